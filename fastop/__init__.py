@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from fastop._results import Flight, Interrupted, OutageEstimate, Plan
     from fastop._simulation import simulate_flight, simulate_slot
     from fastop._system import System
-    from fastop.kernels.pointwise import outage_at, outage_snr_at
+    from fastop.kernels.outage.pointwise import outage_at, outage_snr_at
 
 __all__ = [
     "Flight",
@@ -34,7 +34,15 @@ __all__ = [
     "slot_outage",
 ]
 
-_TOPICS = ("_system", "_results", "_outage", "_planning", "_flight", "_simulation", "kernels.pointwise")
+_TOPICS = (
+    "_system",
+    "_results",
+    "_outage",
+    "_planning",
+    "_flight",
+    "_simulation",
+    "kernels.outage.pointwise",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from fastop._results import Floats
 from fastop._scalars import DECIBEL_HINT
-from fastop.kernels.screening import ASYMMETRY
-from fastop.kernels.spot import OVERHEAD
+from fastop.kernels.numerics.screening import ASYMMETRY
+from fastop.kernels.radio.spot import OVERHEAD
 
 Shape = tuple[int, ...]
 _FLOAT = np.dtype(np.float64)

@@ -14,10 +14,20 @@ from fastop._planning import NO_OUTAGE_VALUE
 from fastop._policies import Pilot, Policy, pilot_for, plan_at
 from fastop._results import Flight, Floats
 from fastop._system import System, link_of
-from fastop.kernels import motion, planner
-from fastop.kernels.link import Link
-from fastop.kernels.motion import COVARIANCE, ESTIMATE, IN_OUTAGE, TRUE_STATE
-from fastop.kernels.planner import CAPACITY, CONVERGED, FIRST_OUTAGE, FIRST_SNR, HISTORY_START, RATIO, X, Y
+from fastop.kernels.planning import planner
+from fastop.kernels.planning.planner import (
+    CAPACITY,
+    CONVERGED,
+    FIRST_OUTAGE,
+    FIRST_SNR,
+    HISTORY_START,
+    RATIO,
+    X,
+    Y,
+)
+from fastop.kernels.radio.link import Link
+from fastop.kernels.simulation import flight as motion
+from fastop.kernels.simulation.flight import COVARIANCE, ESTIMATE, IN_OUTAGE, TRUE_STATE
 
 Progress = Callable[[int, int], None]  # done, total
 

@@ -8,9 +8,9 @@ keep the estimate honest about any cause that the pilots missed.
 import numpy as np
 
 from fastop._results import Floats
-from fastop.kernels import trials
-from fastop.kernels.channel import BLOCK
-from fastop.kernels.link import Link
+from fastop.kernels.radio.echo import BLOCK
+from fastop.kernels.radio.link import Link
+from fastop.kernels.simulation import trials
 
 _WIDE = np.array([[0, 0, 0, 0, deviation] for deviation in (1, 1, 2, 3.5, 6, 10)], dtype=float)
 _CENTRES = 20  # for each stage

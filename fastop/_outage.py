@@ -12,8 +12,8 @@ from fastop._arrays import Shape
 from fastop._results import Floats
 from fastop._system import System, link_of
 from fastop._threads import run_parts
-from fastop.kernels import pointwise
-from fastop.kernels.link import Link
+from fastop.kernels.outage import pointwise
+from fastop.kernels.radio.link import Link
 
 
 class _Argument(NamedTuple):

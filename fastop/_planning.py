@@ -9,8 +9,17 @@ from fastop import _arrays, _scalars
 from fastop._options import SOLVERS
 from fastop._results import Floats, Plan
 from fastop._system import ROUNDING, System, link_of
-from fastop.kernels import planner
-from fastop.kernels.planner import CAPACITY, CONVERGED, FIRST_OUTAGE, FIRST_SNR, HISTORY_START, RATIO, X, Y
+from fastop.kernels.planning import planner
+from fastop.kernels.planning.planner import (
+    CAPACITY,
+    CONVERGED,
+    FIRST_OUTAGE,
+    FIRST_SNR,
+    HISTORY_START,
+    RATIO,
+    X,
+    Y,
+)
 
 PLANNERS = {
     "direct": planner.plan_direct,

@@ -11,9 +11,9 @@ from fastop._options import POLICIES
 from fastop._planning import PLANNERS, allowed_ratio
 from fastop._results import Floats, Plan
 from fastop._system import System
-from fastop.kernels import baselines, planner
-from fastop.kernels.link import Link
-from fastop.kernels.planner import RATIO, X, Y
+from fastop.kernels.planning import baselines, planner
+from fastop.kernels.planning.planner import RATIO, X, Y
+from fastop.kernels.radio.link import Link
 
 Policy = Callable[[System, Floats, Floats], ArrayLike | Plan]
 Pilot = Callable[[int, Link, Floats, Floats, Floats], int]  # slot, link, estimate, covariance, plan

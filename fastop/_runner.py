@@ -18,8 +18,9 @@ import numpy as np
 from fastop import __version__, _scalars
 from fastop._results import Floats
 from fastop._threads import run_parts
-from fastop.kernels import motion, trials
-from fastop.kernels.channel import BLOCK
+from fastop.kernels.radio.echo import BLOCK
+from fastop.kernels.simulation import flight as motion
+from fastop.kernels.simulation import trials
 
 _CHUNK_COST = 1 << 24  # plain trials: a tenth of a second on one core, so that Ctrl-C answers quickly
 _PARTS = 64  # of a chunk, for threads

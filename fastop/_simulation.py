@@ -15,8 +15,8 @@ from fastop._options import MAX_SEED, MAX_TARGET_PAIRS, MAX_TRIALS, METHODS
 from fastop._results import Flight, Floats, Interrupted, OutageEstimate
 from fastop._runner import Job, Store, digest
 from fastop._system import System, link_of
-from fastop.kernels import motion
-from fastop.kernels import trials as slot_kernels
+from fastop.kernels.simulation import flight as motion
+from fastop.kernels.simulation import trials as slot_kernels
 
 _TAIL = 0.025
 _FEWEST_EFFECTIVE = 100  # outages of equal weight that the normal interval needs

@@ -7,7 +7,7 @@ from typing import Any
 
 from fastop import _scalars
 from fastop._options import GAIN_LAWS, MAX_ANTENNAS, MODELS
-from fastop.kernels.link import ExactLink, Link, TaylorLink
+from fastop.kernels.radio.link import ExactLink, Link, TaylorLink
 
 ROUNDING = 1e-12  # a sensing ratio this far past its bound is on it
 

@@ -36,7 +36,7 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
 # The smallest public kernel. It prints its answer, and whether it was compiled or loaded.
 DISC = """
 import fastop
-from fastop.kernels.pointwise import ellipse_span
+from fastop.kernels.outage.pointwise import ellipse_span
 outside = fastop.gaussian_outside_ellipse([0, 0], [[1, 0], [0, 1]], [2, 2])
 print(f"{outside:.6f}", "compiled" if ellipse_span.stats.cache_misses else "loaded", fastop.__file__)
 """
@@ -98,7 +98,7 @@ def test_processes_share_an_empty_cache_and_a_later_one_compiles_nothing(install
 
 def test_an_edit_to_a_callee_is_not_hidden_by_the_cache(install):
     assert disc(install) == (RIGHT, "compiled")
-    callee = install / "fastop" / "kernels" / "vecmath.py"
+    callee = install / "fastop" / "kernels" / "numerics" / "vecmath.py"
     source, times = callee.read_text("utf-8"), callee.stat()
     callee.write_text(source.replace("* power_of_two", "* power_of_two * 0.5"), "utf-8")
     os.utime(callee, ns=(times.st_atime_ns, times.st_mtime_ns))  # as an installer may leave them
@@ -108,7 +108,7 @@ def test_an_edit_to_a_callee_is_not_hidden_by_the_cache(install):
 
 def test_runs_with_nowhere_to_write(install):
     # A file where a folder is needed stops even the superuser.
-    blocked = install / "fastop" / "kernels" / "__pycache__"
+    blocked = install / "fastop" / "kernels" / "outage" / "__pycache__"
     blocked.touch()
     assert disc(install, HOME=blocked, XDG_CACHE_HOME=blocked, LOCALAPPDATA=blocked) == (RIGHT, "compiled")
     assert not list(install.rglob("*.nbc"))

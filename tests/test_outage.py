@@ -6,7 +6,7 @@ from scipy.stats import ncx2
 
 import fastop
 from fastop import System, gaussian_outside_ellipse, outage_probability, outage_snr, slot_outage
-from fastop.kernels import pointwise
+from fastop.kernels.outage import pointwise
 from tests import reference
 from tests.cases import MODELS, load, rotated, slot_of
 

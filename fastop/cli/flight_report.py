@@ -9,7 +9,7 @@ from fastop import Flight
 from fastop._options import STAGES
 from fastop._results import Floats
 from fastop.cli.printing import mean_probability, table
-from fastop.files.tables import counted
+from fastop.files.tables.reader import counted
 
 _LOST_NEES = 40  # a consistent filter exceeds this once in 20 million slots
 

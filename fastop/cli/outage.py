@@ -42,9 +42,9 @@ def outage(
 ) -> None:
     """Add the outage probability to each row of a table."""
     from fastop.files import Scenario, read_scenario
-    from fastop.files.links import read_links
     from fastop.files.output import atomic_file, print_csv
     from fastop.files.results import result_suffix, save_columns
+    from fastop.files.tables.links import read_links
 
     settings = read_scenario(scenario) if scenario else Scenario()
     model = settings.model if model is None else _scalars.option("model", model, MODELS)

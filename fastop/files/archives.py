@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from fastop.files.headings import distinct
 from fastop.files.output import atomic_file
+from fastop.files.tables.headings import distinct
 
 FORMAT_VERSION = 1
 ARCHIVE_SUFFIXES = (".npz", ".mat")

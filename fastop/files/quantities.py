@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from fastop import _scalars
-from fastop.files.numerals import with_decimal_point
+from fastop.files.tables.numerals import with_decimal_point
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
 

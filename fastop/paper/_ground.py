@@ -4,7 +4,7 @@ import numpy as np
 
 from fastop import System
 from fastop._results import Floats
-from fastop.kernels.coverage import survey
+from fastop.kernels.outage.coverage import survey
 
 _RAYS, _BISECTIONS = 801, 40
 _FINEST_ANGLE = 1e-3  # rad; the rays are evenly spaced this near the beam, and spread out beyond

@@ -1,0 +1,1 @@
+"""Recorded flights and planned routes."""

@@ -1,0 +1,150 @@
+"""Decides what each column of a flight log holds, from its heading and from `--columns`."""
+
+import re
+from typing import NamedTuple
+
+from fastop.files.tables.headings import parse_heading
+from fastop.files.tables.reader import Table
+
+# Within a role, earlier names are preferred.
+_NAMES = {
+    "time": "t time elapsed elapsedtime timeelapsed flytime flighttime seconds secs millis milliseconds "
+    "timestamp timeboot timeus timems timeusec timebootms unixtime epoch datetime datetimeutc timeutc "
+    "utctime utc timestamputc gpstime datetimelocal timelocal localtime updatetime updatetimelocal",
+    "x": "x posx positionx xpos",
+    "y": "y posy positiony ypos",
+    "east": "east",
+    "north": "north",
+    "lat": "lat latitude gpslat gpslatitude",
+    "lon": "lon lng long longitude gpslon gpslng gpslong gpslongitude",
+    "z": "z posz positionz zpos up",
+    "down": "down",
+    "height": "heightabovetakeoff altitudeabovetakeoff relativealt relativealtitude relalt altrel "
+    "altituderelative relhomealt height heightagl altitudeagl altagl agl",
+    "msl": "msl amsl asl altmsl altitudemsl altamsl altitudeamsl altasl altitudeasl heightmsl hmsl "
+    "altitudeabovesealevel heightabovesealevel absolutealtitude absalt gpsalt gpsaltitude elevation ele",
+    "alt": "alt altitude",
+    "fix": "fixtype gpsfixtype fix gpsfix fixquality",
+    "satellites": "satellites sats nsats numsats satellitesused satellitesvisible gpsnum",
+}
+_ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
+_RUN_TOGETHER_UNITS = {"timeus": "us", "timeusec": "us", "timems": "ms", "timebootms": "ms"}
+_RUN_TOGETHER_UNITS |= {"millis": "ms", "milliseconds": "ms", "seconds": "s", "secs": "s"}
+# DJI logs give these groups coordinates too, and they are not the aircraft's.
+_OTHER_OBJECTS = ("home", "rc", "app", "details")
+_SKIPPED = ("", "-", "_", "skip", "none")
+
+HEIGHT_ROLES = ("z", "down", "height", "msl", "alt")
+POSITION_ROLES = (("x", "y"), ("east", "north"), ("lat", "lon"))
+COLUMNS_HINT = (
+    'name the columns in order, as in --columns "t,x,y,z" or "t(ms),-,lat,lon,alt(ft)", '
+    'or pick them, as in --columns "t=Clock(ms),lat=3,lon=4"'
+)
+
+
+class Column(NamedTuple):
+    role: str
+    rank: int
+    position: int
+    name: str
+    unit: str
+
+
+def is_track_heading(text: str) -> bool:
+    return _identify(text, 0) is not None
+
+
+def assign_columns(table: Table, choice: str | None) -> list[Column]:
+    """The columns that have a role, the preferred ones first."""
+    entries = [entry.strip() for entry in re.split(r"[,;]", choice)] if choice and choice.strip() else []
+    if entries and not any("=" in entry for entry in entries):
+        return _in_order(table, entries)
+    if not entries and table.header is None:
+        raise ValueError(f"{table.path} has no header; {COLUMNS_HINT}")
+    found = [column for index, text in enumerate(table.header or ()) if (column := _identify(text, index))]
+    names = [parse_heading(text).name for text in table.header or ()]
+    if {"status", "nsats"} <= set(names):  # ArduPilot's GPS message, whose Status is a MAVLink fix type
+        found.append(Column("fix", 0, names.index("status"), "fixtype", ""))
+    if {"xyvalid", "zvalid"} <= set(names):
+        px4_local = {"x": "north", "y": "east", "z": "down"}
+        found = [column._replace(role=px4_local.get(column.role, column.role)) for column in found]
+    picked = []
+    for entry in filter(None, entries):
+        wanted, equals, source = (part.strip() for part in entry.partition("="))
+        if not equals:
+            raise ValueError(f"--columns mixes {entry!r} with role=column pairs; {COLUMNS_HINT}")
+        column = _role_named(wanted, 0)
+        found = [other for other in found if not _displaces(column.role, other.role)]
+        if source.lower() not in _SKIPPED:
+            position, unit = _locate(table, source)
+            picked.append(column._replace(position=position, unit=column.unit or unit))
+    taken = [column.position for column in picked]
+    if len(set(taken)) < len(taken):
+        raise ValueError(f"--columns gives one column two roles: {choice!r}")
+    found = [column for column in found if column.position not in taken]
+    return sorted(picked + found, key=lambda column: column.rank)
+
+
+def _identify(text: str, position: int) -> Column | None:
+    group, _, member = text.partition(".")
+    name, unit = parse_heading(text)
+    if name not in _ROLES and member and not group.lower().startswith(_OTHER_OBJECTS):
+        name, unit = parse_heading(member)
+    if name not in _ROLES:
+        return None
+    return Column(*_ROLES[name], position, name, unit or _RUN_TOGETHER_UNITS.get(name, ""))
+
+
+def _role_named(text: str, position: int) -> Column:
+    column = _identify(text, position)
+    if column is None:
+        roles = ", ".join(["t", *list(_NAMES)[1:]])
+        raise ValueError(f"--columns: unknown role {text!r}; use {roles}, or - to skip a column")
+    return column
+
+
+def _in_order(table: Table, entries: list[str]) -> list[Column]:
+    if len(entries) > len(table.columns):
+        raise ValueError(f"--columns names {len(entries)} columns, but {table.path} has {len(table.columns)}")
+    columns = [_role_named(text, index) for index, text in enumerate(entries) if text.lower() not in _SKIPPED]
+    if table.header is None:
+        return columns
+    headed = [_identify(text, index) for index, text in enumerate(table.header)]
+    for column in columns:
+        here = headed[column.position]
+        elsewhere = next((other for other in headed if other and other.role == column.role), None)
+        if elsewhere and not (here and here.role == column.role):
+            raise ValueError(
+                f"--columns lists columns in the file's order, which makes {table.label(column.position)} "
+                f"the {column.role} although there is a {table.label(elsewhere.position)}; "
+                f'to pick columns, write pairs such as "{column.name}={table.header[elsewhere.position]}"'
+            )
+    units = [parse_heading(text).unit for text in table.header]
+    return [column._replace(unit=column.unit or units[column.position]) for column in columns]
+
+
+def _displaces(picked: str, other: str) -> bool:
+    """Whether picking a column for one role rules out a recognised column of the other."""
+    for pair in POSITION_ROLES:
+        if picked in pair and other not in pair and any(other in each for each in POSITION_ROLES):
+            return True
+    return picked == other or (picked in HEIGHT_ROLES and other in HEIGHT_ROLES)
+
+
+def _locate(table: Table, source: str) -> tuple[int, str]:
+    """The position and unit of a column given by heading or by number, with an optional unit."""
+    header = table.header or []
+    name, unit = parse_heading(source)
+    matches = [index for index, text in enumerate(header) if text.casefold() == source.casefold()]
+    matches = matches or [index for index, text in enumerate(header) if parse_heading(text).name == name]
+    if not matches and name.isdecimal() and 1 <= int(name) <= len(table.columns):
+        matches = [int(name) - 1]
+    if len(matches) > 1:
+        raise ValueError(f"--columns: {table.path} has several columns {source!r}; give its number instead")
+    if not matches:
+        known = ", ".join(header) or f"numbered 1 to {len(table.columns)}"
+        raise ValueError(f"--columns: {table.path} has no column {source!r}; its columns are {known}")
+    if not header:
+        return matches[0], unit
+    own = _identify(header[matches[0]], 0) or parse_heading(header[matches[0]])
+    return matches[0], unit or own.unit

@@ -1,0 +1,1 @@
+"""Decorators, linking, the cache and intrinsics: all that touches Numba's internals."""

@@ -1,0 +1,164 @@
+"""The few operations that Python cannot say to LLVM."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
+from numpy.typing import NDArray
+
+from fastop.kernels.radio.link import ExactLink
+
+Array = NDArray[np.float64]
+Singles = NDArray[np.float32]
+
+
+def _on_stack(dtype: Any) -> Any:
+    def typed(_: Any, size: Any) -> Any:
+        if not isinstance(size, types.IntegerLiteral):
+            return None
+        kind = dtype[::1]
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            with builder.goto_entry_block():  # Numba's own `alloca_once` would clear the memory
+                memory = builder.alloca(ir.ArrayType(context.get_data_type(dtype), size.literal_value))
+            memory.align = 64
+            array = context.make_array(kind)(context, builder)
+            length, width = (
+                context.get_constant(types.intp, n) for n in (size.literal_value, dtype.bitwidth // 8)
+            )
+            data = builder.bitcast(memory, array.data.type)
+            populate_array(array, data=data, shape=[length], strides=[width], itemsize=width, meminfo=None)
+            return array._getvalue()
+
+        return kind(size), emit
+
+    return intrinsic(prefer_literal=True)(typed)
+
+
+# Uninitialised arrays of constant size on the stack. They must not outlive the function.
+scratch = _on_stack(types.float64)
+single_scratch = _on_stack(types.float32)
+word_scratch = _on_stack(types.uint32)
+
+
+@intrinsic
+def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
+    """Σ coefficients[k]·xᵏ by Estrin's scheme, whose short dependency chain suits short loops."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        power, terms = args[0], cgutils.unpack_tuple(builder, args[1])
+        while len(terms) > 1:
+            pairs = [
+                builder.fadd(low, builder.fmul(high, power, flags=["contract"]), flags=["contract"])
+                for low, high in zip(terms[::2], terms[1::2], strict=False)
+            ]
+            terms = pairs + terms[2 * len(pairs) :]
+            power = builder.fmul(power, power)
+        return terms[0]
+
+    return types.float64(types.float64, coefficients), emit
+
+
+@intrinsic
+def horner(_: Any, x: Any, coefficients: Any) -> Any:
+    """`polynomial` in the fewest operations, for long loops. In single precision each step is `fused`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        *rest, total = cgutils.unpack_tuple(builder, args[1])
+        step = builder.module.declare_intrinsic(
+            name, [total.type], ir.FunctionType(total.type, [total.type] * 3)
+        )
+        for coefficient in reversed(rest):
+            total = builder.call(step, [total, args[0], coefficient])
+        return total
+
+    name = "llvm.fma" if x == types.float32 else "llvm.fmuladd"
+    return coefficients.dtype(coefficients.dtype, coefficients), emit
+
+
+@intrinsic
+def accumulate(_: Any, total: Any, term: Any) -> Any:
+    """total + term, in a sum that LLVM may split over vector lanes. No other addition is reordered."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fadd(*args, flags=["reassoc", "nsz", "contract"])
+
+    return types.float64(types.float64, types.float64), emit
+
+
+@intrinsic
+def select(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """A choice between two floats without a branch."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(*args)
+
+    return types.float64(types.boolean, types.float64, types.float64), emit
+
+
+@intrinsic
+def sqrt(_: Any, x: Any) -> Any:
+    """The instruction. `math.sqrt` is a library call unless LLVM can prove that x ≥ 0."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.call(builder.module.declare_intrinsic("llvm.sqrt", [args[0].type]), args)
+
+    kind = types.float32 if x == types.float32 else types.float64
+    return kind(kind), emit
+
+
+@intrinsic
+def fused(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c in single precision, rounded once on every processor."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fma(*args)
+
+    return types.float32(types.float32, types.float32, types.float32), emit
+
+
+def _ordered(comparison: str) -> Any:
+    def typed(_: Any, value: Any, bound: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.select(builder.fcmp_ordered(comparison, args[1], args[0]), args[1], args[0])
+
+        return types.float64(types.float64, types.float64), emit
+
+    return intrinsic(typed)
+
+
+# max and min of two floats in one instruction. A NaN in the first argument is kept.
+larger = _ordered(">")
+smaller = _ordered("<")
+
+
+def _reinterpreted(source: Any, target: Any) -> Any:
+    def typed(_: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.bitcast(args[0], context.get_value_type(target))
+
+        return target(source), emit
+
+    return intrinsic(typed)
+
+
+to_bits = _reinterpreted(types.float64, types.uint64)
+from_bits = _reinterpreted(types.uint64, types.float64)
+to_word = _reinterpreted(types.float32, types.uint32)
+from_word = _reinterpreted(types.uint32, types.float32)
+
+
+@intrinsic
+def by_model(_: Any, link: Any, for_taylor: Any, for_exact: Any) -> Any:
+    """One of two functions or values, chosen by the link's class. The other is never compiled."""
+    choice = 2 if link.instance_class is ExactLink else 1
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return args[choice]
+
+    arguments = (link, for_taylor, for_exact)
+    return arguments[choice](*arguments), emit

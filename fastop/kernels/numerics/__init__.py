@@ -1,0 +1,1 @@
+"""Vector maths, quadrature, random numbers and small matrices."""

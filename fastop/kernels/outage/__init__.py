@@ -1,0 +1,1 @@
+"""Outage probability by each model, and its inverse."""

@@ -1,0 +1,53 @@
+"""The paper's outage model: two Taylor steps turn the region without outage into an ellipse."""
+
+import math
+
+from fastop.kernels.compiler.intrinsics import larger
+from fastop.kernels.compiler.jit import inlined, routine
+from fastop.kernels.outage import ellipse
+from fastop.kernels.radio.link import Link
+from fastop.kernels.radio.spot import Outage, Spot, flat_outage
+
+TOLERANCE = 1e-8
+
+
+@inlined
+def _curvature(link: Link, spot: Spot) -> float:
+    """The share of the peak gain lost per (sin θ · offset across the beam)²."""
+    return link.gain_exponent * (math.pi**2 / 24) * (link.antennas**2 - 1) / spot.range**2
+
+
+@inlined
+def snr_at(link: Link, spot: Spot, along: float, across: float) -> float:
+    """The model's SNR at an offset from the point aimed at."""
+    gain = 1 - _curvature(link, spot) * (spot.sin * across) ** 2
+    return link.peak_snr * gain / ((spot.range + along) ** 2 + across**2 + link.altitude**2)
+
+
+@routine
+def outage(link: Link, spot: Spot, snr: float, tolerance: float, floor: float, slopes: bool) -> Outage:
+    """OP for snr > 0, to within tolerance × max(OP, floor). The model ignores `spot.scatter`."""
+    need = larger(snr / link.peak_snr, 1e-100)
+    spare = 1 - need * link.altitude**2
+    if not spare > 0:
+        return flat_outage(1.0)
+    r, error, curvature = spot.range, spot.error, _curvature(link, spot)
+    ks, bend = need / spare, curvature * spot.sin**2 / spare
+    kt = ks + bend
+    mass = ellipse.outside(ellipse.Ellipse(ks, kt, r, 0.0, error), tolerance, floor, slopes)
+    if not slopes:
+        return flat_outage(mass.outside)
+
+    d_ks, d_kt = r * r * mass.w + 2 * r * mass.s + mass.ss, mass.tt
+    # ∂OP/∂Λ = ½ ∂²OP/∂mean² = ∮ normal · (Λ⁻¹ offset)ᵀ / 2; these are the terms before Λ⁻¹.
+    n_ss, n_st = ks * (r * mass.s + mass.ss), ks * (r * mass.t + mass.st)
+    n_ts, n_tt = kt * mass.st, kt * mass.tt
+    return Outage(
+        mass.outside,
+        (ks * (d_ks + d_kt) + bend * d_kt * (1 - spare)) / spare,
+        2 * ks * (r * mass.w + mass.s) - 2 * bend * d_kt / r,
+        2 * curvature * spot.sin * spot.cos * d_kt / spare,
+        (n_ss * error.c - n_st * error.b) / error.det,
+        (n_st * error.a - n_ss * error.b + n_ts * error.c - n_tt * error.b) / error.det,
+        (n_tt * error.a - n_ts * error.b) / error.det,
+    )

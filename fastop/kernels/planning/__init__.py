@@ -1,0 +1,1 @@
+"""Solvers that choose positions, sensing ratios and targets."""

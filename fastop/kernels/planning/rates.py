@@ -1,0 +1,193 @@
+"""Capacity with both targets eliminated through the inverse OP, and the best sensing ratio (P3.1)."""
+
+import math
+from typing import NamedTuple
+
+from fastop.kernels.compiler.intrinsics import larger, scratch, smaller, sqrt
+from fastop.kernels.compiler.jit import inlined, routine
+from fastop.kernels.outage import models, stages
+from fastop.kernels.outage.inverse import Limit, Target, axis_snr, invert
+from fastop.kernels.outage.stages import Slope
+from fastop.kernels.planning.region import Region, rim
+from fastop.kernels.radio.link import Link
+from fastop.kernels.radio.spot import OVERHEAD, Covariance, Spot, spot_at
+
+
+class Slot(NamedTuple):
+    """The problem that every solver solves."""
+
+    link: Link
+    prior: Covariance  # Λp on the x and y axes
+    limit: Limit
+    region: Region
+    careful: bool  # iterate on the final estimation OP, at some thirty times the cost of its draft
+
+
+class Rate(NamedTuple):
+    """One stage's draft rate in bit/s/Hz."""
+
+    value: float
+    slope: Slope
+    snr: float
+    bias: float
+
+
+class Point(NamedTuple):
+    """A choice of position and ratio, with its draft capacity."""
+
+    x: float
+    y: float
+    ratio: float
+    capacity: float
+    slope: Slope
+    prediction: Rate
+    estimation: Rate
+
+
+class Solution(NamedTuple):
+    best: Point
+    iterations: int
+    converged: bool
+
+
+HISTORY = 256  # iterations that are recorded
+_LOG2_E = math.log2(math.e)
+
+
+@inlined
+def bits(snr: float) -> float:
+    return math.log1p(snr) * _LOG2_E
+
+
+@inlined
+def prediction_share(link: Link, ratio: float) -> float:
+    """The share of the slot before the beam moves to the estimate."""
+    return smaller(ratio + link.delay_share, 1.0)
+
+
+@inlined
+def capacity_of(link: Link, ratio: float, prediction: float, estimation: float) -> float:
+    share = prediction_share(link, ratio)
+    return share * prediction + (1 - share) * estimation
+
+
+@inlined
+def least_gain(slot: Slot) -> float:
+    """The smallest rise in capacity worth a step: a little above the noise of what is iterated on."""
+    return 5e-5 if slot.careful else 2e-8
+
+
+@inlined
+def cold_point(x: float, y: float, ratio: float) -> Point:
+    """A point that has not been evaluated, and that any evaluated one beats."""
+    flat = Slope(0.0, 0.0, 0.0)
+    return Point(x, y, ratio, -1.0, flat, Rate(0.0, flat, 0.0, 1.0), Rate(0.0, flat, 0.0, 1.0))
+
+
+@inlined
+def _rate(link: Link, spot: Spot, target: Target, outage_slope: Slope) -> Rate:
+    snr = 0.0 if spot.range <= OVERHEAD else smaller(target.snr, link.max_snr)
+    # The implicit function theorem: along OP = ε, d log γ = −∇OP / (∂OP/∂log γ).
+    scale = -_LOG2_E * snr / ((1 + snr) * target.outage.d_log_snr)
+    if not (0 < snr < link.max_snr and math.isfinite(scale)):
+        return Rate(bits(snr), Slope(0.0, 0.0, 0.0), snr, target.bias)
+    x, y, ratio = outage_slope
+    return Rate(bits(snr), Slope(scale * x, scale * y, scale * ratio), snr, target.bias)
+
+
+@inlined
+def _log_estimation_outage(slot: Slot, x: float, y: float, ratio: float, snr: float) -> float:
+    spot = stages.estimation_spot(slot.link, spot_at(x, y, slot.prior), ratio, True)
+    return math.log(models.outage(slot.link, spot, snr, 0.03 * slot.limit.value, False, False).value)
+
+
+@routine
+def _differenced_slope(slot: Slot, x: float, y: float, ratio: float, target: Target) -> Slope:
+    """The gradient of an OP that is averaged over the estimate, by forward differences of its log."""
+    if not target.snr > 0:
+        return Slope(0.0, 0.0, 0.0)
+    spot = spot_at(x, y, slot.prior)
+    step, ratio_step = smaller(1e-3 * spot.range, 0.03 * sqrt(spot.error.a)), 2e-3 * ratio
+    here, outage = _log_estimation_outage(slot, x, y, ratio, target.snr), target.outage.value
+    per_ratio = (_log_estimation_outage(slot, x, y, ratio + ratio_step, target.snr) - here) / ratio_step
+    if slot.region.reach == 0:
+        return Slope(0.0, 0.0, per_ratio * outage)
+    return Slope(
+        (_log_estimation_outage(slot, x + step, y, ratio, target.snr) - here) * outage / step,
+        (_log_estimation_outage(slot, x, y + step, ratio, target.snr) - here) * outage / step,
+        per_ratio * outage,
+    )
+
+
+@routine
+def evaluate(slot: Slot, x: float, y: float, ratio: float, near: Point) -> Point:
+    """Capacity and its gradient, warm-started from a nearby point."""
+    link, predicted = slot.link, spot_at(x, y, slot.prior)
+    first = near.prediction
+    if x != near.x or y != near.y or near.capacity < 0:
+        target = invert(link, predicted, slot.limit, first.bias, False)
+        first = _rate(link, predicted, target, stages.prediction_slope(predicted, target.outage))
+    estimated = stages.estimation_spot(link, predicted, ratio, slot.careful)
+    target = invert(link, estimated, slot.limit, near.estimation.bias, False)
+    if estimated.scatter.c == 0:
+        outage_slope = stages.estimation_slope(link, predicted, ratio, target.outage)
+    else:
+        outage_slope = _differenced_slope(slot, x, y, ratio, target)
+    second = _rate(link, predicted, target, outage_slope)
+    slope = Slope(
+        capacity_of(link, ratio, first.slope.x, second.slope.x),
+        capacity_of(link, ratio, first.slope.y, second.slope.y),
+        capacity_of(link, ratio, 0.0, second.slope.ratio) + first.value - second.value,
+    )
+    return Point(x, y, ratio, capacity_of(link, ratio, first.value, second.value), slope, first, second)
+
+
+@inlined
+def _wants_more_sensing(point: Point) -> bool:
+    return point.slope.ratio > 0 or point.estimation.value == 0
+
+
+@routine
+def best_ratio(slot: Slot, x: float, y: float, near: Point) -> Point:
+    """The paper's P3.1: the secant method on ∂C/∂w inside a bracket, starting from `near`'s ratio."""
+    low, high = slot.link.min_ratio, slot.link.max_ratio
+    best = here = evaluate(slot, x, y, smaller(larger(near.ratio, low), high), near)
+    ratio = here.ratio + (0.1 if _wants_more_sensing(here) else -0.1)
+    tried_low = tried_high = False
+    for _ in range(60):
+        if _wants_more_sensing(here):
+            low, tried_low = here.ratio, True
+        else:
+            high, tried_high = here.ratio, True
+        if high - low < 1e-5:
+            break
+        if ratio <= low and not tried_low:
+            ratio = low
+        elif ratio >= high and not tried_high:
+            ratio = high
+        elif not low < ratio < high:
+            ratio = 0.5 * (low + high)
+        before, here = here, evaluate(slot, x, y, ratio, here)
+        if here.capacity >= best.capacity:
+            best = here
+        curvature = (here.slope.ratio - before.slope.ratio) / (here.ratio - before.ratio)
+        if curvature < 0 and here.estimation.value > 0 and before.estimation.value > 0:
+            if here.slope.ratio**2 < -0.1 * least_gain(slot) * curvature:
+                break
+            ratio = here.ratio - here.slope.ratio / curvature
+        else:
+            ratio = math.inf if _wants_more_sensing(here) else -math.inf
+    return best
+
+
+@routine
+def least_hopeless(slot: Slot, stuck: Point) -> Point:
+    """Where no target meets the limit, capacity is flat: head for the lowest OP at a token target."""
+    link, xs, ys = slot.link, scratch(28), scratch(28)
+    best, lowest = cold_point(stuck.x, stuck.y, link.max_ratio), math.inf
+    for i in range(rim(slot.region, 24, xs, ys)):
+        spot = stages.estimation_spot(link, spot_at(xs[i], ys[i], slot.prior), link.max_ratio, False)
+        found = models.outage(link, spot, 1e-6 * axis_snr(link, spot), 0.0, False, False).value
+        if found < lowest:
+            best, lowest = cold_point(xs[i], ys[i], link.max_ratio), found
+    return best_ratio(slot, best.x, best.y, best)

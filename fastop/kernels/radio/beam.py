@@ -1,0 +1,94 @@
+"""The array pattern g(κ)/N, and where each lobe falls to a given level."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastop.kernels.compiler.intrinsics import larger, select, smaller, sqrt
+from fastop.kernels.compiler.jit import inlined, routine
+from fastop.kernels.numerics.vecmath import sine_lag, sine_over_pi, versine
+from fastop.kernels.radio.link import Link
+
+
+class Pattern(NamedTuple):
+    gain: float  # a share of the peak
+    loss: float  # 1 − gain, without cancellation near the peak
+    slope: float  # of the gain, per unit κ
+
+
+@inlined
+def _phases(antennas: float, half_kappa: float) -> tuple[float, float, float, float]:
+    """The phases of one element and of the array in half turns, within ±½; the lobe; the sign of κ."""
+    folded = half_kappa - np.rint(half_kappa)
+    element = larger(abs(folded), 1e-60)
+    lobe = np.rint(antennas * element)
+    return element, antennas * element - lobe, lobe, math.copysign(1.0, folded)
+
+
+@inlined
+def received_snr(link: Link, half_kappa: float, squared_distance: float) -> float:
+    """Quicker than `amplitude`, and good to 1e-8 of the gain lost: enough to judge a trial."""
+    element, array, _, _ = _phases(link.antennas, half_kappa)
+    loss = squared_distance * (link.antennas / link.peak_snr)
+    snr = abs(sine_over_pi(array)) / (sine_over_pi(element) * loss)
+    return select(link.gain_exponent == 2, snr * snr * (loss * (1 / link.antennas)), snr)
+
+
+@inlined
+def amplitude(antennas: float, kappa: float) -> Pattern:
+    """The pattern to full precision, with what the outage integral needs beside the gain."""
+    element, array, lobe, side = _phases(antennas, 0.5 * kappa)
+    x, y = math.pi * element, math.pi * array
+    lag_x, lag_y, vers_x, vers_y = sine_lag(x), sine_lag(y), versine(x), versine(y)
+    sin_x, sin_y = x - lag_x, y - lag_y
+    inverse = 1 / (antennas * sin_x)
+    gain = abs(sin_y) * inverse
+    difference = select(lobe == 0, lag_y - antennas * lag_x, antennas * sin_x - sin_y)
+    turn = difference - antennas * vers_y * sin_x + vers_x * sin_y
+    slope = (math.pi / 2) * side * math.copysign(antennas, sin_y) * turn * inverse * inverse
+    return Pattern(gain, select(lobe == 0, difference * inverse, 1 - gain), slope)
+
+
+@inlined
+def pattern(link: Link, kappa: float) -> Pattern:
+    """`amplitude` under the link's gain law."""
+    gain, loss, slope = amplitude(link.antennas, kappa)
+    squared = link.gain_exponent == 2
+    return Pattern(
+        gain * select(squared, gain, 1.0),
+        loss * select(squared, 1 + gain, 1.0),
+        slope * select(squared, 2 * gain, 1.0),
+    )
+
+
+@routine
+def side_lobe_peak(antennas: float, lobe: float) -> float:
+    """κ at the top of the side lobe between nulls `lobe` and `lobe + 1`, where tan Nx = N tan x."""
+    x = (lobe + 0.5) * math.pi / antennas
+    for _ in range(7):
+        x = ((lobe + 0.5) * math.pi - math.atan(1 / (antennas * math.tan(x)))) / antennas
+    return x / (math.pi / 2)
+
+
+@routine
+def crossing(antennas: float, peak: float, peak_loss: float, null: float, loss: float, exact: bool) -> float:
+    """κ between a lobe's peak and its null where the amplitude has lost `loss`.
+
+    Newton's method on the root of the drop from the peak, which is nearly linear in κ.
+    """
+    wanted = sqrt(larger(loss - peak_loss, 0.0))
+    share = wanted / sqrt(1 - peak_loss)
+    if share == 0 or share >= 1:
+        return select(share == 0, peak, null)
+    width, low, high = null - peak, 0.0, 1.0
+    share *= 0.78 + share * share * (0.1 + 0.12 * share * share)
+    for _ in range(60):
+        here = amplitude(antennas, peak + share * width)
+        drop = sqrt(larger(here.loss - peak_loss, 0.0))
+        low, high = (share, high) if drop < wanted else (low, share)
+        step = 2 * drop * (drop - wanted) / (here.slope * width)
+        if abs(step) <= select(exact, 1e-8, 1e-5) * share and drop > 0:
+            return peak + smaller(share + step, 1.0) * width
+        share = share + step if low < share + step < high else 0.5 * (low + high)
+    return peak + share * width

@@ -1,0 +1,190 @@
+"""Monte Carlo for one slot, plain or drawn from a Gaussian mixture.
+
+A trial is four standard normals: two for the position error, then the azimuth and range noise.
+`slot` holds x, y, the sensing ratio and the 16 values of the previous state covariance.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from fastop.kernels.compiler.intrinsics import (
+    Array,
+    Singles,
+    accumulate,
+    from_bits,
+    scratch,
+    select,
+    single_scratch,
+    sqrt,
+    to_bits,
+    word_scratch,
+)
+from fastop.kernels.compiler.jit import entry, inlined, parallel_entry, routine
+from fastop.kernels.numerics.normals import fill_normals
+from fastop.kernels.numerics.philox import COMPONENT_STREAM, PILOT_STREAM, SLOT_STREAM, philox
+from fastop.kernels.numerics.vecmath import exp
+from fastop.kernels.radio.echo import BLOCK, Aim, Truth, aim_at, innovation, locate, misses, to_snrs
+from fastop.kernels.radio.link import Link
+from fastop.kernels.radio.spot import spot_at
+from fastop.kernels.tracking import ekf
+
+COMPONENT = 5  # values per mixture component: the centre, then the standard deviation
+TALLY = 3  # values per target: outages, Σ weight, Σ weight²
+# A block's rows: the four deviates (with a mixture only), the squared distance, both SNRs, the weight.
+_Z0, _Z1, _Z2, _Z3, _DISTANCE2, _SNR, _SECOND_SNR, _WEIGHT, BLOCK_VALUES = range(0, 9 * BLOCK, BLOCK)
+_FOUR_ROWS = 4 * BLOCK
+# Rows of work in progress: a `Truth` without its distance, then the innovation.
+_HALF_COS, _ALONG, _ACROSS, _NOISE, _TURN, _STRETCH, _WORK = range(0, 7 * BLOCK, BLOCK)
+_FEW_TARGETS = 16
+
+
+class _Setup(NamedTuple):
+    aim: Aim
+    l11: float  # the Cholesky factor of Λp
+    l21: float
+    l22: float
+    x_per_radian: float
+    x_per_metre: float
+    y_per_radian: float
+    y_per_metre: float
+
+
+@routine
+def _prepare(link: Link, slot: Array) -> _Setup:
+    predicted, updated, gain = scratch(16), scratch(16), scratch(8)
+    prior = ekf.predict(link, slot[3:], predicted)
+    spot, ratio = spot_at(slot[0], slot[1], prior), slot[2]
+    ekf.update(link, spot, ratio, predicted, updated)
+    ekf.gain(link, spot, ratio, updated, gain)
+    l11 = sqrt(prior.a)
+    l21, l22 = prior.b / l11, sqrt(prior.det) / l11
+    return _Setup(aim_at(link, spot, ratio), l11, l21, l22, gain[0], gain[1], gain[4], gain[5])
+
+
+@inlined
+def _shift(mixture: Array, seed: int, first: int, round_: int, stream: int, z: Singles) -> None:
+    """Move each trial to a random component."""
+    picks = word_scratch(BLOCK)
+    for i in range(BLOCK):
+        word, _, _, _ = philox(seed, first + i, first >> 32, round_, stream + COMPONENT_STREAM)
+        picks[i] = (word * (mixture.size // COMPONENT) >> 32) * COMPONENT
+    for axis in range(4):
+        centres, deviations = mixture[axis:], mixture[4:]
+        for i in range(BLOCK):
+            z[axis * BLOCK + i] = centres[picks[i]] + deviations[picks[i]] * z[axis * BLOCK + i]
+
+
+@inlined
+def _weigh(mixture: Array, z: Singles, block: Array) -> None:
+    """Keep each trial's deviates, and its true density over the whole mixture's."""
+    for i in range(_FOUR_ROWS):
+        block[i] = z[i]
+    for i in range(BLOCK):
+        block[_WEIGHT + i] = 0.0
+    for at in range(0, mixture.size, COMPONENT):
+        c, precision = mixture[at:], 1 / mixture[at + 4] ** 2
+        # The log of this component's density over the true one is a quadratic in the deviates.
+        c0, c1, c2, c3 = precision * c[0], precision * c[1], precision * c[2], precision * c[3]
+        constant, bend = -0.5 * (c0 * c[0] + c1 * c[1] + c2 * c[2] + c3 * c[3]), 0.5 * (1 - precision)
+        for i in range(BLOCK):
+            z0, z1, z2, z3 = block[_Z0 + i], block[_Z1 + i], block[_Z2 + i], block[_Z3 + i]
+            power = constant + z0 * (c0 + bend * z0) + z1 * (c1 + bend * z1)
+            block[_WEIGHT + i] += precision**2 * exp(power + z2 * (c2 + bend * z2) + z3 * (c3 + bend * z3))
+    for i in range(BLOCK):
+        block[_WEIGHT + i] = mixture.size // COMPONENT / block[_WEIGHT + i]
+
+
+@routine
+def _run_block(
+    link: Link, setup: _Setup, mixture: Array, seed: int, first: int, round_: int, block: Array
+) -> None:
+    """Trials first … first + BLOCK − 1. Round 0 is the run itself, and later rounds are its pilots."""
+    stream, z, w = PILOT_STREAM if round_ else SLOT_STREAM, single_scratch(_FOUR_ROWS), scratch(_WORK)
+    fill_normals(seed, first, round_, stream, 2, z)
+    if mixture.size:
+        _shift(mixture, seed, first, round_, stream, z)
+        _weigh(mixture, z, block)
+    for i in range(BLOCK):
+        truth = locate(setup.aim, setup.l11 * z[_Z0 + i], setup.l21 * z[_Z0 + i] + setup.l22 * z[_Z1 + i])
+        w[_HALF_COS + i], block[_DISTANCE2 + i], w[_ALONG + i], w[_ACROSS + i], w[_NOISE + i] = truth
+    for i in range(BLOCK):
+        truth = Truth(w[_HALF_COS + i], block[_DISTANCE2 + i], w[_ALONG + i], w[_ACROSS + i], w[_NOISE + i])
+        w[_TURN + i], w[_STRETCH + i] = innovation(setup.aim, truth, z[_Z2 + i], z[_Z3 + i])
+    for i in range(BLOCK):
+        shift_x = setup.x_per_radian * w[_TURN + i] + setup.x_per_metre * w[_STRETCH + i]
+        shift_y = setup.y_per_radian * w[_TURN + i] + setup.y_per_metre * w[_STRETCH + i]
+        block[_SNR + i], block[_SECOND_SNR + i] = misses(setup.aim, w[_HALF_COS + i], shift_x, shift_y)
+    to_snrs(link, block[_DISTANCE2:])
+
+
+@inlined
+def _extremes(snr: Array) -> tuple[float, float]:
+    """A row's lowest and highest SNR. Their bits sort as they do, and integers reduce in vector lanes."""
+    low = high = to_bits(snr[0])
+    for i in range(BLOCK):
+        low, high = min(low, to_bits(snr[i])), max(high, to_bits(snr[i]))
+    return from_bits(low), from_bits(high)
+
+
+@inlined
+def _score(block: Array, targets: Array, weighted: bool, tally: Array) -> None:
+    for stage in range(2):
+        snr = block[_SNR + BLOCK * stage :]
+        lowest, highest = _extremes(snr) if targets.size > _FEW_TARGETS else (0.0, math.inf)
+        for j in range(stage, targets.size, 2):
+            target, outages = targets[j], 0.0
+            if target > highest:
+                outages = BLOCK
+            elif target > lowest:
+                for i in range(BLOCK):
+                    outages = accumulate(outages, select(snr[i] < target, 1.0, 0.0))
+            tally[TALLY * j] += outages
+            if weighted and outages:
+                total = squares = 0.0
+                for i in range(BLOCK):
+                    weight = select(snr[i] < target, block[_WEIGHT + i], 0.0)
+                    total, squares = accumulate(total, weight), accumulate(squares, weight * weight)
+                tally[TALLY * j + 1] += total
+                tally[TALLY * j + 2] += squares
+
+
+@entry
+def count_parts(
+    link: Link, slot: Array, targets: Array, mixture: Array, seed: int, edges: np.ndarray, tallies: Array
+) -> None:
+    """Add trials edges[k] … edges[k + 1] − 1 to row k of `tallies`. An empty mixture is plain sampling."""
+    setup, block = _prepare(link, slot), scratch(BLOCK_VALUES)
+    for part in range(edges.size - 1):
+        stop = edges[part + 1]
+        for first in range(edges[part], stop, BLOCK):
+            _run_block(link, setup, mixture, seed, first, 0, block)
+            for i in range(min(stop - first, BLOCK), BLOCK):
+                block[_SNR + i] = block[_SECOND_SNR + i] = math.inf
+            _score(block, targets, mixture.size > 0, tallies[part * TALLY * targets.size :])
+
+
+@parallel_entry
+def count_parts_in_parallel(
+    link: Link,
+    slot: Array,
+    targets: Array,
+    mixture: Array,
+    seed: int,
+    edges: np.ndarray,
+    tallies: Array,
+    _: int,
+) -> None:
+    for part in prange(edges.size - 1):
+        row = tallies[np.intp(part) * TALLY * targets.size :]
+        count_parts(link, slot, targets, mixture, seed, edges[part:][:2], row)
+
+
+@entry
+def pilot(link: Link, slot: Array, mixture: Array, seed: int, round_: int, blocks: Array) -> None:
+    """Fill `blocks` with whole blocks of trials, independent of the run's own."""
+    setup = _prepare(link, slot)
+    for k in range(blocks.size // BLOCK_VALUES):
+        _run_block(link, setup, mixture, seed, k * BLOCK, round_, blocks[k * BLOCK_VALUES :])

@@ -1,0 +1,1 @@
+"""The motion model, and the filters behind one seam."""
