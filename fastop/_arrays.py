@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from fastop._results import Floats
 from fastop._scalars import DECIBEL_HINT
-from fastop.kernels.numerics.screening import ASYMMETRY
+from fastop.kernels.numerics.matrices import ASYMMETRY
 from fastop.kernels.radio.spot import OVERHEAD
 
 Shape = tuple[int, ...]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from time import perf_counter
 from typing import Any
 
@@ -9,88 +10,92 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastop import _arrays, _scalars
-from fastop._options import MAX_SEED, MAX_SLOTS, SOLVERS
+from fastop._fields import checked
+from fastop._flight_options import FlightOptions
+from fastop._options import MAX_SLOTS
 from fastop._planning import NO_OUTAGE_VALUE
-from fastop._policies import Pilot, Policy, pilot_for, plan_at
+from fastop._policies import Controller, Policy, controller_for
 from fastop._results import Flight, Floats
 from fastop._system import System, link_of
 from fastop.kernels.planning import planner
-from fastop.kernels.planning.planner import (
-    CAPACITY,
-    CONVERGED,
-    FIRST_OUTAGE,
-    FIRST_SNR,
-    HISTORY_START,
-    RATIO,
-    X,
-    Y,
-)
+from fastop.kernels.planning.planner import Decision
 from fastop.kernels.radio.link import Link
-from fastop.kernels.simulation import flight as motion
-from fastop.kernels.simulation.flight import COVARIANCE, ESTIMATE, IN_OUTAGE, TRUE_STATE
+from fastop.kernels.simulation.flight import Log, advance, take_off
 
 Progress = Callable[[int, int], None]  # done, total
 
 
+_checked = partial(checked, FlightOptions)
+
+
+def _take_off(slots: int, start: Floats, covariance: Floats, seed: int) -> Log:
+    rows = slots + 1
+    log = Log(np.empty((rows, 4)), np.empty((rows, 4)), np.empty((rows, 16)), np.zeros((rows, 2), bool))
+    log.true_state[0], log.covariance[0] = start, covariance.ravel()
+    take_off(seed, log)
+    return log
+
+
 def _run(
-    link: Link, pilot: Pilot, altitude: Floats, progress: Progress | None, warm_up: bool, **settings: Any
+    link: Link,
+    controller: Controller,
+    altitude: Floats,
+    progress: Progress | None,
+    warm_up: bool,
+    **settings: Any,
 ) -> Flight:
     _scalars.callback("progress", progress)
     slots, limit, seed = len(altitude), settings["outage_limit"], settings["seed"]
-    log, plans = np.empty((slots + 1, motion.LOG_ROW)), np.empty((slots, HISTORY_START))
+    log = _take_off(slots, settings["start"], settings["start_covariance"], seed)
+    decisions = np.empty(slots, [(name, float) for name in Decision._fields])
     approaching, seconds = np.zeros(slots, dtype=bool), np.empty(slots)
-    log[0, TRUE_STATE:ESTIMATE], log[0, COVARIANCE:IN_OUTAGE] = (
-        settings["start"],
-        settings["start_covariance"].ravel(),
-    )
-    motion.take_off(log[0, COVARIANCE:], seed, log[0, TRUE_STATE:], log[0, ESTIMATE:])
-    plan = np.full(planner.PLAN_SIZE, 0.5)
-    targets = plan[FIRST_SNR:]
 
-    def decide(slot: int, estimate: Floats, covariance: Floats) -> int:
-        status = pilot(slot, link, estimate, covariance, plan)
-        if status == planner.OUT_OF_REACH:
-            approaching[slot] = True
-            return plan_at(link, (estimate[0], estimate[2] + link.reach), None, covariance, limit, plan)
-        return status
+    def decide(slot: int, last_ratio: float) -> Decision:
+        estimate, covariance = log.estimate[slot], log.covariance[slot]
+        if decision := controller(slot, link, estimate, covariance, last_ratio):
+            return decision
+        approaching[slot] = True
+        x, _, y, _ = estimate
+        return planner.plan_in_place(link, x, y + link.reach, last_ratio, True, covariance, limit)
 
-    if warm_up:  # so that compiling does not count as planning
-        decide(0, log[0, ESTIMATE:COVARIANCE], log[0, COVARIANCE:IN_OUTAGE])
+    ratio = decide(0, 0.5).ratio if warm_up else 0.5  # so that compiling does not count as planning
     for slot in range(slots):
         if altitude[slot] != link.altitude:
             link = link._replace(altitude=float(altitude[slot]))
-        last = log[slot]
         began = perf_counter()
-        status = decide(slot, last[ESTIMATE:COVARIANCE], last[COVARIANCE:IN_OUTAGE])
+        plan = decide(slot, ratio)
         seconds[slot] = perf_counter() - began
-        if status == planner.NO_OUTAGE_VALUE:
+        if plan.iterations == planner.NO_OUTAGE_VALUE:
             raise ArithmeticError(f"in slot {slot + 1}, {NO_OUTAGE_VALUE}")
-        plans[slot] = plan[:HISTORY_START]
-        tracking = motion.advance(
-            link, seed, slot, plan[X], plan[Y], plan[RATIO], targets, last, log[slot + 1]
-        )
+        decisions[slot], ratio = plan, plan.ratio
+        targets = plan.prediction_snr, plan.estimation_snr
+        tracking = advance(link, seed, slot + 1, plan.x, plan.y, ratio, targets, log)
         # A recorded path goes on without the filter, but a planned one starts from its estimate.
-        if status < 0 or not (tracking or settings["policy"] == "follow"):
+        if plan.iterations < 0 or not (tracking or settings["policy"] == "follow"):
             raise ArithmeticError(
                 f"in slot {slot + 1}, the filter has diverged: start from a smaller state_covariance, "
                 "or farther from the array's axis"
             )
         if progress is not None:
             progress(slot + 1, slots)
+
+    def columns(*names: str) -> Floats:
+        return np.column_stack([decisions[name] for name in names])
+
     return Flight(
         **settings,
-        position=plans[:, X : Y + 1].copy(),
+        position=columns("x", "y"),
         altitude=altitude,
-        true_state=log[1:, TRUE_STATE:ESTIMATE].copy(),
-        estimate=log[1:, ESTIMATE:COVARIANCE].copy(),
-        state_covariance=log[1:, COVARIANCE:IN_OUTAGE].reshape(slots, 4, 4).copy(),
-        sensing_ratio=plans[:, RATIO].copy(),
-        target_snr=plans[:, FIRST_SNR : FIRST_SNR + 2].copy(),
-        capacity=plans[:, CAPACITY].copy(),
-        outage=plans[:, FIRST_OUTAGE : FIRST_OUTAGE + 2].copy(),
-        in_outage=log[1:, IN_OUTAGE:] != 0,
+        true_state=log.true_state[1:],
+        estimate=log.estimate[1:],
+        state_covariance=log.covariance[1:].reshape(slots, 4, 4),
+        sensing_ratio=decisions["ratio"].copy(),
+        target_snr=columns("prediction_snr", "estimation_snr"),
+        capacity=decisions["capacity"].copy(),
+        outage=columns("prediction_outage", "estimation_outage"),
+        in_outage=log.in_outage[1:],
         approaching=approaching,
-        converged=plans[:, CONVERGED] != 0,
+        converged=decisions["converged"] != 0,
         planning_time=seconds,
     )
 
@@ -102,8 +107,8 @@ def _settings(
     return {
         "system": system,
         "model": model,
-        "outage_limit": _scalars.outage_limit(outage),
-        "seed": _scalars.whole("seed", seed, 0, MAX_SEED),
+        "outage_limit": _checked("outage", outage),
+        "seed": _checked("seed", seed),
         "start_covariance": (covariance + covariance.T) / 2,
     }
 
@@ -113,13 +118,13 @@ def fly(
     start: ArrayLike,
     state_covariance: ArrayLike,
     *,
-    slots: int = 1000,
-    outage: float = 1e-2,
-    policy: str | Policy = "capacity",
-    solver: str = "direct",
-    model: str = "exact",
-    seed: int = 0,
-    goal: ArrayLike = (1.0, 1.0),
+    slots: int = FlightOptions.slots,
+    outage: float = FlightOptions.outage,
+    policy: str | Policy = FlightOptions.policy,
+    solver: str = FlightOptions.solver,
+    model: str = FlightOptions.model,
+    seed: int = FlightOptions.seed,
+    goal: ArrayLike = FlightOptions.goal,
     progress: Progress | None = None,
 ) -> Flight:
     """Fly from the true state `start` [x, vx, y, vy], with the filter off by N(0, state_covariance).
@@ -131,12 +136,16 @@ def fly(
     """
     link = link_of(system, model)
     settings = _settings(system, state_covariance, outage, model, seed)
-    settings["solver"] = _scalars.option("solver", solver, SOLVERS)
+    settings["solver"] = _checked("solver", solver)
     settings["start"] = _arrays.known("start", start, (4,)).copy()
-    settings["policy"] = policy if isinstance(policy, str) else getattr(policy, "__name__", "custom")
-    altitude = np.full(_scalars.whole("slots", slots, 1, MAX_SLOTS), system.altitude)
-    pilot = pilot_for(system, policy, solver, _arrays.known("goal", goal, (2,)), settings["outage_limit"])
-    return _run(link, pilot, altitude, progress, not callable(policy), **settings)
+    settings["policy"] = (
+        getattr(policy, "__name__", "custom") if callable(policy) else _checked("policy", policy)
+    )
+    altitude = np.full(_checked("slots", slots), system.altitude)
+    controller = controller_for(
+        system, policy, solver, _arrays.known("goal", goal, (2,)), settings["outage_limit"]
+    )
+    return _run(link, controller, altitude, progress, not callable(policy), **settings)
 
 
 def _slot_times(system: System, time: Floats) -> Floats:
@@ -164,9 +173,9 @@ def follow(
     state_covariance: ArrayLike,
     *,
     height: ArrayLike | None = None,
-    outage: float = 1e-2,
-    model: str = "exact",
-    seed: int = 0,
+    outage: float = FlightOptions.outage,
+    model: str = FlightOptions.model,
+    seed: int = FlightOptions.seed,
     progress: Progress | None = None,
 ) -> Flight:
     """The link that a recorded flight would have had: plan only the sensing ratio and the targets.
@@ -187,9 +196,10 @@ def follow(
         altitude = np.interp(ends, clock, _arrays.known("height", height, clock.shape))
     start = np.column_stack([track[0], (path[0] - track[0]) / system.slot_duration]).ravel()
 
-    def pilot(slot: int, link: Link, estimate: Floats, covariance: Floats, plan: Floats) -> int:
-        return plan_at(link, path[slot], None, covariance, settings["outage_limit"], plan)
+    def controller(slot: int, link: Link, _: Floats, covariance: Floats, ratio: float) -> Decision:
+        x, y = path[slot].tolist()
+        return planner.plan_in_place(link, x, y, ratio, True, covariance, settings["outage_limit"])
 
     return _run(
-        link, pilot, altitude, progress, True, policy="follow", solver="direct", start=start, **settings
+        link, controller, altitude, progress, True, policy="follow", solver="direct", start=start, **settings
     )

@@ -8,9 +8,10 @@ keep the estimate honest about any cause that the pilots missed.
 import numpy as np
 
 from fastop._results import Floats
-from fastop.kernels.radio.echo import BLOCK
+from fastop.kernels.numerics.normals import BLOCK
 from fastop.kernels.radio.link import Link
 from fastop.kernels.simulation import trials
+from fastop.kernels.simulation.trials import Command
 
 _WIDE = np.array([[0, 0, 0, 0, deviation] for deviation in (1, 1, 2, 3.5, 6, 10)], dtype=float)
 _CENTRES = 20  # for each stage
@@ -40,12 +41,12 @@ def _centres(deviates: Floats, snr: Floats, weight: Floats, targets: Floats) -> 
     return deviates[hits[np.searchsorted(running, running[-1] * (np.arange(_CENTRES) + 0.5) / _CENTRES)]]
 
 
-def fit_mixture(link: Link, slot: Floats, targets: Floats, seed: int) -> Floats:
+def fit_mixture(link: Link, command: Command, covariance: Floats, targets: Floats, seed: int) -> Floats:
     """Rows of (centre, standard deviation), flattened, for target pairs (k, 2)."""
     mixture = _WIDE
     for round_, count in enumerate(_PILOT_BLOCKS, start=1):
         blocks = np.empty((count, trials.BLOCK_VALUES // BLOCK, BLOCK))
-        trials.pilot(link, slot, mixture.ravel(), seed, round_, blocks.ravel())
+        trials.pilot(link, command, covariance, mixture.ravel(), seed, round_, blocks.ravel())
         *deviates, _, first_snr, second_snr, weight = blocks.transpose(1, 0, 2).reshape(-1, count * BLOCK)
         points = np.column_stack(deviates)
         # The echo's noise has no part in the prediction stage.

@@ -1,11 +1,14 @@
-"""The choices and size limits of the interface. Imports nothing, so the command line can list them."""
+"""The choices and size limits of the interface. Loads no Numba, so the command line can list them."""
 
-MODELS = ("exact", "taylor")
+from fastop.kernels.outage import MODELS as MODELS
+from fastop.kernels.tracking import FILTERS as FILTERS
+
 SOLVERS = ("direct", "ao", "search", "grid")
 POLICIES = ("capacity", "hover", "pcrb", "azimuth")
 METHODS = ("plain", "importance")
 GAIN_LAWS = ("amplitude", "power")
 STAGES = ("prediction", "estimation")
+STATE = ("x", "vx", "y", "vy")
 
 MAX_ANTENNAS = 65_536
 MAX_SLOTS = 10_000_000

@@ -12,6 +12,7 @@ from fastop._arrays import Shape
 from fastop._results import Floats
 from fastop._system import System, link_of
 from fastop._threads import run_parts
+from fastop.kernels.compiler.loops import Loops
 from fastop.kernels.outage import pointwise
 from fastop.kernels.radio.link import Link
 
@@ -23,8 +24,7 @@ class _Argument(NamedTuple):
 
 
 class _Function(NamedTuple):
-    serial: Callable[..., int]
-    parallel: Callable[..., int]
+    loops: Loops
     arguments: tuple[_Argument, ...]
     result: Shape
     chunk: int  # elements between chances for Ctrl-C
@@ -33,22 +33,19 @@ class _Function(NamedTuple):
 _POSITION = _Argument("position", (2,), _arrays.check_position)
 _COVARIANCE = _Argument("covariance", (2, 2), _arrays.check_covariance)
 _OUTAGE = _Function(
-    pointwise.outage_span,
-    pointwise.outage_spans,
+    pointwise.outages,
     (_POSITION, _COVARIANCE, _Argument("target_snr", (), _arrays.check_snr)),
     (),
     1 << 15,
 )
 _TARGET = _Function(
-    pointwise.target_span,
-    pointwise.target_spans,
+    pointwise.targets,
     (_POSITION, _COVARIANCE, _Argument("outage", (), _arrays.check_limit)),
     (),
     1 << 13,
 )
 _ELLIPSE = _Function(
-    pointwise.ellipse_span,
-    pointwise.ellipse_spans,
+    pointwise.ellipse_masses,
     (
         _Argument("mean", (2,), _arrays.check_point),
         _COVARIANCE,
@@ -58,8 +55,7 @@ _ELLIPSE = _Function(
     1 << 18,
 )
 _SLOT = _Function(
-    pointwise.slot_span,
-    pointwise.slot_spans,
+    pointwise.slot_outages,
     (
         _POSITION,
         _Argument("state_covariance", (4, 4), _arrays.check_covariance),
@@ -95,18 +91,14 @@ def _broadcast(function: _Function, arrays: list[Floats]) -> tuple[Shape, list[F
     ]
 
 
-def _apply(function: _Function, link: tuple[Any, ...], *values: ArrayLike) -> Floats:
+def _apply(function: _Function, constants: Any, *values: ArrayLike) -> Floats:
     arrays = [_arrays.floats(a.name, value) for a, value in zip(function.arguments, values, strict=True)]
     shape, flat = _broadcast(function, arrays)
     out = np.empty(shape + function.result)
     count, results = math.prod(shape), out.ravel()
     for start in range(0, count, function.chunk):
-        span = (*link, *flat, results, start, min(start + function.chunk, count))
-        codes = (
-            function.serial(*span)
-            if count < _PARALLEL_FROM
-            else run_parts(function.serial, function.parallel, *span)
-        )
+        span = (constants, tuple(flat), results, start, min(start + function.chunk, count))
+        codes = function.loops.serial(*span) if count < _PARALLEL_FROM else run_parts(*function.loops, *span)
         if codes:
             for argument, array in zip(function.arguments, arrays, strict=True):
                 argument.check(argument.name, array)
@@ -126,9 +118,9 @@ def _apply_to_points(
     point, spread = _arrays.floats("position", position), _arrays.floats("covariance", covariance)
     if type(last) in _NUMBERS and point.shape == (2,) and spread.shape == (2, 2):
         out = np.empty(1)
-        if not function.serial(link, point, spread.ravel(), np.array((last,), float), out, 0, 1):
+        if not function.loops.serial(link, (point, spread.ravel(), np.array((last,), float)), out, 0, 1):
             return out[0]
-    return _apply(function, (link,), point, spread, last)
+    return _apply(function, link, point, spread, last)
 
 
 def outage_probability(
@@ -151,7 +143,7 @@ def outage_snr(
 
 def gaussian_outside_ellipse(mean: ArrayLike, covariance: ArrayLike, semi_axes: ArrayLike) -> Floats:
     """The mass of N(mean, covariance) outside (x/a)² + (y/b)² ≤ 1, for semi_axes (..., 2) = (a, b)."""
-    return _apply(_ELLIPSE, (), mean, covariance, semi_axes)
+    return _apply(_ELLIPSE, 0, mean, covariance, semi_axes)
 
 
 def slot_outage(
@@ -167,4 +159,4 @@ def slot_outage(
 
     `state_covariance` (..., 4, 4) is the filter's at the end of the previous slot.
     """
-    return _apply(_SLOT, (link_of(system, model),), position, state_covariance, sensing_ratio, target_snr)
+    return _apply(_SLOT, link_of(system, model), position, state_covariance, sensing_ratio, target_snr)

@@ -1,7 +1,5 @@
 """The plan for one slot."""
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,16 +8,8 @@ from fastop._options import SOLVERS
 from fastop._results import Floats, Plan
 from fastop._system import ROUNDING, System, link_of
 from fastop.kernels.planning import planner
-from fastop.kernels.planning.planner import (
-    CAPACITY,
-    CONVERGED,
-    FIRST_OUTAGE,
-    FIRST_SNR,
-    HISTORY_START,
-    RATIO,
-    X,
-    Y,
-)
+from fastop.kernels.planning.planner import Decision
+from fastop.kernels.planning.rates import HISTORY
 
 PLANNERS = {
     "direct": planner.plan_direct,
@@ -32,19 +22,16 @@ NO_OUTAGE_VALUE = (
 )
 
 
-def _unpack(packed: Floats, iterations: int) -> Plan:
+def _plan(decision: Decision, history: Floats) -> Plan:
+    x, y, ratio, first_snr, second_snr, capacity, first_outage, second_outage, converged, iterations = (
+        decision
+    )
     if iterations < 0:
         raise ArithmeticError(NO_OUTAGE_VALUE)
-    packed = packed[: HISTORY_START + iterations].copy()
+    pairs = np.array((x, y, first_snr, second_snr, first_outage, second_outage))
+    ratio, capacity = np.float64(ratio), np.float64(capacity)
     return Plan(
-        packed[X : Y + 1],
-        packed[RATIO],
-        packed[FIRST_SNR : FIRST_SNR + 2],
-        packed[CAPACITY],
-        packed[FIRST_OUTAGE : FIRST_OUTAGE + 2],
-        iterations,
-        bool(packed[CONVERGED]),
-        packed[HISTORY_START:],
+        pairs[:2], ratio, pairs[2:4], capacity, pairs[4:], iterations, converged, history[:iterations].copy()
     )
 
 
@@ -66,18 +53,17 @@ def plan_slot(
     plan = PLANNERS[_scalars.option("solver", solver, SOLVERS)]
     state = _arrays.shaped("estimate", estimate, (4,))
     covariance = _arrays.shaped("state_covariance", state_covariance, (4, 4))
-    packed = np.empty(planner.PLAN_SIZE)
-    packed[X] = math.nan
-    status = plan(link, state, covariance.ravel(), _scalars.outage_limit(outage), packed)
-    if status == planner.BAD_INPUT:
+    history = np.empty(HISTORY)
+    decision = plan(link, state, covariance.ravel(), _scalars.outage_limit(outage), planner.NO_GUESS, history)
+    if decision.iterations == planner.BAD_INPUT:
         _arrays.known("estimate", state, (4,))
         _arrays.known("state_covariance", covariance, (4, 4), _arrays.check_covariance)
-    if status == planner.OUT_OF_REACH:
+    if decision.iterations == planner.OUT_OF_REACH:
         raise ValueError(
             f"estimate has y = {state[2]:g} m and cannot reach min_y = {link.min_y:g} m in one slot "
             f"(at most {link.reach:g} m): fly towards it first, as fastop.fly does"
         )
-    return _unpack(packed, status)
+    return _plan(decision, history)
 
 
 def plan_rates(
@@ -91,14 +77,12 @@ def plan_rates(
 ) -> Plan:
     """The best targets at a given position, and the best sensing ratio unless one is given (P3.1)."""
     link = link_of(system, model)
-    packed = np.empty(planner.PLAN_SIZE)
-    packed[X : Y + 1] = _arrays.known("position", position, (2,), _arrays.check_position)
-    packed[RATIO] = 0.5 if sensing_ratio is None else allowed_ratio("sensing_ratio", sensing_ratio, system)
+    x, y = _arrays.known("position", position, (2,), _arrays.check_position)
+    ratio = 0.5 if sensing_ratio is None else allowed_ratio("sensing_ratio", sensing_ratio, system)
     covariance = _arrays.known("state_covariance", state_covariance, (4, 4), _arrays.check_covariance)
     limit = _scalars.outage_limit(outage)
-    return _unpack(
-        packed, planner.plan_in_place(link, covariance.ravel(), limit, sensing_ratio is None, packed)
-    )
+    decision = planner.plan_in_place(link, x, y, ratio, sensing_ratio is None, covariance.ravel(), limit)
+    return _plan(decision, np.array([decision.capacity]))
 
 
 def allowed_ratio(name: str, value: float, system: System) -> float:

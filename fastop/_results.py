@@ -1,14 +1,42 @@
 """What the interface returns. Pairs are ordered (prediction, estimation)."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+import math
+from dataclasses import MISSING, dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastop._fields import Check
+from fastop._options import MAX_SEED, MODELS, STAGES, STATE
+from fastop._scalars import one_of, probability, text, whole_within
 from fastop._system import System
 
 Floats = NDArray[np.float64]
+
+
+class Stored(NamedTuple):
+    """How a field of `Flight` is saved, and checked when it is loaded."""
+
+    check: Check | None = None  # for one value; the rest is for an array
+    shape: tuple[int, ...] = ()  # of the whole, or of a slot's row
+    per_slot: bool = False
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    boolean: bool = False
+    columns: tuple[str, ...] = ()  # in a CSV; a matrix gives its diagonal
+
+
+def _stored(*details: Any, default: Any = MISSING, **more: Any) -> Any:
+    """A field added after release 0.1 needs a `default`, which older files take."""
+    return field(default=default, metadata={Stored: Stored(*details, **more)})
+
+
+def _rows(heading: str, parts: tuple[str, ...] = (), **details: Any) -> Any:
+    """A row for each slot, with a value for each of `parts`. With no `heading`, a CSV leaves it out."""
+    columns = tuple(heading + part for part in parts or [""] if heading + part)
+    return _stored(
+        **{"shape": (len(parts),) if parts else (), "per_slot": True, "columns": columns} | details
+    )
 
 
 class Plan(NamedTuple):
@@ -29,27 +57,28 @@ class Flight:
     """One simulated flight: its settings, then arrays with one row per slot."""
 
     system: System
-    model: str
-    policy: str  # a policy's name, the name of a user's function, or "follow"
-    solver: str
-    outage_limit: float
-    seed: int
-    start: Floats  # (4,) the true state before the first slot
-    start_covariance: Floats  # (4, 4)
+    model: str = _stored(one_of(MODELS))
+    policy: str = _stored(text)  # a policy's name, the name of a user's function, or "follow"
+    solver: str = _stored(text)
+    outage_limit: float = _stored(probability)
+    seed: int = _stored(whole_within(0, MAX_SEED))
+    start: Floats = _stored(shape=(4,))  # the true state before the first slot
+    start_covariance: Floats = _stored(shape=(4, 4))
 
-    position: Floats  # (slots, 2) commanded
-    altitude: Floats  # (slots,)
-    true_state: Floats  # (slots, 4)
-    estimate: Floats  # (slots, 4)
-    state_covariance: Floats  # (slots, 4, 4) after the update
-    sensing_ratio: Floats  # (slots,)
-    target_snr: Floats  # (slots, 2)
-    capacity: Floats  # (slots,)
-    outage: Floats  # (slots, 2) by the model
-    in_outage: NDArray[np.bool_]  # (slots, 2) what happened
-    approaching: NDArray[np.bool_]  # (slots,) y ≥ min_y was out of reach, so the UAV headed for it
-    converged: NDArray[np.bool_]  # (slots,)
-    planning_time: Floats  # (slots,) s
+    position: Floats = _rows("", ("x", "y"))  # commanded
+    altitude: Floats = _rows("altitude")
+    true_state: Floats = _rows("true_", STATE)
+    estimate: Floats = _rows("estimate_", STATE)
+    state_covariance: Floats = _rows("var_", STATE, shape=(4, 4))  # after the update
+    sensing_ratio: Floats = _rows("sensing_ratio", bounds=(0, 1))
+    target_snr: Floats = _rows("target_snr_", STAGES, bounds=(0, math.inf))
+    capacity: Floats = _rows("capacity", bounds=(0, math.inf))
+    outage: Floats = _rows("outage_", STAGES, bounds=(0, 1))  # by the model
+    in_outage: NDArray[np.bool_] = _rows("in_outage_", STAGES, boolean=True)  # what happened
+    # y ≥ min_y was out of reach, so the UAV headed for it.
+    approaching: NDArray[np.bool_] = _rows("approaching", boolean=True)
+    converged: NDArray[np.bool_] = _rows("converged", boolean=True)
+    planning_time: Floats = _rows("")  # s; not in a CSV, so that a rerun writes the same bytes
 
     @property
     def time(self) -> Floats:

@@ -15,12 +15,12 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from fastop import __version__, _scalars
+from fastop import _scalars
 from fastop._results import Floats
 from fastop._threads import run_parts
-from fastop.kernels.radio.echo import BLOCK
-from fastop.kernels.simulation import flight as motion
-from fastop.kernels.simulation import trials
+from fastop._version import __version__
+from fastop.kernels.numerics.normals import BLOCK
+from fastop.kernels.simulation import flight, trials
 
 _CHUNK_COST = 1 << 24  # plain trials: a tenth of a second on one core, so that Ctrl-C answers quickly
 _PARTS = 64  # of a chunk, for threads
@@ -30,7 +30,7 @@ _PATIENCE = 0.25  # s
 
 _KERNELS: dict[str, tuple[Callable[..., None], Callable[..., None]]] = {
     "slot": (trials.count_parts, trials.count_parts_in_parallel),
-    "flight": (motion.replay_parts, motion.replay_parts_in_parallel),
+    "flight": (flight.replay_parts, flight.replay_parts_in_parallel),
 }
 
 
@@ -61,13 +61,23 @@ def digest(*values: Any) -> str:
     return hashlib.sha256(b"".join(np.asarray(value, "<f8").tobytes() for value in values)).hexdigest()[:16]
 
 
+def _writable(value: Any) -> Any:
+    """Arrays that came over a network may be read-only, which would be a new type to compile for."""
+    if isinstance(value, tuple):
+        return getattr(value, "_make", tuple)(map(_writable, value))
+    return value.copy() if isinstance(value, np.ndarray) and not value.flags.carray else value
+
+
+def _bytes_in(value: Any) -> int:
+    return sum(map(_bytes_in, value)) if isinstance(value, tuple) else getattr(value, "nbytes", 8)
+
+
 def count_chunk(job: Job, start: int, stop: int, threaded: bool) -> Floats:
     blocks = -(-(stop - start) // BLOCK)
     parts = min(blocks, _PARTS)
     edges = np.minimum(start + BLOCK * (np.arange(parts + 1, dtype=np.int64) * blocks // parts), stop)
     tallies = np.zeros((parts, job.width))
-    # Arrays that came over a network may be read-only, which would be a new type to compile for.
-    arguments = [each.copy() if isinstance(each, np.ndarray) else each for each in job.arguments]
+    arguments = _writable(job.arguments)
     serial, parallel = _KERNELS[job.kernel]
     if threaded and parts > 1:
         run_parts(serial, parallel, *arguments, edges, tallies.ravel())
@@ -109,8 +119,7 @@ def _chunks(
             yield stop, count_chunk(job, start, stop, True)
         return
     # Each task carries the job, which for a long flight is megabytes.
-    job_bytes = 1 + sum(getattr(each, "nbytes", 0) for each in job.arguments)
-    most_in_flight = min(max(_BYTES_IN_FLIGHT // job_bytes, 2), _IN_FLIGHT)
+    most_in_flight = min(max(_BYTES_IN_FLIGHT // _bytes_in(job.arguments), 2), _IN_FLIGHT)
     task = partial(_count_on_worker, __version__, job)
     pending: deque[tuple[int, Future[Floats]]] = deque()
     try:

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -70,3 +70,52 @@ def option(name: str, value: Any, choices: Sequence[str]) -> str:
     nearest = get_close_matches(str(value).lower(), choices, n=1)
     hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
     raise ValueError(f"unknown {name} {value!r}: choose from {', '.join(map(repr, choices))}{hint}")
+
+
+def one_of(choices: Sequence[str]) -> Callable[[str, Any], str]:
+    return lambda name, value: option(name, value, choices)
+
+
+def whole_within(least: int, most: int) -> Callable[[str, Any], int]:
+    return lambda name, value: whole(name, value, least, most)
+
+
+def probability(name: str, value: Any) -> float:
+    return outage_limit(value, name)
+
+
+def text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"{name} must be one piece of text, not {value!r}")
+    return value
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+
+
+def vector(*parts: str) -> Callable[[str, Any], tuple[float, ...]]:
+    """The check for one finite number for each of these parts."""
+
+    def check(name: str, value: Any) -> tuple[float, ...]:
+        if not is_list(value) or len(value) != len(parts):
+            raise ValueError(f"{name} must be {len(parts)} numbers [{', '.join(parts)}], not {value!r}")
+        return tuple(real(f"{name}[{index}]", each) for index, each in enumerate(value))
+
+    return check
+
+
+def count_from_text(flag: str, text: str) -> float:
+    """A count such as 1e10, still to be checked."""
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"{flag} must be a number such as 5000 or 1e6, not {text!r}") from None
+
+
+def pair_from_text(flag: str, text: str) -> tuple[float, float]:
+    try:
+        first, second = map(float, text.split(","))
+    except ValueError:
+        raise ValueError(f"{flag} must be two numbers with a comma between them, not {text!r}") from None
+    return first, second

@@ -4,20 +4,25 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betainccinv, betaincinv, ndtri
 
 from fastop import _arrays, _runner, _scalars
+from fastop._fields import declared
 from fastop._importance import fit_mixture, largest_weight
 from fastop._options import MAX_SEED, MAX_TARGET_PAIRS, MAX_TRIALS, METHODS
 from fastop._results import Flight, Floats, Interrupted, OutageEstimate
 from fastop._runner import Job, Store, digest
-from fastop._system import System, link_of
-from fastop.kernels.simulation import flight as motion
+from fastop._system import FIRST_FIELDS, System, link_of
+from fastop.kernels.simulation import flight as flight_kernels
 from fastop.kernels.simulation import trials as slot_kernels
+from fastop.kernels.simulation.flight import Script
+from fastop.kernels.simulation.trials import Command
 
+_FIRST_LINK_FIELDS = 15
 _TAIL = 0.025
 _FEWEST_EFFECTIVE = 100  # outages of equal weight that the normal interval needs
 
@@ -50,6 +55,21 @@ def _weighted(sums: Floats, trials: int, mixture: Floats, targets: Floats) -> Ou
             stacklevel=3,
         )
     return OutageEstimate(rate, interval.clip(0, 1), counted.outages, trials, error)
+
+
+def _identity(system: System) -> dict[str, Any]:
+    """What tells one system's checkpoints from another's.
+
+    Release 0.1 took a digest of its link. Later fields count by name, and only away from their defaults.
+    """
+    later = {
+        name: getattr(system, name)
+        for name, each in declared(System).items()
+        if name not in FIRST_FIELDS and getattr(system, name) != each.default
+    }
+    return {"system": digest(system.link()[:_FIRST_LINK_FIELDS])} | {
+        name: str(each) for name, each in later.items()
+    }
 
 
 def _target_pairs(target_snr: ArrayLike) -> Floats:
@@ -88,40 +108,45 @@ def simulate_slot(
     covariance = _arrays.known("state_covariance", state_covariance, (4, 4), _arrays.check_covariance)
     total, seed = _scalars.whole("trials", trials, 1, MAX_TRIALS), _scalars.whole("seed", seed, 0, MAX_SEED)
     weighted = _scalars.option("method", method, METHODS) == "importance"
-    settings = {"scope": "slot", "method": method, "trials": total, "seed": seed, "system": digest(link)}
-    settings |= {"slot": digest(place, ratio, covariance), "targets": digest(targets)}
+    settings = {"scope": "slot", "method": method, "trials": total, "seed": seed}
+    settings |= _identity(system) | {"slot": digest(place, ratio, covariance), "targets": digest(targets)}
 
-    slot = np.concatenate([place, [ratio], covariance.ravel()])
-    mixture = (
-        fit_mixture(link, slot, targets.reshape(-1, 2), seed) if weighted and targets.size else np.empty(0)
-    )
+    slot = link, Command(place.item(0), place.item(1), float(ratio)), covariance.ravel()
+    mixture = fit_mixture(*slot, targets.reshape(-1, 2), seed) if weighted and targets.size else np.empty(0)
     cost = 8 + targets.size / 30 if weighted else 1 + targets.size / 100
-    job = Job("slot", (link, slot, targets.ravel(), mixture, seed), slot_kernels.TALLY * targets.size, cost)
+    job = Job("slot", (*slot, targets.ravel(), mixture, seed), slot_kernels.TALLY * targets.size, cost)
     done, sums = _runner.run(job, total, settings, executor, checkpoint, progress)
     if not done:
         raise Interrupted(None)
     sums = sums.reshape(*targets.shape, slot_kernels.TALLY)
-    estimate = _weighted(sums, done, mixture, targets) if weighted else _counted(sums[..., 0], done)
+    estimate = (
+        _weighted(sums, done, mixture, targets)
+        if weighted
+        else _counted(sums[..., slot_kernels.OUTAGES], done)
+    )
     if done < total:
         raise Interrupted(estimate)
     return estimate
 
 
-def _script(flight: Flight) -> Floats:
-    slots, link = len(flight.capacity), link_of(flight.system)
-    position = _arrays.known("flight.position", flight.position, (slots, 2))
-    altitude = _arrays.known("flight.altitude", flight.altitude, (slots,))
-    ratio = _arrays.known("flight.sensing_ratio", flight.sensing_ratio, (slots,), _arrays.check_ratio)
-    targets = _arrays.known("flight.target_snr", flight.target_snr, (slots, 2), _arrays.check_snr)
-    covariance = _arrays.known("flight.state_covariance", flight.state_covariance, (slots, 4, 4)).reshape(
-        slots, 16
+def _script(flight: Flight) -> Script:
+    slots = len(flight.capacity)
+
+    def rows(name: str, *shape: int, check: Any = None) -> Floats:
+        return _arrays.known(f"flight.{name}", getattr(flight, name), (slots, *shape), check)
+
+    start = _arrays.known(
+        "flight.start_covariance", flight.start_covariance, (4, 4), _arrays.check_covariance
     )
-    script = np.empty((slots, motion.SCRIPT_ROW))
-    for slot, (x, y) in enumerate(position.tolist()):
-        if altitude[slot] != link.altitude:
-            link = link._replace(altitude=float(altitude[slot]))
-        if not motion.script_row(link, x, y, ratio[slot], covariance[slot], targets[slot], script[slot]):
-            raise ValueError(f"flight.state_covariance[{slot}] is not positive definite")
+    script = Script(
+        rows("position", 2),
+        rows("altitude"),
+        rows("sensing_ratio", check=_arrays.check_ratio),
+        rows("target_snr", 2, check=_arrays.check_snr),
+        np.concatenate([start[None], rows("state_covariance", 4, 4)]).reshape(-1, 16),
+    )
+    if (bad := flight_kernels.first_indefinite(script.covariance[1:])) >= 0:
+        raise ValueError(f"flight.state_covariance[{bad}] is not positive definite")
     return script
 
 
@@ -143,19 +168,19 @@ def simulate_flight(
         raise TypeError(f"flight must be a fastop.Flight, as fly returns, not {type(flight).__name__}")
     total, seed = _scalars.whole("trials", trials, 1, MAX_TRIALS), _scalars.whole("seed", seed, 0, MAX_SEED)
     link, script = link_of(flight.system), _script(flight)
-    start = _arrays.known(
-        "flight.start_covariance", flight.start_covariance, (4, 4), _arrays.check_covariance
-    )
-    plan = digest(start, flight.position, flight.altitude, flight.sensing_ratio, flight.target_snr)
-    settings = {"scope": "flight", "method": "plain", "trials": total, "seed": seed, "system": digest(link)}
+    plan = digest(script.covariance[0], script.position, script.altitude, script.ratio, script.targets)
+    settings = {"scope": "flight", "method": "plain", "trials": total, "seed": seed}
+    settings |= _identity(flight.system) | {"flight": plan}
 
-    arguments = (link, np.linalg.cholesky(start).ravel(), script.ravel(), seed)
-    job = Job("flight", arguments, motion.TALLY * len(script), 2 * len(script))
-    done, sums = _runner.run(job, total, settings | {"flight": plan}, executor, checkpoint, progress)
+    slots = len(script.ratio)
+    job = Job("flight", (link, script, seed), flight_kernels.TALLY * slots, 2 * slots)
+    done, sums = _runner.run(job, total, settings, executor, checkpoint, progress)
     if not done:
         raise Interrupted(None)
-    sums = sums.reshape(-1, motion.TALLY)
-    estimate = replace(_counted(sums[:, :2], done), nees=sums[:, 2] / done)
+    sums = sums.reshape(-1, flight_kernels.TALLY)
+    estimate = replace(
+        _counted(sums[:, : flight_kernels.NEES], done), nees=sums[:, flight_kernels.NEES] / done
+    )
     if done < total:
         raise Interrupted(estimate)
     return estimate

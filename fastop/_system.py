@@ -1,15 +1,38 @@
 """The base station, the UAV and the slot."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from fastop import _scalars
+from fastop._fields import check_settings, declared, setting
 from fastop._options import GAIN_LAWS, MAX_ANTENNAS, MODELS
-from fastop.kernels.radio.link import ExactLink, Link, TaylorLink
+from fastop._scalars import non_negative, one_of, positive
+from fastop.kernels.radio.link import Link, link_class
 
 ROUNDING = 1e-12  # a sensing ratio this far past its bound is on it
+
+
+def _power(name: str, value: Any) -> float:
+    watts = _scalars.real(name, value)
+    if watts <= 0:
+        raise ValueError(
+            f"{name} must be positive, in watts, not {watts:g}; this is probably in dB or dBm: "
+            "convert dBm with 10 ** (dBm / 10) / 1000"
+        )
+    return watts
+
+
+def _process_noise(name: str, value: Any) -> float | tuple[float, ...]:
+    if not _scalars.is_list(value):
+        return _scalars.non_negative(name, value)
+    if len(value) != 2:
+        raise ValueError(f"{name} must be one number or a pair (qx, qy), not {len(value)} numbers")
+    return tuple(_scalars.non_negative(f"{name}[{axis}]", each) for axis, each in enumerate(value))
+
+
+_antennas = _scalars.whole_within(1, MAX_ANTENNAS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,29 +42,31 @@ class System:
     Make a variant with `dataclasses.replace(system, altitude=80)`.
     """
 
-    transmit_power: float = 0.1
-    noise_power: float = 1e-11
-    wavelength: float = 0.01
-    tx_antennas: int = 64
-    rx_antennas: int = 64
-    altitude: float = 50.0
-    radar_cross_section: float = 0.2
-    symbols_per_slot: float = 1e4
-    azimuth_noise: float = 0.7
-    range_noise: float = 0.7
-    slot_duration: float = 0.02
-    process_noise: float | tuple[float, float] = 1e-3
-    max_speed: float = 30.0
-    min_y: float = 1.0
-    min_sensing_ratio: float = 0.1
-    max_sensing_ratio: float = 1.0
-    gain_law: str = "amplitude"
-    beam_update_delay: float = 0.0
+    transmit_power: float = setting(0.1, _power, "Power sent", unit="W", symbol="P")
+    noise_power: float = setting(1e-11, _power, "Noise over the whole band", unit="W", symbol="σ²")
+    wavelength: float = setting(0.01, positive, "Of the carrier", unit="m", symbol="λ")
+    tx_antennas: int = setting(64, _antennas, "They shape the beam and strengthen the echo", symbol="N")
+    rx_antennas: int = setting(64, _antennas, "They strengthen the echo", symbol="Nr")
+    altitude: float = setting(50.0, positive, "Of the UAV above the station", unit="m", symbol="H")
+    radar_cross_section: float = setting(0.2, positive, "Of the UAV", unit="m²", symbol="σ_rcs")
+    symbols_per_slot: float = setting(1e4, positive, "The echo's processing gain", symbol="Ns")
+    azimuth_noise: float = setting(0.7, positive, "Scales the azimuth's error", symbol="a₁")
+    range_noise: float = setting(0.7, positive, "Scales the range's error", symbol="a₂")
+    slot_duration: float = setting(0.02, positive, "Time between plans", unit="s", symbol="T")
+    process_noise: float | tuple[float, float] = setting(
+        1e-3, _process_noise, "One number, or a pair for x and y", unit="m²/s³", symbol="q"
+    )
+    max_speed: float = setting(30.0, positive, "Of the UAV", unit="m/s", symbol="v")
+    min_y: float = setting(1.0, non_negative, "Plans keep y ≥ y₀", unit="m", symbol="y₀")
+    min_sensing_ratio: float = setting(0.1, positive, "Lower bound on w")
+    max_sensing_ratio: float = setting(1.0, positive, "Upper bound on w")
+    gain_law: str = setting("amplitude", one_of(GAIN_LAWS), 'Or "power", as for a physical array')
+    beam_update_delay: float = setting(
+        0.0, non_negative, "From the end of sensing to the turn of the beam", unit="s", symbol="τ"
+    )
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            check = _CHECKS.get(field.name, _scalars.positive)
-            object.__setattr__(self, field.name, check(field.name, getattr(self, field.name)))
+        check_settings(self)
         if not self.min_sensing_ratio <= self.max_sensing_ratio <= 1:
             raise ValueError(
                 "need min_sensing_ratio <= max_sensing_ratio <= 1, "
@@ -105,7 +130,11 @@ class System:
             delay_share=delay_share,
             max_snr=self.max_snr,
         )
-        return {"taylor": TaylorLink(*link), "exact": ExactLink(*link)}
+        return {model: link_class(model, "ekf")(*link) for model in MODELS}
+
+
+# The fields of release 0.1, which every stored file has. A later one may be absent, and takes its default.
+FIRST_FIELDS = tuple(declared(System))[:18]
 
 
 def link_of(system: Any, model: str = "exact") -> Link:
@@ -113,37 +142,3 @@ def link_of(system: Any, model: str = "exact") -> Link:
     if not isinstance(system, System):
         raise TypeError(f"system must be a fastop.System, not {type(system).__name__}")
     return system.link(model)
-
-
-def _power(name: str, value: Any) -> float:
-    watts = _scalars.real(name, value)
-    if watts <= 0:
-        raise ValueError(
-            f"{name} must be positive, in watts, not {watts:g}; this is probably in dB or dBm: "
-            "convert dBm with 10 ** (dBm / 10) / 1000"
-        )
-    return watts
-
-
-def _antennas(name: str, value: Any) -> int:
-    return _scalars.whole(name, value, 1, MAX_ANTENNAS)
-
-
-def _process_noise(name: str, value: Any) -> float | tuple[float, ...]:
-    if not isinstance(value, list | tuple) and getattr(value, "ndim", 0) == 0:
-        return _scalars.non_negative(name, value)
-    if len(value) != 2:
-        raise ValueError(f"{name} must be one number or a pair (qx, qy), not {len(value)} numbers")
-    return tuple(_scalars.non_negative(f"{name}[{axis}]", each) for axis, each in enumerate(value))
-
-
-_CHECKS: dict[str, Any] = {
-    "transmit_power": _power,
-    "noise_power": _power,
-    "tx_antennas": _antennas,
-    "rx_antennas": _antennas,
-    "process_noise": _process_noise,
-    "min_y": _scalars.non_negative,
-    "beam_update_delay": _scalars.non_negative,
-    "gain_law": lambda name, value: _scalars.option(name, value, GAIN_LAWS),
-}

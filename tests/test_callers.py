@@ -36,9 +36,9 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
 # The smallest public kernel. It prints its answer, and whether it was compiled or loaded.
 DISC = """
 import fastop
-from fastop.kernels.outage.pointwise import ellipse_span
+from fastop.kernels.outage.pointwise import ellipse_masses
 outside = fastop.gaussian_outside_ellipse([0, 0], [[1, 0], [0, 1]], [2, 2])
-print(f"{outside:.6f}", "compiled" if ellipse_span.stats.cache_misses else "loaded", fastop.__file__)
+print(f"{outside:.6f}", "compiled" if ellipse_masses.serial.stats.cache_misses else "loaded", fastop.__file__)
 """
 RIGHT = "0.135335"  # exp(−2)
 
@@ -108,7 +108,7 @@ def test_an_edit_to_a_callee_is_not_hidden_by_the_cache(install):
 
 def test_runs_with_nowhere_to_write(install):
     # A file where a folder is needed stops even the superuser.
-    blocked = install / "fastop" / "kernels" / "outage" / "__pycache__"
+    blocked = install / "fastop" / "kernels" / "compiler" / "__pycache__"
     blocked.touch()
     assert disc(install, HOME=blocked, XDG_CACHE_HOME=blocked, LOCALAPPDATA=blocked) == (RIGHT, "compiled")
     assert not list(install.rglob("*.nbc"))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from docs.generate import regenerated
 from fastop.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -46,3 +47,8 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), (path, anchor)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_generated_tables_are_current(page):
+    assert regenerated(page.read_text("utf-8")) == page.read_text("utf-8"), "run python -m docs.generate"

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from fastop import __version__
+from fastop._version import __version__
 from fastop.cli.failures import plain_failures
 from fastop.cli.fly import fly
 from fastop.cli.outage import outage

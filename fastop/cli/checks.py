@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-import fastop
-from fastop import Flight, OutageEstimate
+from fastop import _simulation
 from fastop._options import MODELS, STAGES
-from fastop._results import Floats
+from fastop._results import Flight, Floats, OutageEstimate
 from fastop.cli import formulas
 from fastop.cli.flight_report import description
 from fastop.cli.printing import mean_probability, probability, table
@@ -27,7 +26,7 @@ class SlotCheck:
     def simulate(self, **run: Any) -> OutageEstimate:
         case = self.scenario
         slot = case.system, case.position, case.state_covariance, case.sensing_ratio
-        return fastop.simulate_slot(*slot, self.targets, method=case.method, seed=case.seed, **run)
+        return _simulation.simulate_slot(*slot, self.targets, method=case.method, seed=case.seed, **run)
 
     def title(self, simulated: OutageEstimate) -> str:
         case = self.scenario
@@ -80,7 +79,7 @@ class FlightCheck:
         self.outage = {model: formulas.flight_outage(flight, model) for model in MODELS}
 
     def simulate(self, **run: Any) -> OutageEstimate:
-        return fastop.simulate_flight(self.flight, seed=self.seed, **run)
+        return _simulation.simulate_flight(self.flight, seed=self.seed, **run)
 
     def title(self, simulated: OutageEstimate) -> str:
         return (

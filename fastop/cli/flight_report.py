@@ -5,9 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fastop import Flight
 from fastop._options import STAGES
-from fastop._results import Floats
+from fastop._results import Flight, Floats
 from fastop.cli.printing import mean_probability, table
 from fastop.files.tables.reader import counted
 

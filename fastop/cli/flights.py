@@ -2,8 +2,8 @@
 
 from typing import Any
 
-import fastop
-from fastop import Flight
+from fastop import _flight
+from fastop._results import Flight
 from fastop.cli.progress import note, progress
 from fastop.files import Scenario, Track, read_track
 
@@ -25,10 +25,10 @@ def flight_of(scenario: Scenario, track: Track | None) -> Flight:
     with progress("Following" if track else f"Flying {scenario.policy}", "slots") as report:
         shared: dict[str, Any] = {"outage": scenario.outage, "model": scenario.model, "seed": scenario.seed}
         if track:
-            return fastop.follow(
+            return _flight.follow(
                 system, track.time, track.position, covariance, height=track.height, progress=report, **shared
             )
-        return fastop.fly(
+        return _flight.fly(
             system,
             scenario.start,
             covariance,

@@ -2,72 +2,35 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from fastop._options import POLICIES, STAGES
 from fastop.cli import options
 from fastop.cli.progress import note
+from fastop.files import Scenario, read_scenario, save_flight
+from fastop.files.scenario_toml import with_changes
 
-if TYPE_CHECKING:
-    from fastop.files import Scenario
 
-
+@options.with_scenario_flags
 def fly(
     scenario: Annotated[
         Path | None, typer.Argument(metavar="SCENARIO.toml", help="Default: the paper's weak sensing.")
     ] = None,
     out: options.Out = None,
-    slots: options.Slots = None,
-    outage: options.Outage = None,
-    policy: options.Policy = None,
-    solver: options.Solver = None,
-    model: options.Model = None,
-    seed: options.Seed = None,
-    compare: Annotated[
-        bool | None,
-        typer.Option(
-            "--compare/--no-compare", help="Fly every policy on the same noise.", show_default=False
-        ),
-    ] = None,
-    follow: Annotated[
-        Path | None, typer.Option(metavar="TRACK.csv", help="Follow a recorded track; plan only the link.")
-    ] = None,
-    station: Annotated[
-        str | None, typer.Option(metavar="LAT,LON[,ALT]", help="The base station, for a GPS track.")
-    ] = None,
-    heading: Annotated[
-        float | None,
-        typer.Option(metavar="DEGREES", help="Compass bearing of the array's x axis.  [default: 90]"),
-    ] = None,
-    columns: Annotated[
-        str | None, typer.Option(metavar="ROLES", help='The columns of a track, such as "t(ms),-,lat,lon".')
-    ] = None,
     mat: Annotated[bool, typer.Option("--mat", help="Also save the flight for MATLAB.")] = False,
+    *,
+    changes: options.Changes,
 ) -> None:
     """Plan and simulate a flight. Flags override the scenario."""
     from fastop.cli import flight_report, folder
     from fastop.cli.flights import flight_of, track_of
     from fastop.cli.formulas import flight_outage
-    from fastop.files import save_flight
 
-    flags = options.given(
-        slots=options.count("--slots", slots),
-        outage=outage,
-        policy=policy,
-        solver=solver,
-        model=model,
-        seed=seed,
-        compare=compare,
-        track=follow,
-        station=station,
-        heading=heading,
-        columns=columns,
-    )
-    settings = _resolved(scenario, flags)
-    if out is None:
-        options.refuse_flags({"mat": mat}, ("mat",), "without --out")
+    settings = _resolved(scenario, changes)
+    if mat and out is None:
+        raise ValueError("--mat cannot be used without --out")
     track = track_of(settings)
     policies = POLICIES if settings.compare else (settings.policy,)
     chosen = "follow" if track else settings.policy
@@ -91,17 +54,18 @@ def fly(
     note(f"Wrote {out}." if out else "Add --out DIR to save the flight and its figure.")
 
 
-def _resolved(path: Path | None, flags: dict[str, Any]) -> "Scenario":
-    from fastop.files import read_scenario
-
+def _resolved(path: Path | None, changes: options.Changes) -> Scenario:
     if path and path.suffix.lower() == ".csv":
         raise ValueError(f"{path} is a table, not a scenario; to fly a track, use --follow {path}")
     scenario = read_scenario(path) if path else options.weak_sensing_flight()
-    scenario = replace(scenario, **flags, saved_flight=None)
+    scenario = replace(with_changes(scenario, changes), saved_flight=None)
+    changes.note_unused(options.names_in("validate"), "on a flight; it is for fastop validate")
     if scenario.track is None:
-        options.refuse_flags(flags, ("station", "heading", "columns"), "without a track; add --follow TRACK")
+        changes.refuse(options.names_in("track"), "without a track; add --follow TRACK")
+        if scenario.policy != "hover" and not scenario.compare:
+            changes.note_unused(["goal"], "unless the policy is hover")
         return scenario
-    options.refuse_flags(flags, ("slots", "policy", "solver", "compare"), "with a track, which sets the path")
+    changes.refuse([*options.PATH_SETTINGS, "compare"], "with a track, which sets the path")
     return replace(scenario, compare=False)
 
 

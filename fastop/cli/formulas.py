@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-import fastop
-from fastop import Flight, System
-from fastop._results import Floats
+from fastop import _outage, _planning
+from fastop._results import Flight, Floats
+from fastop._system import System
 from fastop.cli.progress import note, progress
 from fastop.files import Scenario
 
@@ -34,7 +34,7 @@ def flight_outage(flight: Flight, model: str) -> Floats:
             flight.target_snr[slots],
         )
         try:
-            outage[slots] = fastop.slot_outage(system, *plan, model=model)
+            outage[slots] = _outage.slot_outage(system, *plan, model=model)
         except ArithmeticError:
             outage[slots] = np.nan
             for slot in slots[:, None] if len(slots) > 1 else ():
@@ -63,7 +63,7 @@ def _level_runs(flight: Flight) -> Iterator[tuple[System, np.ndarray]]:
 def slot_outage(scenario: Scenario, targets: Floats, model: str) -> Floats:
     """The OP of a scenario's slot for each pair of targets, (k, 2)."""
     slot = scenario.system, scenario.position, scenario.state_covariance, scenario.sensing_ratio
-    return np.array([fastop.slot_outage(*slot, pair, model=model) for pair in targets])
+    return np.array([_outage.slot_outage(*slot, pair, model=model) for pair in targets])
 
 
 def curve_of_targets(scenario: Scenario, trials: int) -> Floats:
@@ -78,7 +78,7 @@ def curve_of_targets(scenario: Scenario, trials: int) -> Floats:
         scenario.system, min_y=0.0, min_sensing_ratio=ratio, max_sensing_ratio=ratio, beam_update_delay=0.0
     )
     plans = (
-        fastop.plan_rates(free, scenario.position, scenario.state_covariance, level, sensing_ratio=ratio)
+        _planning.plan_rates(free, scenario.position, scenario.state_covariance, level, sensing_ratio=ratio)
         for level in levels
     )
     targets = [[float(f"{snr:.{_TARGET_DIGITS}g}") for snr in plan.target_snr] for plan in plans]

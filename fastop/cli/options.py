@@ -1,74 +1,104 @@
 """Options that several commands share, and the scenarios that they start from."""
 
+import functools
+import inspect
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from fastop._options import MODELS, POLICIES, SOLVERS
-
-if TYPE_CHECKING:
-    from fastop.files import Scenario
+from fastop._fields import declared
+from fastop._system import System
+from fastop.cli.progress import note
+from fastop.files.scenario import Scenario
+from fastop.files.scenario_toml import changes_from_text, default_in_words
 
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write the results and the resolved scenario here.")
 ]
-Slots = Annotated[str | None, typer.Option(metavar="COUNT", help="Slots to fly.  [default: 1000]")]
-Outage = Annotated[
-    float | None,
-    typer.Option(metavar="LIMIT", help="Limit on each stage's outage probability.  [default: 1e-2]"),
-]
-Policy = Annotated[
-    str | None, typer.Option(metavar="|".join(POLICIES), help="Where to fly.  [default: capacity]")
-]
-Solver = Annotated[
-    str | None, typer.Option(metavar="|".join(SOLVERS), help="How to plan a slot.  [default: direct]")
-]
-Model = Annotated[
-    str | None, typer.Option(metavar="|".join(MODELS), help="Outage model to plan with.  [default: exact]")
-]
-Seed = Annotated[int | None, typer.Option(metavar="INTEGER", help="Seed of the noise.  [default: 0]")]
+_SET = typer.Option(
+    "--set",
+    metavar="KEY=VALUE",
+    help='Any scenario key, such as tx_antennas=128 or "noise_power=-85 dBm". Repeatable.',
+)
+PATH_SETTINGS = ("start", "slots", "policy", "solver", "goal")  # a track takes their place
 
 
-def given(**flags: Any) -> dict[str, Any]:
-    """The flags that the user set."""
-    return {name: value for name, value in flags.items() if value is not None}
+class Changes(dict[str, Any]):
+    """What the command line changes in a scenario, by field name."""
+
+    def __init__(self, assignments: Iterable[str] = ()) -> None:
+        try:
+            super().__init__(changes_from_text(assignments))
+        except ValueError as error:
+            raise ValueError(f"--set: {error}") from None
+        self.spelling = {name: f"--set {name}" for name in self}
+
+    def add(self, name: str, value: Any, flag: str) -> None:
+        if name in self:
+            raise ValueError(f"{flag} and {self.spelling[name]} set the same thing; give one")
+        self[name], self.spelling[name] = value, flag
+
+    def _among(self, names: Iterable[str]) -> str:
+        return ", ".join(self.spelling[name] for name in names if self.get(name, False) is not False)
+
+    def refuse(self, names: Iterable[str], reason: str) -> None:
+        """A flag that would have no effect is a mistake, and silence would hide it."""
+        if idle := self._among(names):
+            raise ValueError(f"{idle} cannot be used {reason}")
+
+    def note_unused(self, names: Iterable[str], reason: str) -> None:
+        if idle := self._among(names):
+            note(f"{idle} has no effect {reason}.")
 
 
-def refuse_flags(flags: dict[str, Any], names: tuple[str, ...], reason: str) -> None:
-    """A flag that would have no effect is a mistake, and silence would hide it."""
-    if idle := [f"--{name.replace('_', '-')}" for name in names if flags.get(name, False) is not False]:
-        raise ValueError(f"{', '.join(idle)} cannot be used {reason}")
+def names_in(*tables: str) -> list[str]:
+    return [name for name, each in (declared(System) | declared(Scenario)).items() if each.table in tables]
 
 
-def count(flag: str, text: str | None) -> float | None:
-    """A count such as 1e10. `Scenario` checks that it is whole and within its limits."""
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        raise ValueError(f"{flag} must be a number such as 5000 or 1e6, not {text!r}") from None
+def _parameter(name: str, kind: Any, option: Any) -> inspect.Parameter:
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
+    )
 
 
-def pair(flag: str, text: str) -> tuple[float, float]:
-    try:
-        first, second = map(float, text.split(","))
-    except ValueError:
-        raise ValueError(f"{flag} must be two numbers with a comma between them, not {text!r}") from None
-    return first, second
+def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command `--set` and each flag that is declared for it. They reach it as `changes`."""
+    settings = {
+        name: each
+        for name, each in declared(Scenario).items()
+        if each.flag and command.__name__ in each.flag.commands
+    }
+
+    @functools.wraps(command)
+    def run(assignments: list[str] | None, **arguments: Any) -> None:
+        changes = Changes(assignments or ())
+        for name, each in settings.items():
+            if (value := arguments.pop(f"set_{name}")) is not None:
+                flag = each.flag.spelt(name)
+                changes.add(name, each.flag.parse(flag, value) if each.flag.parse else value, flag)
+        command(changes=changes, **arguments)
+
+    parameters = [each for each in inspect.signature(command).parameters.values() if each.name != "changes"]
+    for name, each in settings.items():
+        flag, default = each.flag.spelt(name), default_in_words(each).strip('"')
+        flag += f"/--no-{flag[2:]}" if each.flag.kind is bool else ""
+        meaning = f"{each.meaning}." + (f"  [default: {default}]" if default else "")
+        option = typer.Option(flag, metavar=each.flag.metavar or None, help=meaning, show_default=False)
+        parameters.append(_parameter(f"set_{name}", each.flag.kind, option))
+    parameters.append(_parameter("assignments", list[str], _SET))
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run
 
 
-def weak_sensing_flight() -> "Scenario":
+def weak_sensing_flight() -> Scenario:
     """The paper's flight with weak sensing, with the default model and solver."""
-    from fastop import System
-    from fastop.files import Scenario
-
     return Scenario(system=System(azimuth_noise=1, range_noise=1, process_noise=1e-5))
 
 
-def accuracy_slot() -> "Scenario":
+def accuracy_slot() -> Scenario:
     """The slot in which the paper checks its formula against Monte Carlo."""
-    from fastop import System
-    from fastop.files import Scenario
-
     system = System(tx_antennas=16, rx_antennas=16, azimuth_noise=0.1, range_noise=0.1)
     return Scenario(system=system, state_covariance=1e-2)  # type: ignore[arg-type]

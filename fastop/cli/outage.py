@@ -8,14 +8,17 @@ from typing import Annotated, Any
 
 import typer
 
-import fastop
 from fastop import _scalars
-from fastop._options import MODELS
+from fastop._system import System
+from fastop.cli import options
+from fastop.files import Scenario, read_scenario
+from fastop.files.scenario_toml import with_changes
 
 # Compiled code ignores Ctrl-C, so it gets a table in pieces.
 _ROWS_PER_CALL = 50_000
 
 
+@options.with_scenario_flags
 def outage(
     table: Annotated[
         Path,
@@ -28,10 +31,6 @@ def outage(
     scenario: Annotated[
         Path | None, typer.Option(help="Take the system and the model from this TOML file.")
     ] = None,
-    model: Annotated[
-        str | None,
-        typer.Option(help=f"Outage model: {' or '.join(MODELS)}.", show_default="the scenario's, or exact"),
-    ] = None,
     limit: Annotated[
         float | None,
         typer.Option(help="Also find the highest target SNR, and its rate, for this outage probability."),
@@ -39,22 +38,26 @@ def outage(
     out: Annotated[
         Path | None, typer.Option(help="Write a .csv, .npz or .mat file instead of printing CSV.")
     ] = None,
+    *,
+    changes: options.Changes,
 ) -> None:
     """Add the outage probability to each row of a table."""
-    from fastop.files import Scenario, read_scenario
     from fastop.files.output import atomic_file, print_csv
     from fastop.files.results import result_suffix, save_columns
     from fastop.files.tables.links import read_links
 
-    settings = read_scenario(scenario) if scenario else Scenario()
-    model = settings.model if model is None else _scalars.option("model", model, MODELS)
+    settings = with_changes(read_scenario(scenario) if scenario else Scenario(), changes)
+    used = [*options.names_in("system"), "model"]
+    changes.note_unused(
+        [name for name in changes if name not in used], "here: only the system and the model are used"
+    )
     if limit is not None:
         limit = _scalars.outage_limit(limit, "--limit")
     as_text = out is None or result_suffix(out) == ".csv"
 
     with atomic_file(out, inputs=[table, scenario]) if out else nullcontext() as temporary:
         links = read_links(table, needs_snr=limit is None)
-        results = _evaluate(links, settings.system, model, limit)
+        results = _evaluate(links, settings.system, settings.model, limit)
         columns, renamed = links.with_results(results, as_text=as_text)
         for note in (*links.notes, *renamed):
             typer.echo(note, err=True)
@@ -74,8 +77,10 @@ def outage(
         typer.echo(f"Wrote {out}.", err=True)
 
 
-def _evaluate(links: Any, system: "fastop.System", model: str, limit: float | None) -> dict[str, Any]:
+def _evaluate(links: Any, system: System, model: str, limit: float | None) -> dict[str, Any]:
     import numpy as np
+
+    from fastop import _outage
 
     def by_row(function: Any, last_argument: Any) -> Any:
         values = np.empty(len(links.position))
@@ -89,8 +94,8 @@ def _evaluate(links: Any, system: "fastop.System", model: str, limit: float | No
 
     results = {}
     if links.target_snr is not None:
-        results["outage"] = by_row(fastop.outage_probability, links.target_snr)
+        results["outage"] = by_row(_outage.outage_probability, links.target_snr)
     if limit is not None:
-        results["target_snr"] = by_row(fastop.outage_snr, limit)
+        results["target_snr"] = by_row(_outage.outage_snr, limit)
         results["rate"] = np.log1p(results["target_snr"]) / np.log(2)
     return results

@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from time import monotonic
-from typing import Any
 
 Report = Callable[[int, int], None]  # done, total
 
@@ -22,20 +21,10 @@ def note(text: str) -> None:
 @contextmanager
 def compiling_notice() -> Iterator[None]:
     """Say so, once, if a kernel has to be compiled. `app` runs every command inside this."""
-    from numba.core import event
+    from fastop.kernels.compiler.events import on_first_compile
 
-    class Listener(event.Listener):
-        said = False
-
-        def on_start(self, _: Any) -> None:
-            if not self.said:
-                self.said = True
-                note("Compiling for this machine, which can take a minute. Later runs reuse the result.")
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
+    notice = "Compiling for this machine, which can take a minute. Later runs reuse the result."
+    with on_first_compile(lambda: note(notice)):
         yield
 
 

@@ -4,17 +4,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fastop import Flight
 from fastop._options import POLICIES, SOLVERS
+from fastop._results import Flight
 from fastop.cli import folder, options
 from fastop.cli.progress import note
 from fastop.files import Scenario, load_flight, read_scenario
 from fastop.files.archives import ARCHIVE_SUFFIXES
+from fastop.files.scenario_toml import with_changes
 
 _SLOT_FLAGS = ("position", "sensing_ratio", "target_snr")
-_PLANNING_FLAGS = ("slots", "outage", "policy", "solver", "model")
+_PLANNING_FLAGS = (*options.PATH_SETTINGS, "outage", "model", *options.names_in("track"))
 _USUAL_TRIALS = {("slot", "plain"): 10**7, ("slot", "importance"): 10**6, ("flight", "plain"): 10**4}
-_NO_TRACK: dict[str, Any] = dict.fromkeys(("track", "station", "heading", "columns"))
+_NO_TRACK: dict[str, Any] = dict.fromkeys(options.names_in("track"))
 
 
 class Subject(NamedTuple):
@@ -24,7 +25,7 @@ class Subject(NamedTuple):
     scenario_file: Path | None
 
 
-def subject_of(source: Path | None, flags: dict[str, Any]) -> Subject:
+def subject_of(source: Path | None, changes: options.Changes) -> Subject:
     file, saved = _files(source)
     flight = None
     if file:
@@ -34,31 +35,38 @@ def subject_of(source: Path | None, flags: dict[str, Any]) -> Subject:
         scenario = Scenario(seed=flight.seed)
     else:
         scenario = (
-            options.weak_sensing_flight() if flags.get("scope") == "flight" else options.accuracy_slot()
+            options.weak_sensing_flight() if changes.get("scope") == "flight" else options.accuracy_slot()
         )
-    saved = scenario.saved_flight or saved
-    scenario = replace(replace(scenario, scope="flight") if saved else scenario, **flags)
+    if "saved_flight" in changes:
+        saved, flight = changes["saved_flight"], None
+    else:
+        saved = scenario.saved_flight or saved
+    scenario = with_changes(replace(scenario, scope="flight") if saved else scenario, changes)
+    changes.note_unused(["compare"], "here; it is for fastop fly")
 
     if scenario.scope == "slot":
         if saved and not file:
             raise ValueError(f"--scope slot needs a scenario, and {source} is a saved flight")
-        options.refuse_flags(flags, _PLANNING_FLAGS, "for one slot; add --scope flight")
+        changes.refuse([*_PLANNING_FLAGS, "saved_flight"], "for one slot; add --scope flight")
         scenario = replace(scenario, saved_flight=None, **_NO_TRACK)
     else:
-        options.refuse_flags(flags, _SLOT_FLAGS, "for a flight; add --scope slot")
-        if flags.get("method", "plain") != "plain":
+        changes.refuse(_SLOT_FLAGS, "for a flight; add --scope slot")
+        if changes.get("method", "plain") != "plain":
             raise ValueError(f"--method {scenario.method} works for one slot, not a flight; add --scope slot")
         if scenario.method != "plain":
             note(f"A flight takes plain trials, so the scenario's method, {scenario.method}, does not apply.")
         scenario = replace(scenario, method="plain")
         if saved:
-            options.refuse_flags(flags, _PLANNING_FLAGS, "with a saved flight, which is already planned")
+            planned = [*_PLANNING_FLAGS, "state_covariance", *options.names_in("system")]
+            changes.refuse(planned, "with a saved flight, which is already planned")
             flight = flight or load_flight(saved)
             if file and flight.system != scenario.system:
                 note(f"Used the system saved in {saved}, which differs from the scenario's.")
             scenario = _describing(flight, replace(scenario, saved_flight=saved))
         elif scenario.track:
-            options.refuse_flags(flags, ("slots", "policy", "solver"), "with a track, which sets the path")
+            changes.refuse(options.PATH_SETTINGS, "with a track, which sets the path")
+        else:
+            changes.refuse(options.names_in("track"), "without a track; add --set file=TRACK")
     trials = scenario.trials or _USUAL_TRIALS[scenario.scope, scenario.method]
     return Subject(replace(scenario, trials=trials), trials, flight, file)
 

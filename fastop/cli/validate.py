@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from fastop._options import METHODS
 from fastop.cli import options
 from fastop.cli.cluster import executor_at
 from fastop.cli.progress import note, progress
 
 
+@options.with_scenario_flags
 def validate(
     source: Annotated[
         Path | None,
@@ -21,44 +21,17 @@ def validate(
         ),
     ] = None,
     out: options.Out = None,
-    scope: Annotated[
-        str | None, typer.Option(metavar="slot|flight", help="What to simulate.  [default: slot]")
-    ] = None,
-    trials: Annotated[
-        str | None,
-        typer.Option(metavar="COUNT", help="Such as 1e10.  [default: 1e7; importance 1e6; a flight 1e4]"),
-    ] = None,
-    seed: options.Seed = None,
-    method: Annotated[
-        str | None,
-        typer.Option(metavar="|".join(METHODS), help="Importance reaches rare outages.  [default: plain]"),
-    ] = None,
-    position: Annotated[
-        str | None, typer.Option(metavar="X,Y", help="The slot's commanded position, m.  [default: 0,7]")
-    ] = None,
-    sensing_ratio: Annotated[
-        float | None, typer.Option(metavar="SHARE", help="The slot's sensing ratio.  [default: 0.5]")
-    ] = None,
-    target_snr: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="PREDICTION,ESTIMATION", help="The slot's linear targets; repeatable.  [default: a curve]"
-        ),
-    ] = None,
-    slots: options.Slots = None,
-    outage: options.Outage = None,
-    policy: options.Policy = None,
-    solver: options.Solver = None,
-    model: options.Model = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run the trials on this Dask cluster.")
     ] = None,
     checkpoint: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Keep the counts here, and resume from them.")
     ] = None,
+    *,
+    changes: options.Changes,
 ) -> None:
     """Check both outage formulas against Monte Carlo. Flags override the scenario."""
-    from fastop import Interrupted
+    from fastop._results import Interrupted
     from fastop.cli import folder
     from fastop.cli.checks import FlightCheck, SlotCheck
     from fastop.cli.flights import flight_of, track_of
@@ -66,21 +39,7 @@ def validate(
     from fastop.files import Checkpoint
     from fastop.files.output import write_csv
 
-    flags = options.given(
-        scope=scope,
-        trials=options.count("--trials", trials),
-        seed=seed,
-        method=method,
-        position=None if position is None else options.pair("--position", position),
-        sensing_ratio=sensing_ratio,
-        target_snr=[options.pair("--target-snr", each) for each in target_snr] if target_snr else None,
-        slots=options.count("--slots", slots),
-        outage=outage,
-        policy=policy,
-        solver=solver,
-        model=model,
-    )
-    scenario, total, saved_flight, scenario_file = subject_of(source, flags)
+    scenario, total, saved_flight, scenario_file = subject_of(source, changes)
     track, store = track_of(scenario), Checkpoint(checkpoint) if checkpoint else None
     results, inputs = [folder.VALIDATION_TABLE, folder.VALIDATION_FIGURE], [scenario_file, checkpoint]
 

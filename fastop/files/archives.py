@@ -12,21 +12,21 @@ from numpy.typing import NDArray
 
 from fastop.files.output import atomic_file
 from fastop.files.tables.headings import distinct
+from fastop.files.versions import Format
 
-FORMAT_VERSION = 1
 ARCHIVE_SUFFIXES = (".npz", ".mat")
 
 _MATLAB_NAME_LENGTH = 63
 
 
-def write_archive(path: Path, kind: str, values: Mapping[str, Any]) -> None:
-    """Write `values` beside `fastop_format`, which is `kind`, and `format_version`."""
+def write_archive(path: Path, kind: Format, values: Mapping[str, Any]) -> None:
+    """Write `values` beside `fastop_format`, which names `kind`, and `format_version`."""
     for_matlab = path.suffix.lower() == ".mat"
     names = map(_matlab_name, values) if for_matlab else (re.sub(r"[/\\]", "_", name) for name in values)
     arrays = dict(
         zip(
             distinct(["fastop_format", "format_version", *names]),
-            map(np.asarray, [kind, FORMAT_VERSION, *values.values()]),
+            map(np.asarray, [kind.name, kind.version, *values.values()]),
             strict=True,
         )
     )
@@ -34,11 +34,11 @@ def write_archive(path: Path, kind: str, values: Mapping[str, Any]) -> None:
         (_write_mat if for_matlab else _write_npz)(stream, arrays)
 
 
-def read_archive(path: Path, kind: str) -> dict[str, NDArray[Any]]:
-    """The arrays of a file that `write_archive` wrote for `kind`. MATLAB's have at least two axes."""
+def read_archive(path: Path, kind: Format) -> dict[str, NDArray[Any]]:
+    """The arrays of a file that `write_archive` wrote, brought up to date. MATLAB's have two axes or more."""
     suffix = path.suffix.lower()
     if suffix not in ARCHIVE_SUFFIXES:
-        raise ValueError(f"cannot load a {kind} from {path}: only .npz and .mat files hold a whole one")
+        raise ValueError(f"cannot load a {kind.name} from {path}: only .npz and .mat files hold a whole one")
     try:
         stream = path.open("rb")
     except OSError as error:
@@ -53,15 +53,13 @@ def read_archive(path: Path, kind: str) -> dict[str, NDArray[Any]]:
             raise ValueError(f"{path} is damaged, or is not a {suffix} file saved by fastop") from error
     found, version = (arrays.get(name, np.empty(0)).ravel() for name in ("fastop_format", "format_version"))
     if found.dtype.kind != "U" or version.dtype.kind not in "iuf" or (len(found), len(version)) != (1, 1):
-        raise ValueError(f"{path} is not a {kind} saved by fastop: it has no format name and version")
-    if found[0] != kind:
-        raise ValueError(f"{path} holds a fastop {found[0]}, not a {kind}")
-    if version[0] != FORMAT_VERSION:
-        raise ValueError(
-            f"{path} has format version {version[0]:g}, and this fastop reads version {FORMAT_VERSION}; "
-            "upgrade fastop"
-        )
-    return arrays
+        raise ValueError(f"{path} is not a {kind.name} saved by fastop: it has no format name and version")
+    if found[0] != kind.name:
+        raise ValueError(f"{path} holds a fastop {found[0]}, not a {kind.name}")
+    try:
+        return kind.upgraded(arrays, version[0].item())
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
 
 
 def _write_npz(stream: BinaryIO, arrays: dict[str, NDArray[Any]]) -> None:

@@ -12,8 +12,9 @@ import numpy as np
 from fastop._results import Floats
 from fastop.files.output import atomic_file
 from fastop.files.text import PathLike
+from fastop.files.versions import Format, NewerFormatError
 
-FORMAT_VERSION = 1
+CHECKPOINT = Format("checkpoint")
 
 _SECONDS_BETWEEN_SAVES = 1.0
 _WORK_PER_SAVE = 20  # a slow disk or a long flight still leaves the simulation this many times as long
@@ -59,7 +60,7 @@ class Checkpoint:
         began = monotonic()
         if not final and began < self._next_save:
             return
-        content = {"fastop_format": "checkpoint", "format_version": FORMAT_VERSION}
+        content = {"fastop_format": CHECKPOINT.name, "format_version": CHECKPOINT.version}
         content |= {"settings": settings, "done": done, "sums": sums.tolist()}
         with atomic_file(self.path) as temporary:
             temporary.write_bytes(json.dumps(content | {"sha256": _checksum(content)}).encode() + b"\n")
@@ -82,14 +83,15 @@ class Checkpoint:
         except (ValueError, TypeError, KeyError, RecursionError):
             raise self._refusal("is damaged: it is cut short or garbled") from None
         # A later format may take its checksum in another way, so the version comes first.
-        if type(version) is int and version > FORMAT_VERSION:
-            raise self._refusal(
-                f"has format version {version}, and this fastop reads version {FORMAT_VERSION}",
-                "upgrade fastop",
-            )
+        try:
+            CHECKPOINT.steps_from(version)
+        except NewerFormatError as error:
+            raise self._refusal(f"is from a later release: {error}", "upgrade fastop") from None
+        except ValueError as error:
+            raise self._refusal(f"is damaged: {error}") from None
         if checksum != _checksum(content):
             raise self._refusal("is damaged: its checksum does not match")
-        return content
+        return CHECKPOINT.upgraded(content, version)
 
     def _refusal(self, cause: str, remedy: str = "name another file to start afresh") -> ValueError:
         return ValueError(f"checkpoint {self.path} {cause}. It is untouched; {remedy}")
@@ -102,7 +104,9 @@ def _checksum(content: dict[str, Any]) -> str:
 def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
     same_scope = stored.get("scope") == wanted.get("scope")
     return [
-        _DIGESTS.get(name, f"{name} ({stored.get(name)} there, {wanted.get(name)} here)")
+        _DIGESTS.get(
+            name, f"{name} ({stored.get(name, 'the default')} there, {wanted.get(name, 'the default')} here)"
+        )
         for name in (wanted | stored if same_scope else ["scope"])
         if stored.get(name) != wanted.get(name)
     ]

@@ -3,32 +3,32 @@
 import json
 import re
 import tomllib
-from dataclasses import fields
+from collections.abc import Iterable
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from fastop import _scalars
+from fastop._fields import Setting, declared
 from fastop._options import MAX_TARGET_PAIRS
 from fastop._system import System
 from fastop.files.output import atomic_file
 from fastop.files.quantities import watts, wavelength_of
 from fastop.files.scenario import Scenario
 from fastop.files.text import PathLike, read_text
+from fastop.files.versions import Format
 
-FORMAT_VERSION = 1
+SCENARIO = Format("scenario")
 
-_SYSTEM_FIELDS = tuple(field.name for field in fields(System))
-_TABLES = {
-    "system": (*_SYSTEM_FIELDS, "carrier_frequency"),
-    "flight": (
-        *("start", "state_covariance", "slots", "outage", "policy"),
-        *("solver", "model", "seed", "goal", "compare"),
-    ),
-    "track": ("file", "station", "heading", "columns"),
-    "validate": ("scope", "position", "sensing_ratio", "target_snr", "trials", "method", "saved_flight"),
+_SETTINGS = declared(System) | declared(Scenario)
+_FIELD_OF_KEY = {each.key or name: name for name, each in _SETTINGS.items()} | {
+    "carrier_frequency": "wavelength"
 }
-_HOME_OF_KEY = {key: table for table, keys in _TABLES.items() for key in keys}
+_HOME_OF_KEY = {key: _SETTINGS[name].table for key, name in _FIELD_OF_KEY.items()}
+_TABLES = {
+    table: tuple(key for key, home in _HOME_OF_KEY.items() if home == table)
+    for table in _HOME_OF_KEY.values()
+}
 _MAX_LINES = 10 * MAX_TARGET_PAIRS
 
 
@@ -51,49 +51,87 @@ def read_scenario(path: PathLike) -> Scenario:
 def write_scenario(path: PathLike, scenario: Scenario) -> None:
     """Write every value, so that the file reads back equal even if the defaults change."""
     path = Path(path)
-    lines = [f"format_version = {FORMAT_VERSION}"]
-    for table, keys in _TABLES.items():
-        if table == "system":
-            values = {key: getattr(scenario.system, key) for key in _SYSTEM_FIELDS}
-        else:
-            values = {key: getattr(scenario, "track" if key == "file" else key) for key in keys}
-        for key, value in values.items():
-            if isinstance(value, Path):
-                folder = path.absolute().parent
-                values[key] = (
-                    value.relative_to(folder) if value.is_relative_to(folder) else value
-                ).as_posix()
-        if entries := [f"{key} = {_toml(value)}" for key, value in values.items() if value is not None]:
+    folder, lines = path.absolute().parent, [f"format_version = {SCENARIO.version}"]
+    for table in _TABLES:
+        owner, entries = scenario.system if table == "system" else scenario, []
+        for name, each in _SETTINGS.items():
+            if each.table == table and (value := getattr(owner, name)) is not None:
+                if isinstance(value, Path):
+                    value = (value.relative_to(folder) if value.is_relative_to(folder) else value).as_posix()
+                entries.append(f"{each.key or name} = {_toml(value)}")
+        if entries:
             lines += ["", f"[{table}]", *entries]
     with atomic_file(path, inputs=[scenario.track, scenario.saved_flight]) as temporary:
         temporary.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
 
 
+def changes_from_text(assignments: Iterable[str]) -> dict[str, Any]:
+    """Field names and values, from texts such as `slots=500` or `system.noise_power=-85 dBm`."""
+    entries = {}
+    for assignment in assignments:
+        label, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (label and equals and text):
+            raise ValueError(f"needs KEY=VALUE, such as tx_antennas=128, not {assignment!r}")
+        table, _, key = label.replace("-", "_").rpartition(".")
+        if table:
+            _check_keys({table: {key: text}})
+        elif key not in _HOME_OF_KEY:
+            raise ValueError(_unknown_key(key, "", _HOME_OF_KEY))
+        if key in entries:
+            raise ValueError(f"gives {key} twice")
+        bare_path = _SETTINGS[_FIELD_OF_KEY[key]].unit == "path" and text[0] not in "'\""
+        entries[key] = text if bare_path else _value_of(text)
+    return _changes(entries, Path())
+
+
+def with_changes(scenario: Scenario, changes: dict[str, Any]) -> Scenario:
+    """`dataclasses.replace`, for the system's fields too."""
+    own = {name: value for name, value in changes.items() if name not in declared(System)}
+    system = replace(scenario.system, **{name: changes[name] for name in changes if name not in own})
+    return replace(scenario, system=system, **own)
+
+
+def default_in_words(setting: Setting) -> str:
+    return setting.shown or ("" if setting.default is None else _toml(setting.default))
+
+
+def _value_of(text: str) -> Any:
+    """A TOML value. A list needs no brackets, and text no quotes, which a shell would take away."""
+    for spelling in (text, text.lower(), f"[{text}]"):
+        try:
+            (value,) = tomllib.loads(f"value = {spelling}").values()
+        except (ValueError, RecursionError):
+            continue
+        return value
+    try:
+        numbers = [float(part) for part in text.strip("[]()").split(",")]  # such as .5, which TOML refuses
+    except ValueError:
+        return text
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
 def _build(document: dict[str, Any], folder: Path) -> Scenario:
-    version = _scalars.whole("format_version", document.pop("format_version", FORMAT_VERSION), 1, 2**63)
-    if version > FORMAT_VERSION:
-        raise ValueError(
-            f"format_version {version} is newer than the {FORMAT_VERSION} that this fastop reads; "
-            "upgrade fastop"
-        )
+    document = SCENARIO.upgraded(document, document.pop("format_version", 1))
     _check_keys(document)
-    system = _system(document.pop("system", {}))
-    values = {key: value for table in document.values() for key, value in table.items()}
-    if "file" in values:
-        values["track"] = _file_path("file", values.pop("file"), folder)
-    if "saved_flight" in values:
-        values["saved_flight"] = _file_path("saved_flight", values["saved_flight"], folder)
-    return Scenario(system=system, **values)
+    entries = {key: value for table in document.values() for key, value in table.items()}
+    return with_changes(Scenario(), _changes(entries, folder))
 
 
-def _system(values: dict[str, Any]) -> System:
-    for name in values.keys() & {"transmit_power", "noise_power"}:
-        values[name] = watts(name, values[name])
-    if "carrier_frequency" in values:
-        if "wavelength" in values:
-            raise ValueError("give wavelength or carrier_frequency, not both")
-        values["wavelength"] = wavelength_of("carrier_frequency", values.pop("carrier_frequency"))
-    return System(**values)
+def _changes(entries: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Field names and values, from a file's keys and the ways that it may write a value."""
+    if {"carrier_frequency", "wavelength"} <= entries.keys():
+        raise ValueError("give wavelength or carrier_frequency, not both")
+    changes = {}
+    for key, value in entries.items():
+        name = _FIELD_OF_KEY[key]
+        if key == "carrier_frequency":
+            value = wavelength_of(key, value)
+        elif _SETTINGS[name].unit == "W":
+            value = watts(key, value)
+        elif _SETTINGS[name].unit == "path":
+            value = _file_path(key, value, folder)
+        changes[name] = value
+    return changes
 
 
 def _file_path(key: str, name: Any, folder: Path) -> Path:
@@ -111,29 +149,27 @@ def _check_keys(document: dict[str, Any]) -> None:
         if table in _TABLES and not isinstance(entries, dict):
             raise ValueError(f"{table} must be a table: write [{table}] once, with its keys below it")
         if not isinstance(entries, dict):
-            raise ValueError(_unknown_key(table, None))
+            raise ValueError(_unknown_key(table, " above the first table", ()))
         if table not in _TABLES:
             nearest = get_close_matches(table.lower(), _TABLES, n=1, cutoff=0.5)
             hint = f"did you mean [{nearest[0]}]?" if nearest else f"the tables are {', '.join(_TABLES)}"
             raise ValueError(f"unknown table [{table}]; {hint}")
         for key in entries:
             if key not in _TABLES[table]:
-                raise ValueError(_unknown_key(key, table))
+                raise ValueError(_unknown_key(key, f" in [{table}]", _TABLES[table]))
 
 
-def _unknown_key(key: str, table: str | None) -> str:
-    place = f"in [{table}]" if table else "above the first table"
+def _unknown_key(key: str, place: str, own: Iterable[str]) -> str:
+    """`own` has the keys that belong in that place."""
     if key in _HOME_OF_KEY:
-        return f"{key!r} belongs in [{_HOME_OF_KEY[key]}], not {place}"
-    problem = f"unknown key {key!r} {place}"
+        return f"{key!r} belongs in [{_HOME_OF_KEY[key]}], not{place}"
+    problem = f"unknown key {key!r}{place}"
     if re.search("density|psd|bandwidth", key.lower()):
         return f"{problem}; the model has no bandwidth, so give noise_power over the whole band"
-    own = _TABLES[table] if table else ("format_version",)
-    nearest = get_close_matches(key.lower(), [*own, *_HOME_OF_KEY], n=1, cutoff=0.55)
+    nearest = get_close_matches(key.lower(), [*(own or ["format_version"]), *_HOME_OF_KEY], n=1, cutoff=0.55)
     if not nearest:
-        known = ", ".join(own if table else (f"[{name}]" for name in _TABLES))
-        return f"{problem}; choose from {known}"
-    elsewhere = "" if nearest[0] in own else f" in [{_HOME_OF_KEY[nearest[0]]}]"
+        return f"{problem}; choose from {', '.join(own or (f'[{name}]' for name in _TABLES))}"
+    elsewhere = f" in [{_HOME_OF_KEY[nearest[0]]}]" if nearest[0] in _HOME_OF_KEY.keys() - own else ""
     return f"{problem}; did you mean {nearest[0]!r}{elsewhere}?"
 
 

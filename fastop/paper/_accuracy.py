@@ -7,9 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from fastop import OutageEstimate, plan_rates, simulate_slot, slot_outage
 from fastop._options import MODELS, STAGES
-from fastop._results import Floats
+from fastop._outage import slot_outage
+from fastop._planning import plan_rates
+from fastop._results import Floats, OutageEstimate
+from fastop._simulation import simulate_slot
 from fastop.paper import _ground
 from fastop.paper._common import entitle, panels, paper_system, place, share_legend, stacked
 from fastop.paper._results import Claim, Findings, Progress, Table, claim

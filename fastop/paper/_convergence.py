@@ -5,7 +5,9 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from fastop import Plan, System, plan_slot
+from fastop._planning import plan_slot
+from fastop._results import Plan
+from fastop._system import System
 from fastop.paper._common import entitle, panels, share_legend, stacked
 from fastop.paper._results import Claim, Findings, Progress, claim
 from fastop.plots import plot_convergence

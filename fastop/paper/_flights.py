@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fastop import Flight, fly
+from fastop._flight import fly
+from fastop._results import Flight
 from fastop.paper._common import entitle, panels, paper_system, share_legend, stacked
 from fastop.paper._results import Claim, Findings, Progress, Table, claim
 from fastop.plots import plot_capacity, plot_path, plot_tracking_error

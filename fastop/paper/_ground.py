@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastop import System
 from fastop._results import Floats
+from fastop._system import System
 from fastop.kernels.outage.coverage import survey
 
 _RAYS, _BISECTIONS = 801, 40

@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from fastop import System, slot_outage
+from fastop._outage import slot_outage
 from fastop._results import Floats
+from fastop._system import System
 from fastop.paper import _ground, _taylor_error
 from fastop.paper._common import entitle, panels, paper_system, place, share_legend, stacked
 from fastop.paper._results import Claim, Findings, Progress, claim

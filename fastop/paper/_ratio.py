@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from fastop import Plan, plan_rates, plan_slot
-from fastop._results import Floats
+from fastop._planning import plan_rates, plan_slot
+from fastop._results import Floats, Plan
 from fastop.paper._common import entitle, panels, place, share_legend, stacked
 from fastop.paper._convergence import COVARIANCE, ESTIMATE, SYSTEM
 from fastop.paper._results import Claim, Findings, Progress, claim

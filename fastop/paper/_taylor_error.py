@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from fastop import System, outage_probability, outage_snr
+from fastop._outage import outage_probability, outage_snr
 from fastop._results import Floats
+from fastop._system import System
 from fastop.paper._common import entitle, panels, share_legend, stacked
 from fastop.paper._results import Table
 from fastop.plots import plot_outage_map

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import matplotlib
 
-from fastop import __version__
+from fastop._version import __version__
 from fastop.files.output import write_csv
 from fastop.paper._results import Result
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fastop
+from fastop import _flight, _outage
 from fastop.cli import flight_report
 from fastop.files import load_flight, read_scenario
 
@@ -104,7 +105,7 @@ def test_a_slot_without_an_exact_value_costs_nothing_else(cli, columns, monkeypa
             raise ArithmeticError
         return slot_outage(system, position, *rest, model=model)
 
-    monkeypatch.setattr(fastop, "slot_outage", failing_at_first)
+    monkeypatch.setattr(_outage, "slot_outage", failing_at_first)
     result, table = cli("fly --model taylor --slots 6 --out run"), columns("run/flight.csv")
     assert np.array_equal(np.isnan(table["exact_outage_prediction"]), table["y"] > 19.3)
     assert "did not converge in 1 of the slots" in result.err
@@ -149,7 +150,7 @@ def test_refusals_come_before_the_work(refused, monkeypatch, flags, cause):
     for name in ("flight", "track"):
         Path(f"old/{name}.csv").write_text("time(s),x,y\n0,1,9\n1,2,9\n")
     for name in ("fly", "follow"):
-        monkeypatch.setattr(fastop, name, lambda *_, **__: pytest.fail("the work began"))
+        monkeypatch.setattr(_flight, name, lambda *_, **__: pytest.fail("the work began"))
     assert cause in refused(f"fly {flags}")
 
 

@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -36,4 +37,10 @@ def test_a_half_finished_checkpoint_resumes_to_the_same_totals(name, tmp_path):
 def test_every_name_argument_default_and_flag_remains():
     today = record.surface()
     for name, parts in RELEASED["surface"].items():
-        assert {part: today[name].get(part) for part in parts} == parts, name
+        for part, released in parts.items():
+            # "<>" is no default, or a factory whose value is pinned under "Scenario()". It may gain one.
+            kept = 1 if isinstance(released, list) and released[1] == "<>" else None
+            assert np.ravel(today[name][part])[:kept].tolist() == np.ravel(released)[:kept].tolist(), (
+                name,
+                part,
+            )

@@ -37,7 +37,7 @@ class _Store:
         self._family = f"{function.__module__}.{function.__name__}.{sys.implementation.cache_tag}"
 
     def _path(self, key: Any) -> Path:
-        signature_and_cpu = hashlib.sha256(repr(key[:2]).encode()).hexdigest()[:16]
+        signature_and_cpu = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
         return self._folder / f"{self._family}-{_release_stamp()}-{signature_and_cpu}.nbc"
 
     def load(self, key: Any) -> Any:
@@ -60,6 +60,12 @@ class _Store:
                 entry.unlink(missing_ok=True)
 
 
+class _Disk(FunctionCache):
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        # Numba's key would pickle all that a generated kernel closes over. The stamp covers that.
+        return sig, codegen.magic_tuple()
+
+
 class KernelCache(NullCache):
     """Finds its folder on first use, by Numba's rules, and does without one if none is writable."""
 
@@ -70,7 +76,7 @@ class KernelCache(NullCache):
 
     def _disk(self) -> Any:
         try:
-            disk = FunctionCache(self._function)
+            disk = _Disk(self._function)
         except RuntimeError:
             return NullCache()
         disk._cache_file = _Store(disk.cache_path, self._function)

@@ -1,5 +1,6 @@
 """The few operations that Python cannot say to LLVM."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,9 @@ from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
-from fastop.kernels.radio.link import ExactLink
-
 Array = NDArray[np.float64]
 Singles = NDArray[np.float32]
+Pair = tuple[float, float]
 
 
 def _on_stack(dtype: Any) -> Any:
@@ -152,13 +152,35 @@ to_word = _reinterpreted(types.float32, types.uint32)
 from_word = _reinterpreted(types.uint32, types.float32)
 
 
-@intrinsic
-def by_model(_: Any, link: Any, for_taylor: Any, for_exact: Any) -> Any:
-    """One of two functions or values, chosen by the link's class. The other is never compiled."""
-    choice = 2 if link.instance_class is ExactLink else 1
+@intrinsic(prefer_literal=True)
+def replaced(_: Any, record: Any, name: Any, value: Any) -> Any:
+    """`record._replace(name=value)` for a named tuple, which Numba lacks. `name` is a constant."""
+    if not isinstance(name, types.StringLiteral):
+        return None
+    index = record.fields.index(name.literal_value)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return args[choice]
+        return builder.insert_value(args[0], args[2], index)
 
-    arguments = (link, for_taylor, for_exact)
-    return arguments[choice](*arguments), emit
+    return record(record, name, record[index]), emit
+
+
+def by_class(lookup: Callable[[Any, str], Any]) -> Any:
+    """Make `choose(record, "name")`, which compiles to `lookup(type(record), "name")`.
+
+    That is a kernel or a number. Nothing else that `lookup` could give is compiled.
+    """
+
+    def choose(typing: Any, record: Any, name: Any) -> Any:
+        if not isinstance(name, types.StringLiteral):
+            return None
+        value = lookup(record.instance_class, name.literal_value)
+        typing.refresh()  # the lookup may have imported new kernels
+        kind = typing.resolve_value_type(value)
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return context.get_constant_generic(builder, kind, value)
+
+        return kind(record, name), emit
+
+    return intrinsic(prefer_literal=True)(choose)

@@ -70,6 +70,6 @@ def deferred(function: Callable[..., Any], **options: Any) -> Any:
 
     # An intrinsic's first parameter is the typing context.
     signature = inspect.signature(function)
-    context = inspect.Parameter("_", inspect.Parameter.POSITIONAL_ONLY)
+    context = inspect.Parameter("typing_context", inspect.Parameter.POSITIONAL_ONLY)
     typed.__signature__ = signature.replace(parameters=[context, *signature.parameters.values()])  # type: ignore[attr-defined]
     return intrinsic(typed)

@@ -1,13 +1,67 @@
-"""Quick tests of arguments. When one fails, Python works out what to tell the user."""
+"""Symmetric 2×2 matrices as records, and 4×4 ones as 16 values, row by row."""
 
 import math
+from typing import NamedTuple
 
-from fastop.kernels.compiler.intrinsics import Array, scratch
-from fastop.kernels.compiler.jit import inlined
-from fastop.kernels.tracking import ekf
+from fastop.kernels.compiler.intrinsics import Array, scratch, sqrt
+from fastop.kernels.compiler.jit import inlined, routine
 
 # Asymmetry up to this share of √(Λii·Λjj) is rounding, in single precision too, and is averaged away.
 ASYMMETRY = 1e-6
+
+
+class Covariance(NamedTuple):
+    """A symmetric 2×2 matrix [[a, b], [b, c]]. Carrying the determinant keeps flat ones accurate."""
+
+    a: float
+    b: float
+    c: float
+    det: float
+
+
+@inlined
+def covariance_of(a: float, b: float, c: float) -> Covariance:
+    return Covariance(a, b, c, a * c - b * b)
+
+
+@inlined
+def turned(m: Covariance, cos: float, sin: float) -> Covariance:
+    """Rᵀ m R: the same matrix on axes turned anticlockwise by the given angle."""
+    cc, cs, ss = cos * cos, cos * sin, sin * sin
+    return Covariance(
+        m.a * cc + 2 * m.b * cs + m.c * ss,
+        (m.c - m.a) * cs + m.b * (cc - ss),
+        m.a * ss - 2 * m.b * cs + m.c * cc,
+        m.det,
+    )
+
+
+@inlined
+def widened(m: Covariance, radial_variance: float) -> Covariance:
+    return Covariance(m.a + radial_variance, m.b, m.c, m.det + radial_variance * m.c)
+
+
+@inlined
+def bilinear(m: Covariance, u0: float, u1: float, v0: float, v1: float) -> float:
+    """uᵀ m v."""
+    return u0 * (m.a * v0 + m.b * v1) + u1 * (m.b * v0 + m.c * v1)
+
+
+@routine
+def cholesky(matrix: Array, lower: Array) -> bool:
+    """Factor a 4×4 matrix. False if it is not positive definite."""
+    for row in range(4):
+        for column in range(4):
+            rest = matrix[4 * row + column]
+            for k in range(min(row, column)):
+                rest -= lower[4 * row + k] * lower[4 * column + k]
+            if column == row and not 0 < rest < math.inf:
+                return False
+            if column < row:
+                lower[4 * row + column] = rest / lower[5 * column]
+            else:
+                lower[4 * row + column] = sqrt(rest) if column == row else 0.0
+    return True
 
 
 @inlined
@@ -23,4 +77,4 @@ def is_state_covariance(matrix: Array) -> bool:
             gap = matrix[4 * row + column] - matrix[4 * column + row]
             if not gap * gap <= ASYMMETRY**2 * matrix[5 * row] * matrix[5 * column]:
                 return False
-    return ekf.cholesky(matrix, scratch(16))
+    return cholesky(matrix, scratch(16))

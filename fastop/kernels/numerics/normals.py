@@ -14,7 +14,8 @@ from fastop.kernels.compiler.intrinsics import Singles, from_word, fused, horner
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.philox import philox
 from fastop.kernels.numerics.vecmath import fit
-from fastop.kernels.radio.echo import BLOCK
+
+BLOCK = 256  # trials that go through each vector loop together
 
 _MINUS_TWO_LOG = tuple(map(float32, fit(lambda f: -2 * np.log1p(f) / f, 0.5**0.5 - 1, 2**0.5 - 1, 8)))
 _SINPI = tuple(map(float32, fit(lambda s: np.pi * np.sinc(np.sqrt(s)), 0, 0.25, 4)))
@@ -48,21 +49,21 @@ def normal_pair(high: uint32, low: uint32) -> tuple[float32, float32]:
 
 
 @inlined
-def four_normals(seed: int, trial: int, slot: int, stream: int) -> tuple[float, float, float, float]:
-    a, b, c, d = philox(seed, trial, trial >> 32, slot, stream)
+def four_normals(seed: int, trial: int, step: int, stream: int) -> tuple[float, float, float, float]:
+    a, b, c, d = philox(seed, trial, trial >> 32, step, stream)
     (z0, z1), (z2, z3) = normal_pair(a, b), normal_pair(c, d)
     return np.float64(z0), np.float64(z1), np.float64(z2), np.float64(z3)
 
 
 @routine
-def fill_normals(seed: int, first: int, slot: int, stream: int, pairs: int, rows: Singles) -> None:
+def fill_normals(seed: int, first: int, step: int, stream: int, pairs: int, rows: Singles) -> None:
     """`four_normals` for a block of trials, a row for each deviate; only the first two if `pairs` is 1.
 
     `first` is a multiple of the block size. The loops are short, so that the processor overlaps their turns.
     """
     words = word_scratch(_FOUR_BLOCKS)
     for i in range(BLOCK):
-        a, b, c, d = philox(seed, first + i, first >> 32, slot, stream)
+        a, b, c, d = philox(seed, first + i, first >> 32, step, stream)
         words[i], words[BLOCK + i], words[2 * BLOCK + i], words[3 * BLOCK + i] = a, b, c, d
     for pair in range(pairs):
         bits, out = words[pair * _TWO_BLOCKS :], rows[pair * _TWO_BLOCKS :]

@@ -7,7 +7,8 @@ from numpy import uint32, uint64
 
 from fastop.kernels.compiler.jit import inlined
 
-# The counter is (trial low, trial high, slot, stream). Each use has its own streams.
+# The counter is (trial low, trial high, step, stream), a step being a slot or a pilot round.
+# Each use has its own streams.
 SLOT_STREAM, COMPONENT_STREAM, REPLAY_STREAM, FLIGHT_STREAM, PILOT_STREAM = 0, 1, 2, 4, 6
 
 _LOW, _HALF = uint64(0xFFFFFFFF), uint64(32)
@@ -24,9 +25,9 @@ def _round(a: uint64, b: uint64, c: uint64, d: uint64, key: uint64, bumps: int) 
 
 
 @inlined
-def philox(seed: int, low: int, high: int, slot: int, stream: int) -> tuple[uint32, uint32, uint32, uint32]:
+def philox(seed: int, low: int, high: int, step: int, stream: int) -> tuple[uint32, uint32, uint32, uint32]:
     """Four random words. `low` and `high` are the halves of the trial number; a block shares `high`."""
-    a, b, c, d, key = uint64(low), uint64(high), uint64(slot), uint64(stream), uint64(seed)
+    a, b, c, d, key = uint64(low), uint64(high), uint64(step), uint64(stream), uint64(seed)
     for twice in range(5):
         a, b, c, d = _round(a, b, c, d, key, 2 * twice)
         a, b, c, d = _round(a, b, c, d, key, 2 * twice + 1)

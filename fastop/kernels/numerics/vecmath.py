@@ -100,9 +100,9 @@ def mills(z: float) -> float:
 
 
 @inlined
-def tail(z: float, bell: float) -> float:
-    """Q(z) = erfc(z/√2)/2, given bell = exp(−z²/2)."""
-    beyond = bell * mills(abs(z)) * (1 / SQRT_TAU)
+def tail(z: float, gaussian: float) -> float:
+    """Q(z) = erfc(z/√2)/2, given gaussian = exp(−z²/2)."""
+    beyond = gaussian * mills(abs(z)) * (1 / SQRT_TAU)
     return select(z < 0, 1.0 - beyond, beyond)
 
 

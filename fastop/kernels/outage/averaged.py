@@ -3,6 +3,8 @@
 The beam depends on the estimate only through its azimuth. So the estimate's range is integrated in
 closed form, by adding its variance to the UAV's, and one smooth integral across the rays remains.
 That holds where a product rule over the estimate fails, with sharp ranging.
+
+    OP = E[OP(beam and mean at e, covariance Λe)]        e ~ N(p, Λp − Λe)
 """
 
 import math
@@ -10,11 +12,13 @@ from typing import NamedTuple
 
 from fastop.kernels.compiler.intrinsics import larger, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
+from fastop.kernels.numerics.matrices import Covariance, turned, widened
 from fastop.kernels.numerics.quadrature import USUAL_OUTAGE, cutoff, next_level
 from fastop.kernels.numerics.vecmath import SQRT_TAU
 from fastop.kernels.outage import exact
+from fastop.kernels.outage.value import Outage
 from fastop.kernels.radio.link import Link
-from fastop.kernels.radio.spot import OVERHEAD, Covariance, Outage, Spot, no_scatter, turned, widened
+from fastop.kernels.radio.spot import OVERHEAD, Spot, no_scatter
 
 TOLERANCE = 1e-4  # of each node; the sum is good to about 1e-3
 _SETTLED = 3e-3  # the change on halving the spacing; the error left is far smaller
@@ -22,9 +26,9 @@ _SPACING = 0.8
 _OFFSET = _SPACING / 3  # no node is ever the mean itself, where a null may lie right on the array's axis
 _GRADING = 1.5
 _HALVINGS = 7
-# Near the station, nulls sweep across the UAV's bearing and the integrand is spiky. Sums then start
+# Near the station, nulls sweep across the UAV's bearing and the integrand has sharp peaks. Sums then start
 # finer, so as not to agree by chance, and what the finest spacing still changed is added, to be safe.
-_HOPELESS = 0.25  # a last change too large for that
+_LARGEST_CHANGE = 0.25  # a last change too large for that
 _FAINT = 1e-6  # amplitude; below it the gaps at the nulls are too narrow to differentiate in range
 _SIDE_LOBE = 1 / 3  # no side lobe of any array is higher
 
@@ -60,7 +64,7 @@ def accuracy(spot: Spot) -> float:
 
 
 @inlined
-def _is_hazy(link: Link, spot: Spot) -> bool:
+def _spans_lobes(link: Link, spot: Spot) -> bool:
     """Whether κ is uncertain by most of a lobe, through the beam's scatter or the error across it."""
     angle = smaller(sqrt(spot.scatter.c + spot.error.det / spot.error.a) / spot.range, 1.0)
     return link.antennas * angle * (abs(spot.sin) + 0.7 * angle) > 1.5
@@ -82,7 +86,7 @@ def _node(spot: Spot, path: _Path, x: float) -> tuple[float, float, float, float
 
 @inlined
 def _safe_side(total: float, slope: float, change: float) -> tuple[float, float]:
-    scale = 1 + larger(change - _SETTLED, 0.0) if change < _HOPELESS else math.nan
+    scale = 1 + larger(change - _SETTLED, 0.0) if change < _LARGEST_CHANGE else math.nan
     return scale * total, scale * slope
 
 
@@ -103,7 +107,7 @@ def _trapezoid(
     first = _GRADING * math.asinh(math.sinh((low - step) / _GRADING) / width) - _OFFSET
     last = _GRADING * math.asinh(math.sinh((high - step) / _GRADING) / width) - _OFFSET
     total = slope = change = 0.0
-    spacing, hazy = 2 * _SPACING, _is_hazy(link, spot)
+    spacing, mean_lobes = 2 * _SPACING, _spans_lobes(link, spot)
     faint = snr * (spot.range**2 + link.altitude**2) < link.peak_snr * _FAINT**link.gain_exponent
     for halving in range(path.most_halvings + 1):
         earlier, total, slope = total, 0.5 * total, 0.5 * slope
@@ -121,7 +125,7 @@ def _trapezoid(
             aimed = Spot(
                 r, spot.cos * cos - spot.sin * sin, spot.sin * cos + spot.cos * sin, error, no_scatter()
             )
-            found = exact.outage(link, aimed, snr, 0.1 * TOLERANCE, level / weight, True, hazy)
+            found = exact.outage(link, aimed, snr, 0.1 * TOLERANCE, level / weight, True, mean_lobes)
             if found.value != 0:
                 # Polar area grows with range, and Stein's lemma turns that factor into a derivative.
                 weight *= 1.0 if faint else 1 + spread * r * found.d_range / found.value
@@ -140,7 +144,7 @@ def _peak_range(link: Link, snr: float) -> float:
 
 
 @inlined
-def _is_spiky(link: Link, snr: float) -> bool:
+def _side_lobes_reach(link: Link, snr: float) -> bool:
     """Whether any side lobe reaches the target."""
     return snr * link.altitude**2 < link.peak_snr * _SIDE_LOBE**link.gain_exponent
 
@@ -164,7 +168,9 @@ def _across_rays(link: Link, spot: Spot, snr: float, level: float) -> tuple[floa
     swing = spot.range / pace
     if swing < width:
         step, width = -swing * drift / pace, swing
-    path = _Path(False, 0.0, 0.0, 0.0, 1.0, 3 if _is_spiky(link, snr) and swing < radius else 1, _HALVINGS)
+    path = _Path(
+        False, 0.0, 0.0, 0.0, 1.0, 3 if _side_lobes_reach(link, snr) and swing < radius else 1, _HALVINGS
+    )
     return _trapezoid(link, spot, snr, level, path, -radius, radius, step, width)
 
 
@@ -177,7 +183,7 @@ def _round_the_station(link: Link, spot: Spot, snr: float, level: float) -> tupl
     for halving in range(_HALVINGS - 1):
         earlier, total, slope = total, 0.5 * total, 0.5 * slope
         for j in range(1 if halving else 0, rays, 2 if halving else 1):
-            angle = math.tau * (j / rays + 1 / 48)  # never quite along the beam, where the spike is
+            angle = math.tau * (j / rays + 1 / 48)  # never quite along the beam, where the peak is
             cos, sin = math.cos(angle), math.sin(angle)
             ray_r, ray_t, closest = unit * cos + drift * sin, sqrt(spot.scatter.c) * sin, clearance * cos
             weight = math.exp(-0.5 * (clearance * sin) ** 2)
@@ -189,7 +195,7 @@ def _round_the_station(link: Link, spot: Spot, snr: float, level: float) -> tupl
             found = _trapezoid(link, spot, snr, level, path, low, high, step, blur / smaller(length, top))
             total, slope = total + found[0] / rays, slope + found[1] / rays
         change = abs(total - earlier) / larger(total, 0.1 * level)
-        if halving > 1 + _is_spiky(link, snr) and rays > 4 * clearance and not change > _SETTLED:
+        if halving > 1 + _side_lobes_reach(link, snr) and rays > 4 * clearance and not change > _SETTLED:
             break
         rays *= 2
     return _safe_side(total, slope, change)
@@ -200,7 +206,7 @@ def outage(link: Link, spot: Spot, snr: float, tolerance: float, floor: float, s
     """`exact.outage`, averaged over `spot.scatter` if there is any; then the only slope is in SNR."""
     if spot.scatter.c == 0:
         return exact.outage(link, spot, snr, tolerance, floor, slopes, False)
-    if _is_hazy(link, spot):
+    if _spans_lobes(link, spot):
         # So many beams cannot resolve an error thinner than this, which would only cost digits.
         a, b, c, det = spot.error
         blur = (a + c) * (0.02 / link.antennas) ** 2
@@ -208,7 +214,7 @@ def outage(link: Link, spot: Spot, snr: float, tolerance: float, floor: float, s
         spot = Spot(spot.range, spot.cos, spot.sin, error, spot.scatter)
     level = larger(floor, USUAL_OUTAGE)
     rough = Spot(spot.range, spot.cos, spot.sin, widened(spot.error, spot.scatter.a), no_scatter())
-    level = larger(exact.outage(link, rough, snr, 1e-3, level, False, _is_hazy(link, spot)).value, level)
+    level = larger(exact.outage(link, rough, snr, 1e-3, level, False, _spans_lobes(link, spot)).value, level)
     while True:
         if _inverse_clearance2(spot) * cutoff(_SETTLED * level) ** 2 < 1:
             value, slope = _across_rays(link, spot, snr, level)

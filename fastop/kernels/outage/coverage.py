@@ -7,7 +7,7 @@ from fastop.kernels.compiler.jit import entry
 from fastop.kernels.outage import models
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.spot import spot_at
-from fastop.kernels.tracking import ekf
+from fastop.kernels.tracking import motion
 
 
 @entry
@@ -15,7 +15,7 @@ def survey(
     link: Link, x: float, y: float, state_covariance: Array, points: Array, snr: Array, density: Array
 ) -> None:
     """With the beam on (x, y), write the model's SNR and the UAV's density at each flat (x, y) pair."""
-    spot = spot_at(x, y, ekf.predicted_position(link, state_covariance))
+    spot = spot_at(x, y, motion.predicted_position(link, state_covariance))
     a, b, c, det = spot.error
     for i in range(snr.size):
         dx, dy = points[2 * i] - x, points[2 * i + 1] - y

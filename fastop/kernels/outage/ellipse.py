@@ -11,9 +11,9 @@ import numpy as np
 
 from fastop.kernels.compiler.intrinsics import accumulate, larger, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
+from fastop.kernels.numerics.matrices import Covariance
 from fastop.kernels.numerics.quadrature import NODES, ORDER, USUAL_OUTAGE, WEIGHTS, cutoff, next_level
 from fastop.kernels.numerics.vecmath import SQRT_TAU, exp, scalar_tail, sine_lag, tail, versine
-from fastop.kernels.radio.spot import Covariance
 
 
 class Ellipse(NamedTuple):
@@ -115,16 +115,16 @@ def _over_strips(shape: Ellipse, radius: float) -> Mass:
     h0 = b * (es * root_s * mean_s + et * root_t * mean_t)
     u0 = a * (es * root_t * mean_t - et * root_s * mean_s)
 
-    # Strips nearer the middle than `covered` hide the Gaussian; those beyond `bare` miss it.
-    covered, bare = math.acos(_unit((h0 + radius) / b)), math.acos(larger(_unit((h0 - radius) / b), 0.0))
+    # Strips nearer the middle than `covered` hide the Gaussian; those beyond `uncovered` miss it.
+    covered, uncovered = math.acos(_unit((h0 + radius) / b)), math.acos(larger(_unit((h0 - radius) / b), 0.0))
     leftmost, rightmost = math.asin(_unit((u0 - radius) / a)), math.asin(_unit((u0 + radius) / a))
-    total = scalar_tail(a * math.sin(bare) - u0) + scalar_tail(a * math.sin(bare) + u0)
+    total = scalar_tail(a * math.sin(uncovered) - u0) + scalar_tail(a * math.sin(uncovered) + u0)
     s_per_h, s_per_u = es / (b * root_s), -et / (a * root_s)
     t_per_h, t_per_u = et / (b * root_t), es / (a * root_t)
     w = ws = wt = wss = wst = wtt = 0.0
     for side in range(2):
-        start = larger(covered if side else -bare, leftmost)
-        stop = smaller(bare if side else -covered, rightmost)
+        start = larger(covered if side else -uncovered, leftmost)
+        stop = smaller(uncovered if side else -covered, rightmost)
         if not start < stop:
             continue
         fastest = start if side else stop
@@ -137,10 +137,12 @@ def _over_strips(shape: Ellipse, radius: float) -> Mass:
                 sin, cos = angle - sine_lag(angle), 1 - versine(angle)
                 u, upper, lower = a * sin - u0, b * cos - h0, b * cos + h0
                 weight = WEIGHTS[i] * width * (a / SQRT_TAU) * exp(-0.5 * u * u)
-                upper_bell, lower_bell = exp(-0.5 * upper * upper), exp(-0.5 * lower * lower)
-                total = accumulate(total, weight * cos * (tail(upper, upper_bell) + tail(lower, lower_bell)))
+                upper_gaussian, lower_gaussian = exp(-0.5 * upper * upper), exp(-0.5 * lower * lower)
+                total = accumulate(
+                    total, weight * cos * (tail(upper, upper_gaussian) + tail(lower, lower_gaussian))
+                )
                 density = weight * (b * 0.5 / SQRT_TAU)
-                up, down = density * upper_bell, density * lower_bell
+                up, down = density * upper_gaussian, density * lower_gaussian
                 s1, t1 = s_per_h * upper + s_per_u * u, t_per_h * upper + t_per_u * u
                 s2, t2 = s_per_u * u - s_per_h * lower, t_per_u * u - t_per_h * lower
                 w = accumulate(w, up + down)

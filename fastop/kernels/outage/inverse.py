@@ -6,8 +6,9 @@ from typing import NamedTuple
 from fastop.kernels.compiler.intrinsics import larger, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.outage import models
+from fastop.kernels.outage.value import Outage, flat_outage
 from fastop.kernels.radio.link import Link
-from fastop.kernels.radio.spot import Outage, Spot, flat_outage
+from fastop.kernels.radio.spot import Spot
 
 LOWEST_SHARE = 1e-12  # of the SNR on the beam's axis; a lower target counts as 0
 _DRAFT_MISS = 4e-3  # in log OP, before a last Newton step that squares it

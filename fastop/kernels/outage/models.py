@@ -3,30 +3,47 @@
 A *draft* OP is what solvers iterate on: looser, and for a fixed beam. A *final* OP is what users get.
 """
 
-from fastop.kernels.compiler.intrinsics import by_model
+from typing import Any, NamedTuple
+
+from fastop.kernels.compiler.intrinsics import by_class
 from fastop.kernels.compiler.jit import inlined
 from fastop.kernels.outage import averaged, exact, taylor
+from fastop.kernels.outage.value import Outage
 from fastop.kernels.radio.link import Link
-from fastop.kernels.radio.spot import Outage, Spot
+from fastop.kernels.radio.spot import Spot
 
 _DRAFT_TOLERANCE = 1e-5
 
 
+class _Model(NamedTuple):
+    snr_at: Any
+    outage: Any
+    tolerance: float
+    scatter_share: float
+
+
+_MODELS = {
+    "taylor": _Model(taylor.snr_at, taylor.outage, taylor.TOLERANCE, 0.0),
+    "exact": _Model(exact.snr_at, averaged.outage, exact.TOLERANCE, 1.0),
+}
+_model = by_class(lambda link_class, name: getattr(_MODELS[link_class.model], name))
+
+
 @inlined
 def snr_at(link: Link, spot: Spot, along: float, across: float) -> float:
-    return by_model(link, taylor.snr_at, exact.snr_at)(link, spot, along, across)
+    return _model(link, "snr_at")(link, spot, along, across)
 
 
 @inlined
 def scatter_share(link: Link) -> float:
     """How much of the estimate's own scatter the model counts: the paper keeps the beam at p."""
-    return by_model(link, 0.0, 1.0)
+    return _model(link, "scatter_share")
 
 
 @inlined
 def tolerance(link: Link, spot: Spot) -> float:
     """The relative accuracy asked of a final OP."""
-    fixed_beam = by_model(link, taylor.TOLERANCE, exact.TOLERANCE)
+    fixed_beam = _model(link, "tolerance")
     return fixed_beam if spot.scatter.c == 0 else averaged.accuracy(spot)
 
 
@@ -34,7 +51,7 @@ def tolerance(link: Link, spot: Spot) -> float:
 def outage(link: Link, spot: Spot, snr: float, floor: float, final: bool, slopes: bool) -> Outage:
     """OP for snr > 0. Values below `floor` are only known to be that small."""
     accuracy = tolerance(link, spot) if final else _DRAFT_TOLERANCE
-    return by_model(link, taylor.outage, averaged.outage)(link, spot, snr, accuracy, floor, slopes)
+    return _model(link, "outage")(link, spot, snr, accuracy, floor, slopes)
 
 
 @inlined

@@ -1,7 +1,11 @@
 """The exact outage integrand, the Gaussian mass beyond the beam's range on a ray, and its quadrature.
 
-Angles are offsets from the beam's azimuth. Whitened, a ray passes the mean at distance v and leaves
-coverage z past that closest point.
+Angles are offsets from the beam's azimuth, in rad. Coverage on a ray ends at the range R, in m:
+
+    R² = (S N / γ) (g/N)ᵉ − H²
+
+Whitened, the ray passes the mean at distance v, a distance m from the station, and leaves coverage z past
+that closest point.
 """
 
 import math
@@ -18,7 +22,7 @@ from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.spot import Spot
 
 
-class Scene(NamedTuple):
+class Integrand(NamedTuple):
     """One pass of the integral."""
 
     link: Link
@@ -30,7 +34,8 @@ class Scene(NamedTuple):
     slopes: bool
 
 
-SUMS = 7  # an array of sums holds the fields of an `Outage`
+# Running sums of the fields of an `Outage`.
+MASS, D_LOG_SNR, D_RANGE, D_ANGLE, D_A, D_B, D_C, SUMS = range(8)
 
 # Rows of one panel's samples.
 _COS, _SIN, _WEIGHT, _KAPPA, _KAPPA_ALONG, _KAPPA_TURN = range(0, 6 * ORDER, ORDER)
@@ -42,27 +47,30 @@ _PANEL_BUDGET = 3000
 
 @inlined
 def _passing_distance(spot: Spot, angle: float) -> float:
-    """The signed, whitened distance at which a ray passes the mean."""
+    """v = r sin(angle) / σ, σ² being the variance across the ray."""
     _, b, c, det = spot.error
     sin, cos = math.sin(angle), math.cos(angle)
     return spot.range * sin * sqrt(c / ((c * cos - b * sin) ** 2 + det * sin * sin))
 
 
 @inlined
-def clear_of_station(scene: Scene) -> bool:
+def clear_of_station(integrand: Integrand) -> bool:
     """Whether the Gaussian is negligible at the station, and so behind it."""
-    return scene.spot.range**2 * scene.spot.error.c > 1.01 * scene.radius**2 * scene.spot.error.det
+    return (
+        integrand.spot.range**2 * integrand.spot.error.c
+        > 1.01 * integrand.radius**2 * integrand.spot.error.det
+    )
 
 
 @routine
-def add_wedge(scene: Scene, first: float, second: float, sums: Array) -> bool:
-    """Add all the mass between two rays in closed form, where that holds."""
+def add_wedge(integrand: Integrand, first: float, second: float, sums: Array) -> bool:
+    """Add all the mass between two rays, |Q(v₁) − Q(v₂)|, where that holds."""
     # Across a very narrow gap the difference of two tails has no digits left.
-    if not clear_of_station(scene) or abs(second - first) < 1e-6 * abs(first):
+    if not clear_of_station(integrand) or abs(second - first) < 1e-6 * abs(first):
         return False
-    u, v = _passing_distance(scene.spot, first), _passing_distance(scene.spot, second)
+    u, v = _passing_distance(integrand.spot, first), _passing_distance(integrand.spot, second)
     side = math.copysign(1.0, u + v)
-    sums[0] += abs(scalar_tail(side * u) - scalar_tail(side * v))
+    sums[MASS] += abs(scalar_tail(side * u) - scalar_tail(side * v))
     return True
 
 
@@ -74,11 +82,11 @@ def _angle(origin: float, span: float, kinked: bool, t: float) -> float:
 
 @inlined
 def _sample(
-    scene: Scene, origin: float, span: float, kinked: bool, start: float, width: float, at: Array
+    integrand: Integrand, origin: float, span: float, kinked: bool, start: float, width: float, at: Array
 ) -> None:
     """Place a panel's nodes on the edge of coverage."""
-    link, spot = scene.link, scene.spot
-    top2 = scene.reach2 - link.altitude**2
+    link, spot = integrand.link, integrand.spot
+    top2 = integrand.reach2 - link.altitude**2
     for i in range(ORDER):
         t = start + width * NODES[i]
         half = 0.5 * _angle(origin, span, kinked, t)
@@ -91,14 +99,21 @@ def _sample(
         at[_KAPPA_TURN + i] = spot.cos * sin - spot.sin * vers
     for i in range(ORDER):
         gain, loss, slope = pattern(link, at[_KAPPA + i])
-        range2 = select(loss < 0.5, top2 - scene.reach2 * loss, scene.reach2 * gain - link.altitude**2)
-        at[_RANGE + i], at[_SLOPE + i] = sqrt(larger(range2, 0.0)), scene.reach2 * slope
+        range2 = select(
+            loss < 0.5, top2 - integrand.reach2 * loss, integrand.reach2 * gain - link.altitude**2
+        )
+        at[_RANGE + i], at[_SLOPE + i] = sqrt(larger(range2, 0.0)), integrand.reach2 * slope
 
 
 @inlined
-def _weigh(scene: Scene, at: Array) -> tuple[float, float, float]:
-    """The panel's mass, the size of its least resolved terms, and how much rounding can move it."""
-    r, (_, b, c, det) = scene.spot.range, scene.spot.error
+def _panel_mass(integrand: Integrand, at: Array) -> tuple[float, float, float]:
+    """The panel's mass, the size of its least resolved terms, and how much rounding can move it.
+
+        mass per radian = √|Λ| exp(−v²/2) (exp(−z²/2) + m √(2π) Q(z)) / (2π σ²)
+
+    where σ², in m², is the variance across the ray.
+    """
+    r, (_, b, c, det) = integrand.spot.range, integrand.spot.error
     whiten = 1 / sqrt(det)
     mass = even = odd = noise = 0.0
     for i in range(ORDER):
@@ -108,16 +123,22 @@ def _weigh(scene: Scene, at: Array) -> tuple[float, float, float]:
         inverse = 1 / sqrt(across)
         closest = r * lean * inverse * whiten
         v, z = r * sin * inverse, (at[_RANGE + i] * across - r * lean) * inverse * whiten
-        bell, edge_bell = exp(-0.5 * v * v), exp(-0.5 * (v * v + z * z))
-        beyond = edge_bell * mills(abs(z))
-        beyond = select(z < 0, SQRT_TAU * bell - beyond, beyond)
+        gaussian, edge_gaussian = exp(-0.5 * v * v), exp(-0.5 * (v * v + z * z))
+        beyond = edge_gaussian * mills(abs(z))
+        beyond = select(z < 0, SQRT_TAU * gaussian - beyond, beyond)
         term = (
-            (edge_bell + closest * beyond) * at[_WEIGHT + i] * inverse * inverse * (1 / (whiten * math.tau))
+            (edge_gaussian + closest * beyond)
+            * at[_WEIGHT + i]
+            * inverse
+            * inverse
+            * (1 / (whiten * math.tau))
         )
         mass = accumulate(mass, term)
         even, odd = accumulate(even, term * EVEN_PROBE[i]), accumulate(odd, term * ODD_PROBE[i])
         at[_Z + i], at[_V + i] = z, v
-        at[_DENSITY + i] = select(at[_RANGE + i] > 0, edge_bell * at[_WEIGHT + i] * (whiten / math.tau), 0.0)
+        at[_DENSITY + i] = select(
+            at[_RANGE + i] > 0, edge_gaussian * at[_WEIGHT + i] * (whiten / math.tau), 0.0
+        )
         noise = accumulate(
             noise, at[_DENSITY + i] * (at[_RANGE + i] ** 2 + abs(at[_SLOPE + i] * at[_KAPPA + i]))
         )
@@ -125,9 +146,12 @@ def _weigh(scene: Scene, at: Array) -> tuple[float, float, float]:
 
 
 @inlined
-def _add_slopes(scene: Scene, at: Array, sums: Array) -> None:
-    """Derivatives are integrals of the density along the edge, times how fast the edge moves."""
-    r, (a, b, c, det) = scene.spot.range, scene.spot.error
+def _add_slopes(integrand: Integrand, at: Array, sums: Array) -> None:
+    """Derivatives are integrals of the density f along the edge, whose outward normal is n.
+
+    ∂OP/∂log γ = ∫ f (R² + H²)/2 dθ      ∂OP/∂mean = ∮ f n ds      ∂OP/∂Λ = ½ ∮ f n (Λ⁻¹ offset)ᵀ ds
+    """
+    r, (a, b, c, det) = integrand.spot.range, integrand.spot.error
     d_snr = d_range = d_angle = d_a = d_b = d_c = 0.0
     for i in range(ORDER):
         cos, sin, edge = at[_COS + i], at[_SIN + i], at[_RANGE + i]
@@ -136,16 +160,16 @@ def _add_slopes(scene: Scene, at: Array, sums: Array) -> None:
         normal_r, normal_t = density * (edge * cos + outward * sin), density * (edge * sin - outward * cos)
         along, across = edge * cos - r, edge * sin
         pull_r, pull_t = c * along - b * across, a * across - b * along
-        d_snr = accumulate(d_snr, density * (edge * edge + scene.link.altitude**2))
+        d_snr = accumulate(d_snr, density * (edge * edge + integrand.link.altitude**2))
         d_angle = accumulate(d_angle, density * at[_SLOPE + i] * at[_KAPPA_TURN + i])
         d_range, d_b = accumulate(d_range, normal_r), accumulate(d_b, normal_r * pull_t + normal_t * pull_r)
         d_a, d_c = accumulate(d_a, normal_r * pull_r), accumulate(d_c, normal_t * pull_t)
-    sums[1] += d_snr
-    sums[2] += 2 * d_range
-    sums[3] -= d_angle
-    sums[4] += d_a / det
-    sums[5] += d_b / det
-    sums[6] += d_c / det
+    sums[D_LOG_SNR] += d_snr
+    sums[D_RANGE] += 2 * d_range
+    sums[D_ANGLE] -= d_angle
+    sums[D_A] += d_a / det
+    sums[D_B] += d_b / det
+    sums[D_C] += d_c / det
 
 
 @inlined
@@ -158,7 +182,7 @@ def _has_long_strides(at: Array, safe_stride2: float) -> bool:
 
 
 @inlined
-def _survey(scene: Scene, at: Array, safe_stride2: float) -> tuple[int, int, bool]:
+def _locate_edge(integrand: Integrand, at: Array, safe_stride2: float) -> tuple[int, int, bool]:
     """The first and last node where the edge is near the Gaussian, and whether it strides past unsampled.
 
     A step between two nodes leaves no trace in their values, so it is found from the geometry.
@@ -173,21 +197,23 @@ def _survey(scene: Scene, at: Array, safe_stride2: float) -> tuple[int, int, boo
         # The margin of 1.5 nodes covers the ends of the panel, which have no neighbour to go by.
         nearest = smaller(larger(-(z * dz + v * dv) * inverse, -1.5), 1.5)
         distance2 = larger(sqrt((z + nearest * dz) ** 2 + (v + nearest * dv) ** 2) - 2.25 * bow, 0.0) ** 2
-        near = (i > 0) & (i < ORDER - 1) & (distance2 < scene.radius**2)
+        near = (i > 0) & (i < ORDER - 1) & (distance2 < integrand.radius**2)
         first, last = min(first, ORDER + near * (i - ORDER)), max(last, near * (i + 1) - 1)
-        # Sampling a bell with stride h errs by exp(−2π²/h²).
-        skipped += near & (stride2 > safe_stride2) & (distance2 + 4 * math.pi**2 * inverse < scene.radius**2)
+        # Sampling a gaussian with stride h errs by exp(−2π²/h²).
+        skipped += (
+            near & (stride2 > safe_stride2) & (distance2 + 4 * math.pi**2 * inverse < integrand.radius**2)
+        )
     return first, last, skipped > 0
 
 
 @inlined
-def _add_aside(scene: Scene, first: float, second: float, z: float, sums: Array) -> bool:
+def _add_aside(integrand: Integrand, first: float, second: float, z: float, sums: Array) -> bool:
     """Add rays whose edge stays far from the Gaussian, short of it or beyond. False if they need a panel."""
-    return add_wedge(scene, first, second, sums) if z < 0 else clear_of_station(scene)
+    return add_wedge(integrand, first, second, sums) if z < 0 else clear_of_station(integrand)
 
 
 @routine
-def integrate(scene: Scene, origin: float, end: float, kinked: bool, sums: Array) -> None:
+def integrate(integrand: Integrand, origin: float, end: float, kinked: bool, sums: Array) -> None:
     """Add the rays between two angles to `sums`, splitting panels until each is resolved.
 
     `kinked` says that the beam's range falls to 0 at `origin`. Running out of panels leaves a NaN.
@@ -196,7 +222,7 @@ def integrate(scene: Scene, origin: float, end: float, kinked: bool, sums: Array
     if span == 0:
         return
     at, pending = scratch(_SAMPLES), scratch(_STACK)
-    safe_stride2 = 2 * math.pi**2 / -math.log(0.1 * scene.tolerance)
+    safe_stride2 = 2 * math.pi**2 / -math.log(0.1 * integrand.tolerance)
     grain = 1e-13 * larger(abs(origin), abs(end)) / abs(span)
     pending[0], pending[1], depth = 0.0, 1.0, 2  # the start and stop of each panel still to do
     for _ in range(_PANEL_BUDGET):
@@ -205,20 +231,20 @@ def integrate(scene: Scene, origin: float, end: float, kinked: bool, sums: Array
         depth -= 2
         start, stop = pending[depth], pending[depth + 1]
         width = stop - start
-        _sample(scene, origin, span, kinked, start, width, at)
-        mass, roughness, noise = _weigh(scene, at)
-        allowed = scene.tolerance * larger(sums[0] + mass, scene.level)
+        _sample(integrand, origin, span, kinked, start, width, at)
+        mass, roughness, noise = _panel_mass(integrand, at)
+        allowed = integrand.tolerance * larger(sums[MASS] + mass, integrand.level)
         # The rule is exact to twice the degree of the highest terms, so its error is about their square.
         smooth = roughness < noise or not roughness * (roughness / larger(mass, roughness)) > allowed
         first, last, skipped = 0, 0, False
         if not smooth or _has_long_strides(at, safe_stride2):
-            first, last, skipped = _survey(scene, at, safe_stride2)
+            first, last, skipped = _locate_edge(integrand, at, safe_stride2)
         # No split can help a panel that rounding has already blurred.
         blurred = width * select(kinked, start + stop, 1.0) < grain or noise > 0.1 * mass
         if (smooth and not skipped) or blurred or depth + 6 > _STACK:
-            sums[0] += mass
-            if scene.slopes:
-                _add_slopes(scene, at, sums)
+            sums[MASS] += mass
+            if integrand.slopes:
+                _add_slopes(integrand, at, sums)
             continue
         low = start + width * NODES[np.uint64(first - 1)] if 1 < first <= last else start
         high = start + width * NODES[np.uint64(last + 1)] if first <= last < ORDER - 2 else stop
@@ -228,7 +254,9 @@ def integrate(scene: Scene, origin: float, end: float, kinked: bool, sums: Array
             continue
         for aside_start, aside_stop, node in ((start, low, first - 1), (high, stop, last + 1)):
             angles = _angle(origin, span, kinked, aside_start), _angle(origin, span, kinked, aside_stop)
-            if aside_start < aside_stop and not _add_aside(scene, angles[0], angles[1], at[_Z + node], sums):
+            if aside_start < aside_stop and not _add_aside(
+                integrand, angles[0], angles[1], at[_Z + node], sums
+            ):
                 pending[depth], pending[depth + 1], depth = aside_start, aside_stop, depth + 2
         pending[depth], pending[depth + 1], depth = low, high, depth + 2
-    sums[0] = math.nan
+    sums[MASS] = math.nan

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 from fastop.kernels.compiler.intrinsics import Array, larger, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
+from fastop.kernels.numerics.matrices import turned
 from fastop.kernels.numerics.vecmath import mills
-from fastop.kernels.outage.rays import SUMS, Scene, add_wedge, integrate
-from fastop.kernels.radio.spot import Spot, turned
+from fastop.kernels.outage.rays import D_LOG_SNR, MASS, SUMS, Integrand, add_wedge, integrate
+from fastop.kernels.radio.spot import Spot
 
-_GROUP = 0.1  # the width of a group of hazy lobes, as a share of its distance from the nearest main lobe
+_GROUP = 0.1  # the width of a group of lobes, as a share of its distance from the nearest main lobe
 
 
 class Arc(NamedTuple):
@@ -24,6 +25,7 @@ class Arc(NamedTuple):
 
 @inlined
 def kappa_of(spot: Spot, angle: float) -> float:
+    """cos θ₀ − cos(θ₀ + angle), without cancellation."""
     sin, cos = math.sin(0.5 * angle), math.cos(0.5 * angle)
     return 2 * sin * (spot.cos * sin + spot.sin * cos)
 
@@ -47,10 +49,10 @@ def part_of(spot: Spot, arc: Arc, low: float, high: float) -> Arc:
 
 
 @routine
-def add_dark(scene: Scene, first: float, second: float, sums: Array) -> None:
+def add_uncovered(integrand: Integrand, first: float, second: float, sums: Array) -> None:
     """Add all the mass between two rays."""
-    if first != second and not add_wedge(scene, first, second, sums):
-        integrate(scene, first, second, False, sums)
+    if first != second and not add_wedge(integrand, first, second, sums):
+        integrate(integrand, first, second, False, sums)
 
 
 @inlined
@@ -67,22 +69,25 @@ def _mean_square_range(spot: Spot, angle: float) -> float:
 
 
 @routine
-def add_haze(scene: Scene, arc: Arc, sums: Array) -> None:
-    """Add an arc of far side lobes as if each were equally likely to be hit anywhere: in groups."""
-    link, mass, low, low_angle = scene.link, scratch(SUMS), arc.low_kappa, arc.low_angle
-    massive = Scene(link, scene.spot, 0.0, scene.radius, 1e-3, scene.level, False)  # covers nothing
+def add_mean_lobes(integrand: Integrand, arc: Arc, sums: Array) -> None:
+    """Add an arc of far side lobes in groups, as if each were equally likely to be hit anywhere.
+
+    The share of a lobe in outage is (2/π) asin(N sin(πκ/2) (γ d² / SN)^(1/e)).
+    """
+    link, mass, low, low_angle = integrand.link, scratch(SUMS), arc.low_kappa, arc.low_angle
+    no_coverage = Integrand(link, integrand.spot, 0.0, integrand.radius, 1e-3, integrand.level, False)
     while low < arc.high_kappa:
         width = larger(_GROUP * smaller(abs(low), 2 - abs(low)), 1 / link.antennas)
         high = smaller(low + width, arc.high_kappa)
-        high_angle, mass[0] = angle_of(scene.spot, arc, high), 0.0
-        add_dark(massive, low_angle, high_angle, mass)
-        if mass[0] != 0:
-            distance2 = link.altitude**2 + _mean_square_range(scene.spot, 0.5 * (low_angle + high_angle))
-            # The lobe is dark where its sine is below this.
-            sine = (distance2 / scene.reach2) ** (1 / link.gain_exponent) * link.antennas
+        high_angle, mass[MASS] = angle_of(integrand.spot, arc, high), 0.0
+        add_uncovered(no_coverage, low_angle, high_angle, mass)
+        if mass[MASS] != 0:
+            distance2 = link.altitude**2 + _mean_square_range(integrand.spot, 0.5 * (low_angle + high_angle))
+            # The lobe is in outage where its sine is below this.
+            sine = (distance2 / integrand.reach2) ** (1 / link.gain_exponent) * link.antennas
             sine = smaller(sine * abs(math.sin(math.pi / 4 * (low + high))), 1.0)
-            sums[0] += mass[0] * math.asin(sine) * (2 / math.pi)
+            sums[MASS] += mass[MASS] * math.asin(sine) * (2 / math.pi)
             if sine < 1:
                 steepness = sine / sqrt(larger(1 - sine * sine, 0.05))
-                sums[1] += mass[0] * steepness * (2 / math.pi) / link.gain_exponent
+                sums[D_LOG_SNR] += mass[MASS] * steepness * (2 / math.pi) / link.gain_exponent
         low, low_angle = high, high_angle

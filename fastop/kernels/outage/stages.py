@@ -3,10 +3,13 @@
 from typing import NamedTuple
 
 from fastop.kernels.compiler.jit import inlined
+from fastop.kernels.numerics.matrices import Covariance, widened
 from fastop.kernels.outage import models
+from fastop.kernels.outage.value import Outage
 from fastop.kernels.radio.link import Link
-from fastop.kernels.radio.spot import Covariance, Outage, Spot, no_scatter, widened
-from fastop.kernels.tracking import ekf
+from fastop.kernels.radio.spot import Spot, no_scatter
+from fastop.kernels.tracking import bayes, filters
+from fastop.kernels.tracking.bayes import Sensitivity
 
 
 class Slope(NamedTuple):
@@ -22,10 +25,10 @@ def estimation_spot(link: Link, predicted: Spot, ratio: float, final: bool) -> S
     A draft keeps the beam still and adds the scatter of the estimate's range to the error. That is exact
     for a pattern that turns with the beam, and off only by how the pattern's width changes with azimuth.
     """
-    gained = ekf.information(link, predicted, ratio)
-    error, scatter = ekf.posterior(predicted.error, gained), no_scatter()
+    gained = filters.information(link, predicted, ratio)
+    error, scatter = bayes.posterior(predicted.error, gained), no_scatter()
     if models.scatter_share(link) > 0 and gained.along > 0:
-        scatter = ekf.scatter(predicted.error, gained)
+        scatter = bayes.scatter(predicted.error, gained)
         if not final:
             error, scatter = widened(error, scatter.a), no_scatter()
     return Spot(predicted.range, predicted.cos, predicted.sin, error, scatter)
@@ -54,23 +57,24 @@ def prediction_slope(predicted: Spot, found: Outage) -> Slope:
 
 @inlined
 def estimation_slope(link: Link, predicted: Spot, ratio: float, found: Outage) -> Slope:
-    """The gradient of the draft estimation OP at a fixed target."""
-    r, prior, gained = predicted.range, predicted.error, ekf.information(link, predicted, ratio)
-    a, b, c, det = ekf.posterior(prior, gained)
-    kept = models.scatter_share(link)
-    d_a = (1 - kept) * found.d_a
-    # dΛe = −Λe dI Λe, for the information I.
-    per_along = -(d_a * a * a + found.d_b * a * b + found.d_c * b * b)
-    per_across = -(d_a * b * b + found.d_b * b * c + found.d_c * c * c)
-    by_along, by_across = per_along * gained.along, per_across * gained.across
-    per_range = r / (r * r + link.altitude**2)
-    d_range = found.d_range + by_along * (2 / r - 6 * per_range) - by_across * (2 / r + 4 * per_range)
+    """The gradient of the draft estimation OP at a fixed target.
 
-    da, db, dc = _turning(prior)
-    shrink = det / prior.det
-    growth = (gained.along * da + gained.across * dc) * shrink
-    d_angle = found.d_angle + kept * found.d_a * da + shrink * (d_a * da + found.d_b * db + found.d_c * dc)
-    d_angle -= growth * (d_a * a + found.d_b * b + found.d_c * c)
-    if predicted.sin != 0:
-        d_angle += 2 * by_across * predicted.cos / predicted.sin
-    return _cartesian(predicted, d_range, d_angle, (by_along + by_across) / ratio)
+    dΛe = A dΛp Aᵀ − Λe dI Λe, with A = Λe Λp⁻¹. Λp is fixed, but turns in the beam's frame.
+    """
+    prior, gained = predicted.error, filters.information(link, predicted, ratio)
+    a, b, c, det = bayes.posterior(prior, gained)
+    kept = models.scatter_share(link)  # a draft that counts the scatter has Λp's variance along the beam
+    d_a, d_b, d_c = (1 - kept) * found.d_a, found.d_b, found.d_c
+    per_information = Sensitivity(
+        -(d_a * a * a + d_b * a * b + d_c * b * b),
+        -(2 * d_a * a * b + d_b * (a * c + b * b) + 2 * d_c * b * c),
+        -(d_a * b * b + d_b * b * c + d_c * c * c),
+    )
+    sensed = filters.information_slope(link, predicted, ratio, per_information)
+
+    (da, db, dc), shrink = _turning(prior), det / prior.det
+    growth = (gained.along * da + 2 * gained.cross * db + gained.across * dc) * shrink
+    d_angle = found.d_angle + kept * found.d_a * da + shrink * (d_a * da + d_b * db + d_c * dc)
+    d_angle -= growth * (d_a * a + d_b * b + d_c * c)
+    d_angle += sensed.d_angle + sensed.d_a * da + sensed.d_b * db + sensed.d_c * dc
+    return _cartesian(predicted, found.d_range + sensed.d_range, d_angle, sensed.d_ratio)

@@ -1,19 +1,25 @@
-"""The paper's outage model: two Taylor steps turn the region without outage into an ellipse."""
+"""The paper's outage model: two Taylor steps turn the region without outage into an ellipse.
+
+    ks s² + kt t² ≤ 1        ks = need / spare        kt = ks + B sin²θ₀ / (N r² spare)
+
+with s along the beam and t across it, in m from the station, need = γ / SN and spare = 1 − need H².
+"""
 
 import math
 
 from fastop.kernels.compiler.intrinsics import larger
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.outage import ellipse
+from fastop.kernels.outage.value import Outage, flat_outage
 from fastop.kernels.radio.link import Link
-from fastop.kernels.radio.spot import Outage, Spot, flat_outage
+from fastop.kernels.radio.spot import Spot
 
 TOLERANCE = 1e-8
 
 
 @inlined
 def _curvature(link: Link, spot: Spot) -> float:
-    """The share of the peak gain lost per (sin θ · offset across the beam)²."""
+    """B / (N r²) = e π² (N² − 1) / (24 r²): the share of the gain lost per (sin θ₀ · t)², in 1/m²."""
     return link.gain_exponent * (math.pi**2 / 24) * (link.antennas**2 - 1) / spot.range**2
 
 

@@ -4,7 +4,7 @@ import math
 
 from fastop.kernels.compiler.intrinsics import Array, larger
 from fastop.kernels.compiler.jit import routine
-from fastop.kernels.planning.rates import Point, Slot, Solution, best_ratio, cold_point
+from fastop.kernels.planning.rates import Point, Problem, Solution, best_ratio, cold_point
 from fastop.kernels.planning.region import project
 from fastop.kernels.planning.sca import safest
 
@@ -14,20 +14,20 @@ _SCA_STEPS = 12
 
 
 @routine
-def solve(slot: Slot, start: Point, history: Array) -> Solution:
-    region = slot.region
+def solve(problem: Problem, start: Point, history: Array) -> Solution:
+    region = problem.region
     # At x = 0 the slope in x can vanish although the best point is off the axis, so try both sides.
     sides = 2 if abs(region.x) < 0.05 * region.reach else 1
     best, iterations, converged = cold_point(region.x, region.y, start.ratio), 0, True
     for side in range(sides):
         x, y = project(region, region.x + (sides - 1) * (side - 0.5) * 0.2 * region.reach, region.y)
-        here = best_ratio(slot, x, y, start)
+        here = best_ratio(problem, x, y, start)
         for _ in range(_ROUNDS):
             history[iterations] = larger(here.capacity, best.capacity)
             iterations += 1
             first, second = here.prediction.snr, here.estimation.snr
-            place = safest(slot, here.x, here.y, here.ratio, first, second, -math.inf, _SCA_STEPS)
-            there = best_ratio(slot, place.x, place.y, here)
+            place = safest(problem, here.x, here.y, here.ratio, first, second, -math.inf, _SCA_STEPS)
+            there = best_ratio(problem, place.x, place.y, here)
             gain = there.capacity - here.capacity
             if gain > 0:
                 here = there

@@ -1,179 +1,216 @@
 """From a solver's draft to a plan whose targets have been checked against the final OP."""
 
 import math
+from typing import NamedTuple
 
-from fastop.kernels.compiler.intrinsics import Array, larger, smaller
+from fastop.kernels.compiler.intrinsics import Array, larger, replaced, scratch, smaller
 from fastop.kernels.compiler.jit import entry, inlined, routine
-from fastop.kernels.numerics.screening import is_state_covariance
+from fastop.kernels.numerics.matrices import is_state_covariance
 from fastop.kernels.outage import averaged, models, stages
 from fastop.kernels.outage.inverse import invert, limit_of
 from fastop.kernels.planning import ao, direct, grid, search
 from fastop.kernels.planning.rates import (
-    HISTORY,
     Point,
-    Slot,
+    Problem,
     Solution,
     best_ratio,
     bits,
     capacity_of,
     cold_point,
-    least_hopeless,
+    lowest_outage_point,
 )
-from fastop.kernels.planning.region import Region
+from fastop.kernels.planning.region import Region, reachable
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.spot import OVERHEAD, Spot, spot_at
-from fastop.kernels.tracking import ekf
+from fastop.kernels.tracking import motion
+from fastop.kernels.tracking.motion import state_of
 
-# A plan is one array. Position and ratio hold the warm start on the way in, or NaN.
-X, Y, RATIO, FIRST_SNR, SECOND_SNR, CAPACITY, FIRST_OUTAGE, SECOND_OUTAGE, CONVERGED, HISTORY_START = range(
-    10
-)
-PLAN_SIZE = HISTORY_START + HISTORY
-# A planner returns its number of iterations, or one of these.
+# In place of a number of iterations.
 BAD_INPUT, OUT_OF_REACH, NO_OUTAGE_VALUE = -1, -2, -3
 
-_TRUSTED = 2e-3  # bit/s/Hz
+Guess = tuple[float, float, float]  # a warm start: the step from the estimate in x and y, and the ratio
+NO_GUESS = (0.0, 0.0, 0.5)
+
+_DRAFT_ERROR = 2e-3  # bit/s/Hz
+
+
+class Decision(NamedTuple):
+    """One slot's plan."""
+
+    x: float
+    y: float
+    ratio: float
+    prediction_snr: float
+    estimation_snr: float
+    capacity: float
+    prediction_outage: float
+    estimation_outage: float
+    converged: bool
+    iterations: int  # or a negative code
+
+
+class _Stage(NamedTuple):
+    snr: float
+    outage: float
+    converged: bool
 
 
 @inlined
-def _final_target(slot: Slot, spot: Spot, bias: float) -> tuple[float, float]:
-    if spot.range <= OVERHEAD:
-        return 0.0, 0.0
-    target = invert(slot.link, spot, slot.limit, bias, True)
-    if target.snr > slot.link.max_snr:
-        return slot.link.max_snr, models.probability(slot.link, spot, slot.link.max_snr)
-    return target.snr, target.outage.value
+def _refusal(code: int) -> Decision:
+    return Decision(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False, code)
 
 
 @routine
-def _write(slot: Slot, point: Point, plan: Array) -> None:
-    """Settle both targets at the point. A stage whose OP does not converge stays silent, which is safe."""
-    predicted = spot_at(point.x, point.y, slot.prior)
-    estimated = stages.estimation_spot(slot.link, predicted, point.ratio, True)
-    plan[X], plan[Y], plan[RATIO] = point.x, point.y, point.ratio
-    for stage in range(2):
-        spot, draft = (estimated, point.estimation) if stage else (predicted, point.prediction)
-        plan[FIRST_SNR + stage], plan[FIRST_OUTAGE + stage] = _final_target(slot, spot, draft.bias)
-        if math.isnan(plan[FIRST_SNR + stage] + plan[FIRST_OUTAGE + stage]):
-            plan[FIRST_SNR + stage] = plan[FIRST_OUTAGE + stage] = plan[CONVERGED] = 0.0
-    plan[CAPACITY] = capacity_of(slot.link, point.ratio, bits(plan[FIRST_SNR]), bits(plan[SECOND_SNR]))
+def _final_stage(problem: Problem, spot: Spot, bias: float) -> _Stage:
+    """A stage whose OP does not converge sends nothing, which is safe."""
+    if spot.range <= OVERHEAD:
+        return _Stage(0.0, 0.0, True)
+    target = invert(problem.link, spot, problem.limit, bias, True)
+    snr, outage = target.snr, target.outage.value
+    if snr > problem.link.max_snr:
+        snr, outage = problem.link.max_snr, models.probability(problem.link, spot, problem.link.max_snr)
+    return _Stage(0.0, 0.0, False) if math.isnan(snr + outage) else _Stage(snr, outage, True)
 
 
 @inlined
 def _check(link: Link, estimate: Array, covariance: Array) -> int:
-    if not (
-        is_state_covariance(covariance)
-        and math.isfinite(estimate[0] + estimate[1] + estimate[2] + estimate[3])
-    ):
+    x, vx, y, vy = state_of(estimate)
+    if not (is_state_covariance(covariance) and math.isfinite(x + vx + y + vy)):
         return BAD_INPUT
-    return OUT_OF_REACH if estimate[2] + link.reach < link.min_y else 0
+    return OUT_OF_REACH if y + link.reach < link.min_y else 0
 
 
 @inlined
 def _pose(
-    link: Link, estimate: Array, covariance: Array, limit: float, plan: Array
-) -> tuple[int, Slot, Point]:
-    region = Region(estimate[0], estimate[2], link.reach, link.min_y)
-    slot = Slot(link, ekf.predicted_position(link, covariance), limit_of(limit), region, False)
-    x, y, ratio = (region.x, region.y, 0.5) if math.isnan(plan[X]) else (plan[X], plan[Y], plan[RATIO])
+    link: Link, estimate: Array, covariance: Array, limit: float, guess: Guess
+) -> tuple[int, Problem, Point]:
+    region, (step_x, step_y, ratio) = reachable(link, estimate), guess
+    problem = Problem(link, motion.predicted_position(link, covariance), limit_of(limit), region, False)
+    ratio = smaller(larger(ratio, link.min_ratio), link.max_ratio)
     return (
         _check(link, estimate, covariance),
-        slot,
-        cold_point(x, y, smaller(larger(ratio, link.min_ratio), link.max_ratio)),
+        problem,
+        cold_point(region.x + step_x, region.y + step_y, ratio),
     )
 
 
 @routine
-def _finish(slot: Slot, solution: Solution, plan: Array) -> int:
-    stuck = solution.best.capacity == 0 and slot.region.reach > 0
-    best = least_hopeless(slot, solution.best) if stuck else solution.best
-    plan[CONVERGED] = solution.converged
-    _write(slot, best, plan)
-    if math.isnan(best.x + best.y + best.ratio):
-        return NO_OUTAGE_VALUE
+def _finish(problem: Problem, solution: Solution, history: Array) -> Decision:
+    """Settle both targets at the solution's point."""
+    link, point = problem.link, solution.best
+    if point.capacity == 0 and problem.region.reach > 0:
+        point = lowest_outage_point(problem, point)
+    if math.isnan(point.x + point.y + point.ratio):
+        return _refusal(NO_OUTAGE_VALUE)
+    predicted = spot_at(point.x, point.y, problem.prior)
+    first = _final_stage(problem, predicted, point.prediction.bias)
+    estimated = stages.estimation_spot(link, predicted, point.ratio, True)
+    second = _final_stage(problem, estimated, point.estimation.bias)
+    capacity = capacity_of(link, point.ratio, bits(first.snr), bits(second.snr))
     # No iterate is recorded above what the plan turned out to carry.
     for i in range(solution.iterations):
-        plan[HISTORY_START + i] = smaller(plan[CAPACITY], plan[HISTORY_START + i])
-    plan[HISTORY_START + solution.iterations - 1] = plan[CAPACITY]
-    return solution.iterations
+        history[i] = smaller(capacity, history[i])
+    history[solution.iterations - 1] = capacity
+    return Decision(
+        point.x,
+        point.y,
+        point.ratio,
+        first.snr,
+        second.snr,
+        capacity,
+        first.outage,
+        second.outage,
+        solution.converged and first.converged and second.converged,
+        solution.iterations,
+    )
 
 
 @inlined
-def _misled(slot: Slot, draft: Point, plan: Array) -> bool:
+def _draft_is_off(problem: Problem, draft: Point, settled: Decision) -> bool:
     """Whether the draft's capacity was too far from the final one to trust its optimum.
 
     Next to the station the final OP is too rough to climb on, so there the draft stands. So it does when
     the UAV's own error reaches the station and only the ratio is free: that is slow, and gains little.
     """
-    predicted = spot_at(draft.x, draft.y, slot.prior)
-    if averaged.is_near_station(stages.estimation_spot(slot.link, predicted, draft.ratio, True)):
+    predicted = spot_at(draft.x, draft.y, problem.prior)
+    if averaged.is_near_station(stages.estimation_spot(problem.link, predicted, draft.ratio, True)):
         return False
-    if slot.region.reach == 0 and predicted.range**2 < 36 * predicted.error.a:
+    if problem.region.reach == 0 and predicted.range**2 < 36 * predicted.error.a:
         return False
-    return draft.capacity > 0 and abs(draft.capacity - plan[CAPACITY]) > _TRUSTED
+    return draft.capacity > 0 and abs(draft.capacity - settled.capacity) > _DRAFT_ERROR
 
 
 @inlined
-def _careful(slot: Slot) -> Slot:
-    return Slot(slot.link, slot.prior, slot.limit, slot.region, True)
+def _with_final_outage(problem: Problem) -> Problem:
+    return replaced(problem, "final", True)
 
 
 @inlined
-def _finish_in_place(slot: Slot, solution: Solution, plan: Array) -> int:
-    """`_finish`, choosing the ratio again if the draft misled."""
-    status, (draft, iterations, converged) = _finish(slot, solution, plan), solution
-    if not _misled(slot, draft, plan):
-        return status
-    return _finish(
-        slot, Solution(best_ratio(_careful(slot), draft.x, draft.y, draft), iterations, converged), plan
+def _finish_in_place(problem: Problem, solution: Solution, history: Array) -> Decision:
+    """`_finish`, choosing the ratio again if the draft was off."""
+    settled, (draft, iterations, converged) = _finish(problem, solution, history), solution
+    if not _draft_is_off(problem, draft, settled):
+        return settled
+    point = best_ratio(_with_final_outage(problem), draft.x, draft.y, draft)
+    return _finish(problem, Solution(point, iterations, converged), history)
+
+
+# One entry for each solver, so that only the one in use is compiled. `history` has room for HISTORY values.
+
+
+@entry
+def plan_direct(
+    link: Link, estimate: Array, covariance: Array, limit: float, guess: Guess, history: Array
+) -> Decision:
+    code, problem, start = _pose(link, estimate, covariance, limit, guess)
+    if code:
+        return _refusal(code)
+    solution = direct.solve(problem, start, history)
+    settled = _finish(problem, solution, history)
+    if _draft_is_off(problem, solution.best, settled):
+        return _finish(problem, direct.refine(_with_final_outage(problem), solution, history), history)
+    return settled
+
+
+@entry
+def plan_grid(
+    link: Link, estimate: Array, covariance: Array, limit: float, guess: Guess, history: Array
+) -> Decision:
+    code, problem, start = _pose(link, estimate, covariance, limit, guess)
+    if code:
+        return _refusal(code)
+    solution = grid.solve(problem, start, history)
+    settled = _finish(problem, solution, history)
+    if _draft_is_off(problem, solution.best, settled):
+        return _finish(problem, grid.solve(_with_final_outage(problem), start, history), history)
+    return settled
+
+
+@entry
+def plan_ao(
+    link: Link, estimate: Array, covariance: Array, limit: float, guess: Guess, history: Array
+) -> Decision:
+    code, problem, start = _pose(link, estimate, covariance, limit, guess)
+    return _refusal(code) if code else _finish_in_place(problem, ao.solve(problem, start, history), history)
+
+
+@entry
+def plan_search(
+    link: Link, estimate: Array, covariance: Array, limit: float, guess: Guess, history: Array
+) -> Decision:
+    code, problem, start = _pose(link, estimate, covariance, limit, guess)
+    return (
+        _refusal(code) if code else _finish_in_place(problem, search.solve(problem, start, history), history)
     )
 
 
-# One entry for each solver, so that only the one in use is compiled.
-
-
 @entry
-def plan_direct(link: Link, estimate: Array, covariance: Array, limit: float, plan: Array) -> int:
-    status, slot, start = _pose(link, estimate, covariance, limit, plan)
-    if status:
-        return status
-    solution = direct.solve(slot, start, plan[HISTORY_START:])
-    status = _finish(slot, solution, plan)
-    if _misled(slot, solution.best, plan):
-        return _finish(slot, direct.refine(_careful(slot), solution, plan[HISTORY_START:]), plan)
-    return status
-
-
-@entry
-def plan_grid(link: Link, estimate: Array, covariance: Array, limit: float, plan: Array) -> int:
-    status, slot, start = _pose(link, estimate, covariance, limit, plan)
-    if status:
-        return status
-    solution = grid.solve(slot, start, plan[HISTORY_START:])
-    status = _finish(slot, solution, plan)
-    if _misled(slot, solution.best, plan):
-        return _finish(slot, grid.solve(_careful(slot), start, plan[HISTORY_START:]), plan)
-    return status
-
-
-@entry
-def plan_ao(link: Link, estimate: Array, covariance: Array, limit: float, plan: Array) -> int:
-    status, slot, start = _pose(link, estimate, covariance, limit, plan)
-    return status if status else _finish_in_place(slot, ao.solve(slot, start, plan[HISTORY_START:]), plan)
-
-
-@entry
-def plan_search(link: Link, estimate: Array, covariance: Array, limit: float, plan: Array) -> int:
-    status, slot, start = _pose(link, estimate, covariance, limit, plan)
-    return status if status else _finish_in_place(slot, search.solve(slot, start, plan[HISTORY_START:]), plan)
-
-
-@entry
-def plan_in_place(link: Link, covariance: Array, limit: float, free_ratio: bool, plan: Array) -> int:
-    """Plan the targets at the position in `plan`, and the ratio too if it is free."""
-    point = cold_point(plan[X], plan[Y], plan[RATIO])
-    region = Region(point.x, point.y, 0.0, link.min_y)
-    slot = Slot(link, ekf.predicted_position(link, covariance), limit_of(limit), region, False)
+def plan_in_place(
+    link: Link, x: float, y: float, ratio: float, free_ratio: bool, covariance: Array, limit: float
+) -> Decision:
+    """Plan the targets at (x, y), and if the ratio is free, that too, starting from the one given."""
+    point, region = cold_point(x, y, ratio), Region(x, y, 0.0, link.min_y)
+    problem = Problem(link, motion.predicted_position(link, covariance), limit_of(limit), region, False)
     if free_ratio:
-        point = best_ratio(slot, point.x, point.y, point)
-    return _finish_in_place(slot, Solution(point, 1, True), plan)
+        point = best_ratio(problem, x, y, point)
+    return _finish_in_place(problem, Solution(point, 1, True), scratch(1))

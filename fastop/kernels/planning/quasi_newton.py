@@ -6,7 +6,7 @@ from typing import NamedTuple
 from fastop.kernels.compiler.intrinsics import larger, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.outage.stages import Slope
-from fastop.kernels.planning.rates import Point, Slot
+from fastop.kernels.planning.rates import Point, Problem
 from fastop.kernels.planning.region import Region, on_chord, project
 
 
@@ -72,9 +72,9 @@ def _rim_pull(region: Region, point: Point) -> float:
 
 
 @inlined
-def first_curvature(slot: Slot, point: Point) -> Curvature:
+def first_curvature(problem: Problem, point: Point) -> Curvature:
     """In position, that of a step as long as the reach; in ratio, that of a rate like log w."""
-    position = math.hypot(point.slope.x, point.slope.y) / slot.region.reach + 1e-12
+    position = math.hypot(point.slope.x, point.slope.y) / problem.region.reach + 1e-12
     ratio = abs(point.estimation.slope.ratio) * (1 + 1 / point.ratio)
     return Curvature(position, 0.0, position, 0.0, 0.0, larger(ratio, 2 * abs(point.slope.ratio)) + 1e-12)
 
@@ -126,28 +126,30 @@ def _best_position(region: Region, here: Point, gx: float, gy: float, m: Curvatu
 
 
 @inlined
-def _step_with(slot: Slot, here: Point, m: Curvature, pull: float) -> Step:
+def _step_with(problem: Problem, here: Point, m: Curvature, pull: float) -> Step:
     """The model's best (x, y, w): with w eliminated, or failing that on the bound it crossed."""
     coupling = Slope(m.xw, m.yw, m.ww)
-    outward_x, outward_y = pull * (here.x - slot.region.x), pull * (here.y - slot.region.y)
+    outward_x, outward_y = pull * (here.x - problem.region.x), pull * (here.y - problem.region.y)
     g = Slope(here.slope.x - outward_x, here.slope.y - outward_y, here.slope.ratio)
     free = _plus_outer(m, coupling, -1 / m.ww)
-    x, y = _best_position(slot.region, here, g.x - m.xw * g.ratio / m.ww, g.y - m.yw * g.ratio / m.ww, free)
+    x, y = _best_position(
+        problem.region, here, g.x - m.xw * g.ratio / m.ww, g.y - m.yw * g.ratio / m.ww, free
+    )
     wanted = here.ratio + (g.ratio - m.xw * (x - here.x) - m.yw * (y - here.y)) / m.ww
-    ratio = smaller(larger(wanted, slot.link.min_ratio), slot.link.max_ratio)
+    ratio = smaller(larger(wanted, problem.link.min_ratio), problem.link.max_ratio)
     if ratio != wanted:
         change = ratio - here.ratio
-        x, y = _best_position(slot.region, here, g.x - m.xw * change, g.y - m.yw * change, m)
+        x, y = _best_position(problem.region, here, g.x - m.xw * change, g.y - m.yw * change, m)
     return Step(x, y, ratio, _dot(g, Slope(x - here.x, y - here.y, ratio - here.ratio)))
 
 
 @routine
-def best_step(slot: Slot, here: Point, m: Curvature, caution: float) -> Step:
-    """The best step of the model with its curvature multiplied by `caution`."""
+def best_step(problem: Problem, here: Point, m: Curvature, damping: float) -> Step:
+    """The best step of the model with its curvature multiplied by `damping`."""
     m = Curvature(
-        caution * m.xx, caution * m.xy, caution * m.yy, caution * m.xw, caution * m.yw, caution * m.ww
+        damping * m.xx, damping * m.xy, damping * m.yy, damping * m.xw, damping * m.yw, damping * m.ww
     )
-    pull = _rim_pull(slot.region, here)
-    step = _step_with(slot, here, m, pull)
+    pull = _rim_pull(problem.region, here)
+    step = _step_with(problem, here, m, pull)
     # The Lagrangian stands in for capacity only while the step stays on the rim.
-    return step if pull == 0 or _on_rim(slot.region, step.x, step.y) else _step_with(slot, here, m, 0.0)
+    return step if pull == 0 or _on_rim(problem.region, step.x, step.y) else _step_with(problem, here, m, 0.0)

@@ -5,22 +5,23 @@ from typing import NamedTuple
 
 from fastop.kernels.compiler.intrinsics import larger, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
+from fastop.kernels.numerics.matrices import Covariance
 from fastop.kernels.outage import models, stages
 from fastop.kernels.outage.inverse import Limit, Target, axis_snr, invert
 from fastop.kernels.outage.stages import Slope
 from fastop.kernels.planning.region import Region, rim
 from fastop.kernels.radio.link import Link
-from fastop.kernels.radio.spot import OVERHEAD, Covariance, Spot, spot_at
+from fastop.kernels.radio.spot import OVERHEAD, Spot, spot_at
 
 
-class Slot(NamedTuple):
-    """The problem that every solver solves."""
+class Problem(NamedTuple):
+    """One slot's plan, as every solver poses it."""
 
     link: Link
     prior: Covariance  # Λp on the x and y axes
     limit: Limit
     region: Region
-    careful: bool  # iterate on the final estimation OP, at some thirty times the cost of its draft
+    final: bool  # iterate on the final estimation OP, at some thirty times the cost of its draft
 
 
 class Rate(NamedTuple):
@@ -56,6 +57,7 @@ _LOG2_E = math.log2(math.e)
 
 @inlined
 def bits(snr: float) -> float:
+    """log₂(1 + γ), in bit/s/Hz."""
     return math.log1p(snr) * _LOG2_E
 
 
@@ -67,14 +69,15 @@ def prediction_share(link: Link, ratio: float) -> float:
 
 @inlined
 def capacity_of(link: Link, ratio: float, prediction: float, estimation: float) -> float:
+    """C = s Cp + (1 − s) Ce in bit/s/Hz, s being the prediction stage's share."""
     share = prediction_share(link, ratio)
     return share * prediction + (1 - share) * estimation
 
 
 @inlined
-def least_gain(slot: Slot) -> float:
+def least_gain(problem: Problem) -> float:
     """The smallest rise in capacity worth a step: a little above the noise of what is iterated on."""
-    return 5e-5 if slot.careful else 2e-8
+    return 5e-5 if problem.final else 2e-8
 
 
 @inlined
@@ -96,43 +99,43 @@ def _rate(link: Link, spot: Spot, target: Target, outage_slope: Slope) -> Rate:
 
 
 @inlined
-def _log_estimation_outage(slot: Slot, x: float, y: float, ratio: float, snr: float) -> float:
-    spot = stages.estimation_spot(slot.link, spot_at(x, y, slot.prior), ratio, True)
-    return math.log(models.outage(slot.link, spot, snr, 0.03 * slot.limit.value, False, False).value)
+def _log_estimation_outage(problem: Problem, x: float, y: float, ratio: float, snr: float) -> float:
+    spot = stages.estimation_spot(problem.link, spot_at(x, y, problem.prior), ratio, True)
+    return math.log(models.outage(problem.link, spot, snr, 0.03 * problem.limit.value, False, False).value)
 
 
 @routine
-def _differenced_slope(slot: Slot, x: float, y: float, ratio: float, target: Target) -> Slope:
+def _differenced_slope(problem: Problem, x: float, y: float, ratio: float, target: Target) -> Slope:
     """The gradient of an OP that is averaged over the estimate, by forward differences of its log."""
     if not target.snr > 0:
         return Slope(0.0, 0.0, 0.0)
-    spot = spot_at(x, y, slot.prior)
+    spot = spot_at(x, y, problem.prior)
     step, ratio_step = smaller(1e-3 * spot.range, 0.03 * sqrt(spot.error.a)), 2e-3 * ratio
-    here, outage = _log_estimation_outage(slot, x, y, ratio, target.snr), target.outage.value
-    per_ratio = (_log_estimation_outage(slot, x, y, ratio + ratio_step, target.snr) - here) / ratio_step
-    if slot.region.reach == 0:
+    here, outage = _log_estimation_outage(problem, x, y, ratio, target.snr), target.outage.value
+    per_ratio = (_log_estimation_outage(problem, x, y, ratio + ratio_step, target.snr) - here) / ratio_step
+    if problem.region.reach == 0:
         return Slope(0.0, 0.0, per_ratio * outage)
     return Slope(
-        (_log_estimation_outage(slot, x + step, y, ratio, target.snr) - here) * outage / step,
-        (_log_estimation_outage(slot, x, y + step, ratio, target.snr) - here) * outage / step,
+        (_log_estimation_outage(problem, x + step, y, ratio, target.snr) - here) * outage / step,
+        (_log_estimation_outage(problem, x, y + step, ratio, target.snr) - here) * outage / step,
         per_ratio * outage,
     )
 
 
 @routine
-def evaluate(slot: Slot, x: float, y: float, ratio: float, near: Point) -> Point:
+def evaluate(problem: Problem, x: float, y: float, ratio: float, near: Point) -> Point:
     """Capacity and its gradient, warm-started from a nearby point."""
-    link, predicted = slot.link, spot_at(x, y, slot.prior)
+    link, predicted = problem.link, spot_at(x, y, problem.prior)
     first = near.prediction
     if x != near.x or y != near.y or near.capacity < 0:
-        target = invert(link, predicted, slot.limit, first.bias, False)
+        target = invert(link, predicted, problem.limit, first.bias, False)
         first = _rate(link, predicted, target, stages.prediction_slope(predicted, target.outage))
-    estimated = stages.estimation_spot(link, predicted, ratio, slot.careful)
-    target = invert(link, estimated, slot.limit, near.estimation.bias, False)
+    estimated = stages.estimation_spot(link, predicted, ratio, problem.final)
+    target = invert(link, estimated, problem.limit, near.estimation.bias, False)
     if estimated.scatter.c == 0:
         outage_slope = stages.estimation_slope(link, predicted, ratio, target.outage)
     else:
-        outage_slope = _differenced_slope(slot, x, y, ratio, target)
+        outage_slope = _differenced_slope(problem, x, y, ratio, target)
     second = _rate(link, predicted, target, outage_slope)
     slope = Slope(
         capacity_of(link, ratio, first.slope.x, second.slope.x),
@@ -148,10 +151,10 @@ def _wants_more_sensing(point: Point) -> bool:
 
 
 @routine
-def best_ratio(slot: Slot, x: float, y: float, near: Point) -> Point:
+def best_ratio(problem: Problem, x: float, y: float, near: Point) -> Point:
     """The paper's P3.1: the secant method on ∂C/∂w inside a bracket, starting from `near`'s ratio."""
-    low, high = slot.link.min_ratio, slot.link.max_ratio
-    best = here = evaluate(slot, x, y, smaller(larger(near.ratio, low), high), near)
+    low, high = problem.link.min_ratio, problem.link.max_ratio
+    best = here = evaluate(problem, x, y, smaller(larger(near.ratio, low), high), near)
     ratio = here.ratio + (0.1 if _wants_more_sensing(here) else -0.1)
     tried_low = tried_high = False
     for _ in range(60):
@@ -167,12 +170,12 @@ def best_ratio(slot: Slot, x: float, y: float, near: Point) -> Point:
             ratio = high
         elif not low < ratio < high:
             ratio = 0.5 * (low + high)
-        before, here = here, evaluate(slot, x, y, ratio, here)
+        before, here = here, evaluate(problem, x, y, ratio, here)
         if here.capacity >= best.capacity:
             best = here
         curvature = (here.slope.ratio - before.slope.ratio) / (here.ratio - before.ratio)
         if curvature < 0 and here.estimation.value > 0 and before.estimation.value > 0:
-            if here.slope.ratio**2 < -0.1 * least_gain(slot) * curvature:
+            if here.slope.ratio**2 < -0.1 * least_gain(problem) * curvature:
                 break
             ratio = here.ratio - here.slope.ratio / curvature
         else:
@@ -181,13 +184,13 @@ def best_ratio(slot: Slot, x: float, y: float, near: Point) -> Point:
 
 
 @routine
-def least_hopeless(slot: Slot, stuck: Point) -> Point:
+def lowest_outage_point(problem: Problem, start: Point) -> Point:
     """Where no target meets the limit, capacity is flat: head for the lowest OP at a token target."""
-    link, xs, ys = slot.link, scratch(28), scratch(28)
-    best, lowest = cold_point(stuck.x, stuck.y, link.max_ratio), math.inf
-    for i in range(rim(slot.region, 24, xs, ys)):
-        spot = stages.estimation_spot(link, spot_at(xs[i], ys[i], slot.prior), link.max_ratio, False)
+    link, xs, ys = problem.link, scratch(28), scratch(28)
+    best, lowest = cold_point(start.x, start.y, link.max_ratio), math.inf
+    for i in range(rim(problem.region, 24, xs, ys)):
+        spot = stages.estimation_spot(link, spot_at(xs[i], ys[i], problem.prior), link.max_ratio, False)
         found = models.outage(link, spot, 1e-6 * axis_snr(link, spot), 0.0, False, False).value
         if found < lowest:
             best, lowest = cold_point(xs[i], ys[i], link.max_ratio), found
-    return best_ratio(slot, best.x, best.y, best)
+    return best_ratio(problem, best.x, best.y, best)

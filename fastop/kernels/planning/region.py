@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from fastop.kernels.compiler.intrinsics import Array, larger, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
+from fastop.kernels.radio.link import Link
+from fastop.kernels.tracking.motion import state_of
 
 
 class Region(NamedTuple):
@@ -12,6 +14,12 @@ class Region(NamedTuple):
     y: float
     reach: float
     min_y: float
+
+
+@inlined
+def reachable(link: Link, estimate: Array) -> Region:
+    last = state_of(estimate)
+    return Region(last.x, last.y, link.reach, link.min_y)
 
 
 @inlined

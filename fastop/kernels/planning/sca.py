@@ -8,9 +8,10 @@ from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.outage import models, stages
 from fastop.kernels.outage.inverse import LOWEST_SHARE, axis_snr
 from fastop.kernels.outage.stages import Slope
-from fastop.kernels.planning.rates import Slot
+from fastop.kernels.outage.value import Outage, flat_outage
+from fastop.kernels.planning.rates import Problem
 from fastop.kernels.planning.region import Region, project
-from fastop.kernels.radio.spot import Outage, flat_outage, spot_at
+from fastop.kernels.radio.spot import spot_at
 
 _DEPTH = 1e-12  # an OP this far below the limit is safe enough to stop lowering
 
@@ -36,19 +37,19 @@ def worst(place: Safest) -> float:
 
 
 @inlined
-def _risk(slot: Slot, found: Outage, slope: Slope) -> Risk:
-    if found.value < _DEPTH * slot.limit.value:
+def _risk(problem: Problem, found: Outage, slope: Slope) -> Risk:
+    if found.value < _DEPTH * problem.limit.value:
         return Risk(math.log(_DEPTH), 0.0, 0.0)
-    return Risk(math.log(found.value) - slot.limit.log, slope.x / found.value, slope.y / found.value)
+    return Risk(math.log(found.value) - problem.limit.log, slope.x / found.value, slope.y / found.value)
 
 
 @routine
-def risks(slot: Slot, x: float, y: float, ratio: float, first_snr: float, second_snr: float) -> Safest:
+def risks(problem: Problem, x: float, y: float, ratio: float, first_snr: float, second_snr: float) -> Safest:
     """Both draft OPs. A target of 0 counts as a tiny one, so that its stage still pulls on the position.
 
     A negative `first_snr` gives the prediction stage up.
     """
-    link, predicted, floor = slot.link, spot_at(x, y, slot.prior), _DEPTH * slot.limit.value
+    link, predicted, floor = problem.link, spot_at(x, y, problem.prior), _DEPTH * problem.limit.value
     least = LOWEST_SHARE * axis_snr(link, predicted)
     first = flat_outage(0.0)
     if first_snr >= 0:
@@ -58,8 +59,8 @@ def risks(slot: Slot, x: float, y: float, ratio: float, first_snr: float, second
     return Safest(
         x,
         y,
-        _risk(slot, first, stages.prediction_slope(predicted, first)),
-        _risk(slot, second, stages.estimation_slope(link, predicted, ratio, second)),
+        _risk(problem, first, stages.prediction_slope(predicted, first)),
+        _risk(problem, second, stages.estimation_slope(link, predicted, ratio, second)),
     )
 
 
@@ -89,7 +90,7 @@ def _surrogate_step(region: Region, here: Safest, curvature: float) -> tuple[flo
 
 @routine
 def safest(
-    slot: Slot,
+    problem: Problem,
     x: float,
     y: float,
     ratio: float,
@@ -99,17 +100,17 @@ def safest(
     steps: int,
 ) -> Safest:
     """Lower the larger log(OP/ε) until it reaches `enough`, stalls, or has taken `steps` steps."""
-    here = risks(slot, x, y, ratio, first_snr, second_snr)
+    here = risks(problem, x, y, ratio, first_snr, second_snr)
     first, second = here.prediction, here.estimation
     steepest = larger(math.hypot(first.x, first.y), math.hypot(second.x, second.y))
-    curvature = steepest / slot.region.reach
+    curvature = steepest / problem.region.reach
     for _ in range(steps):
         if not (worst(here) > enough and curvature > 0):
             break
-        x, y, promised = _surrogate_step(slot.region, here, curvature)
+        x, y, promised = _surrogate_step(problem.region, here, curvature)
         if worst(here) - promised < 1e-4:
             break
-        there = risks(slot, x, y, ratio, first_snr, second_snr)
+        there = risks(problem, x, y, ratio, first_snr, second_snr)
         # The L that would have made the surrogate exact at this step.
         fitted = (worst(there) - promised) / ((x - here.x) ** 2 + (y - here.y) ** 2)
         if worst(there) < worst(here):

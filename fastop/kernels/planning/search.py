@@ -2,7 +2,7 @@
 
 from fastop.kernels.compiler.intrinsics import Array, larger
 from fastop.kernels.compiler.jit import inlined, routine
-from fastop.kernels.planning.rates import Point, Slot, Solution, bits, evaluate, prediction_share
+from fastop.kernels.planning.rates import Point, Problem, Solution, bits, evaluate, prediction_share
 from fastop.kernels.planning.region import project
 from fastop.kernels.planning.sca import safest, worst
 
@@ -13,10 +13,10 @@ _SCA_STEPS = 20
 
 @inlined
 def _feasible(
-    slot: Slot, capacity: float, prediction_leads: bool, x: float, y: float
+    problem: Problem, capacity: float, prediction_leads: bool, x: float, y: float
 ) -> tuple[bool, float, float, float]:
     """Algorithm 2: look for a position and a ratio that carry this capacity."""
-    link = slot.link
+    link = problem.link
     low_ratio, high_ratio = link.min_ratio, link.max_ratio
     while True:
         ratio = 0.5 * (low_ratio + high_ratio)
@@ -28,7 +28,7 @@ def _feasible(
             # No position carries a rate above the maximum, and there the OP has no slope to follow.
             too_fast = False
             if second <= bits(link.max_snr):
-                place = safest(slot, x, y, ratio, 2.0**first - 1, 2.0**second - 1, 0.0, _SCA_STEPS)
+                place = safest(problem, x, y, ratio, 2.0**first - 1, 2.0**second - 1, 0.0, _SCA_STEPS)
                 if worst(place) <= 0:
                     return True, place.x, place.y, ratio
                 too_fast = place.prediction.value > 0
@@ -37,7 +37,7 @@ def _feasible(
                 break
         if low == 0 and share < 1 and capacity < (1 - share) * bits(link.max_snr):
             # No prediction rate is safe, but a silent stage is never in outage.
-            place = safest(slot, x, y, ratio, -1.0, 2.0 ** (capacity / (1 - share)) - 1, 0.0, _SCA_STEPS)
+            place = safest(problem, x, y, ratio, -1.0, 2.0 ** (capacity / (1 - share)) - 1, 0.0, _SCA_STEPS)
             if worst(place) <= 0:
                 return True, place.x, place.y, ratio
         low_ratio, high_ratio = (ratio, high_ratio) if prediction_leads else (low_ratio, ratio)
@@ -46,18 +46,18 @@ def _feasible(
 
 
 @routine
-def solve(slot: Slot, start: Point, history: Array) -> Solution:
-    region, iterations = slot.region, 0
+def solve(problem: Problem, start: Point, history: Array) -> Solution:
+    region, iterations = problem.region, 0
     x, y = project(region, region.x + (0.1 * region.reach if region.x == 0 else 0.0), region.y)
-    reached, best = 0.0, evaluate(slot, x, y, start.ratio, start)
+    reached, best = 0.0, evaluate(problem, x, y, start.ratio, start)
     for prediction_leads in (True, False):
-        low, high = 0.0, bits(slot.link.max_snr)
+        low, high = 0.0, bits(problem.link.max_snr)
         while high - low > _CAPACITY_TOLERANCE:
             capacity = 0.5 * (low + high)
-            found, x, y, ratio = _feasible(slot, capacity, prediction_leads, x, y)
+            found, x, y, ratio = _feasible(problem, capacity, prediction_leads, x, y)
             low, high = (capacity, high) if found else (low, capacity)
             if found and capacity > reached:
-                reached, best = capacity, evaluate(slot, x, y, ratio, best)
+                reached, best = capacity, evaluate(problem, x, y, ratio, best)
             history[iterations] = reached
             iterations += 1
     return Solution(best, iterations, True)

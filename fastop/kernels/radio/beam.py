@@ -1,4 +1,9 @@
-"""The array pattern g(κ)/N, and where each lobe falls to a given level."""
+"""The pattern of a half-wavelength linear array, and where each lobe falls to a given level.
+
+    g(κ) / N = |sin(Nπκ/2) / (N sin(πκ/2))|        κ = cos θ₀ − cos θ
+
+for a beam at azimuth θ₀ and a UAV at azimuth θ. The power law squares it.
+"""
 
 import math
 from typing import NamedTuple
@@ -28,7 +33,10 @@ def _phases(antennas: float, half_kappa: float) -> tuple[float, float, float, fl
 
 @inlined
 def received_snr(link: Link, half_kappa: float, squared_distance: float) -> float:
-    """Quicker than `amplitude`, and good to 1e-8 of the gain lost: enough to judge a trial."""
+    """S N (g/N)ᵉ / d², linear, for d² in m² and the link's gain exponent e.
+
+    Quicker than `amplitude`, and good to 1e-8 of the gain lost: enough to judge a trial.
+    """
     element, array, _, _ = _phases(link.antennas, half_kappa)
     loss = squared_distance * (link.antennas / link.peak_snr)
     snr = abs(sine_over_pi(array)) / (sine_over_pi(element) * loss)

@@ -1,4 +1,9 @@
-"""What happens in one simulated slot: the true beam, the noisy echo and the filter's correction."""
+"""What an echo measures: the azimuth θ and the slant range d, with independent Gaussian errors.
+
+    σ_θ = a₁ d² / (|sin θ| √(ρ w))  rad        σ_d = a₂ d² / √(ρ w)  m
+
+for the echo gain ρ and the sensing ratio w.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,12 +12,11 @@ import numpy as np
 
 from fastop.kernels.compiler.intrinsics import Array, larger, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
+from fastop.kernels.numerics.normals import BLOCK
 from fastop.kernels.numerics.vecmath import bearing, inverse_root
 from fastop.kernels.radio.beam import received_snr
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.spot import Spot
-
-BLOCK = 256  # trials that go through each vector loop together
 
 
 class Aim(NamedTuple):
@@ -28,14 +32,27 @@ class Aim(NamedTuple):
     range_noise: float
 
 
-class Truth(NamedTuple):
-    """Where the UAV turned out to be."""
+class Sighting(NamedTuple):
+    """Where the UAV really is."""
 
     half_cos: float  # of its azimuth
-    distance2: float
+    distance2: float  # m²
     along: float  # its direction, in the beam's frame
     across: float
-    azimuth_noise: float  # in turns
+    azimuth_noise: float  # σ_θ, in turns
+
+
+class Innovation(NamedTuple):
+    """A measurement, less what the commanded position would give."""
+
+    azimuth: float  # rad, within ±π
+    distance: float  # m
+
+
+@inlined
+def azimuth_variance(link: Link, spot: Spot, ratio: float) -> float:
+    """σ_θ² in rad²: infinite on the array's axis, and overhead."""
+    return (spot.range**2 + link.altitude**2) ** 2 / (link.azimuth_precision * ratio * spot.sin**2)
 
 
 @inlined
@@ -53,7 +70,8 @@ def aim_at(link: Link, spot: Spot, ratio: float) -> Aim:
 
 
 @inlined
-def locate(aim: Aim, error_x: float, error_y: float) -> Truth:
+def locate(aim: Aim, error_x: float, error_y: float) -> Sighting:
+    """The UAV at the commanded position plus an error in m."""
     x, y = aim.x + error_x, aim.y + error_y
     r2, off_axis = x * x + y * y, larger(abs(y), 1e-100)
     d2, inverse = r2 + aim.altitude2, 1 / (sqrt(r2) * off_axis)
@@ -61,27 +79,27 @@ def locate(aim: Aim, error_x: float, error_y: float) -> Truth:
     along, across = aim.cos * x + aim.sin * y, aim.cos * error_y - aim.sin * error_x
     # Past a thousand turns the wrapped noise is uniform, and more would only cost digits.
     noise = smaller(aim.azimuth_noise * d2 * r2 * inverse, 1e3)
-    return Truth(0.5 * x * inverse_r, d2, along * inverse_r, across * inverse_r, noise)
+    return Sighting(0.5 * x * inverse_r, d2, along * inverse_r, across * inverse_r, noise)
 
 
 @inlined
-def innovation(aim: Aim, truth: Truth, azimuth_deviate: float, range_deviate: float) -> tuple[float, float]:
-    """The measured azimuth and range, less those expected."""
-    turns = bearing(truth.along, truth.across) * (1 / math.tau) + truth.azimuth_noise * azimuth_deviate
-    distance = sqrt(truth.distance2) + aim.range_noise * truth.distance2 * range_deviate
-    return math.tau * (turns - np.rint(turns)), distance - aim.distance
+def measure(aim: Aim, uav: Sighting, azimuth_deviate: float, range_deviate: float) -> Innovation:
+    """(θ + σ_θ z₁ − θ₀, d + σ_d z₂ − d₀), with the noise of the true position."""
+    turns = bearing(uav.along, uav.across) * (1 / math.tau) + uav.azimuth_noise * azimuth_deviate
+    distance = sqrt(uav.distance2) + aim.range_noise * uav.distance2 * range_deviate
+    return Innovation(math.tau * (turns - np.rint(turns)), distance - aim.distance)
 
 
 @inlined
-def misses(aim: Aim, half_cos: float, shift_x: float, shift_y: float) -> tuple[float, float]:
-    """κ/2 with the beam on the commanded position, then on the estimate."""
+def pointing_errors(aim: Aim, half_cos: float, shift_x: float, shift_y: float) -> tuple[float, float]:
+    """κ/2 with the beam on the commanded position, then on the estimate, which is `shift` from it."""
     x, y = aim.x + shift_x, aim.y + shift_y
     return 0.5 * aim.cos - half_cos, 0.5 * x * inverse_root(x * x + y * y) - half_cos
 
 
 @routine
 def to_snrs(link: Link, rows: Array) -> None:
-    """Turn a block's two rows of `misses` into SNRs. The row before them holds the squared distances."""
+    """Turn a block's two rows of `pointing_errors` into SNRs. The row before them holds d²."""
     for i in range(BLOCK):
         rows[BLOCK + i] = received_snr(link, rows[BLOCK + i], rows[i])
     for i in range(BLOCK):

@@ -1,198 +1,182 @@
 """Carry the tracking error through slots: once for a flight, or for many trials along its plan.
 
-A *script* has one row per slot, with everything that is the same for every trial.
+true − commanded = G (last true − last estimate) + N(0, Q)
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numba import prange
 
 from fastop.kernels.compiler.intrinsics import (
     Array,
+    Pair,
     accumulate,
     larger,
+    replaced,
     scratch,
     select,
     single_scratch,
-    smaller,
-    sqrt,
 )
 from fastop.kernels.compiler.jit import entry, inlined, parallel_entry, routine
-from fastop.kernels.numerics.normals import fill_normals, four_normals
+from fastop.kernels.numerics.matrices import cholesky
+from fastop.kernels.numerics.normals import BLOCK, fill_normals, four_normals
 from fastop.kernels.numerics.philox import FLIGHT_STREAM, REPLAY_STREAM
 from fastop.kernels.radio.beam import received_snr
-from fastop.kernels.radio.echo import BLOCK, Aim, aim_at, innovation, locate, misses, to_snrs
+from fastop.kernels.radio.echo import Aim, aim_at, locate, measure, pointing_errors, to_snrs
 from fastop.kernels.radio.link import Link
-from fastop.kernels.radio.spot import covariance_of, spot_at
-from fastop.kernels.tracking import ekf
+from fastop.kernels.tracking import filters
+from fastop.kernels.tracking.filters import Correction
+from fastop.kernels.tracking.motion import LOST, State, commanded_state, difference, drift, state_of
 
-State = tuple[float, float, float, float]
-
-_GAIN, _TARGETS, _FACTOR, SCRIPT_ROW = 8, 16, 18, 34  # after the eight values of an `Aim`
-# Echo noise grows with range, so a large error can feed itself. Held here, it stays in outage and finite.
-LOST = 1e9
-TALLY = 3  # values per slot: outages in each stage, and Σ NEES
+PREDICTION_OUTAGES, ESTIMATION_OUTAGES, NEES, TALLY = range(4)  # the sums for each slot
 # A block has rows for the error, the squared distance and both SNRs. Its noise has six deviates.
-_E0, _E1, _E2, _E3, _DISTANCE2, _SNR, _SECOND_SNR, _BLOCK_VALUES = range(0, 8 * BLOCK, BLOCK)
+_X, _VX, _Y, _VY, _DISTANCE2, _SNR, _SECOND_SNR, _BLOCK_VALUES = range(0, 8 * BLOCK, BLOCK)
 _N0, _N1, _N2, _N3, _N4, _N5, _NOISE_VALUES = range(0, 7 * BLOCK, BLOCK)
 
 
-@routine
-def _write_row(
-    link: Link, x: float, y: float, ratio: float, updated: Array, targets: Array, row: Array
-) -> bool:
-    spot = spot_at(x, y, covariance_of(1.0, 0.0, 1.0))
-    row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7] = aim_at(link, spot, ratio)
-    ekf.gain(link, spot, ratio, updated, row[_GAIN:])
-    row[_TARGETS], row[_TARGETS + 1] = targets[0], targets[1]
-    return ekf.cholesky(updated, row[_FACTOR:])
+class Log(NamedTuple):
+    """A flight as it is flown. Row 0 is the start, and row n the end of slot n."""
+
+    true_state: Array
+    estimate: Array
+    covariance: Array  # (slots + 1, 16)
+    in_outage: np.ndarray
 
 
-@entry
-def script_row(
-    link: Link, x: float, y: float, ratio: float, updated: Array, targets: Array, row: Array
-) -> bool:
-    """Describe one slot. False if its covariance is not positive definite."""
-    return _write_row(link, x, y, ratio, updated, targets, row)
+class Script(NamedTuple):
+    """What every replay of a flight shares, with a row for each slot."""
+
+    position: Array
+    altitude: Array
+    ratio: Array
+    targets: Array
+    covariance: Array  # (slots + 1, 16), from the start's on
+
+
+class _Outcome(NamedTuple):
+    offset: State  # true − commanded
+    shift: State  # estimate − commanded
+    distance2: float
+    pointing: Pair  # κ/2 in each stage
 
 
 @inlined
 def _first_error(factor: Array, seed: int, trial: int, stream: int) -> State:
-    """A draw from N(0, M₀), given M₀'s Cholesky factor."""
+    """L z, a draw from N(0, M₀), given M₀'s Cholesky factor L."""
     (z0, z1, z2, z3), f = four_normals(seed, trial, 0, stream), factor
-    third = f[8] * z0 + f[9] * z1 + f[10] * z2
-    return f[0] * z0, f[4] * z0 + f[5] * z1, third, f[12] * z0 + f[13] * z1 + f[14] * z2 + f[15] * z3
+    y = f[8] * z0 + f[9] * z1 + f[10] * z2
+    return State(f[0] * z0, f[4] * z0 + f[5] * z1, y, f[12] * z0 + f[13] * z1 + f[14] * z2 + f[15] * z3)
 
 
 @inlined
-def _bounded(error: float) -> float:
-    return smaller(larger(error, -LOST), LOST)
+def _nees(f: Array, error: State) -> float:
+    """eᵀ M⁻¹ e = |L⁻¹ e|², given M's Cholesky factor L."""
+    w0 = error.x * (1 / f[0])
+    w1 = (error.vx - f[4] * w0) * (1 / f[5])
+    w2 = (error.y - f[8] * w0 - f[9] * w1) * (1 / f[10])
+    w3 = (error.vy - f[12] * w0 - f[13] * w1 - f[14] * w2) * (1 / f[15])
+    return w0 * w0 + w1 * w1 + w2 * w2 + w3 * w3
 
 
 @inlined
-def _drift(
-    link: Link, axis: int, position: float, velocity: float, z0: float, z1: float
-) -> tuple[float, float]:
-    """G·error + process noise on one axis: the velocity's kick, and the position given that kick."""
-    t, kick = link.slot_duration, sqrt(ekf.process_noise(link, axis).c)
-    position += t * (velocity + kick * (0.5 * z0 + z1 / sqrt(12)))
-    return _bounded(position), _bounded(velocity + kick * z0)
-
-
-@inlined
-def _step(
-    link: Link, row: Array, error: State, z: tuple[float, ...]
-) -> tuple[State, State, float, tuple[float, float]]:
-    """One slot: true − commanded, estimate − commanded, the squared distance, and both beams' misses."""
-    aim = Aim(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7])
-    offset = _drift(link, 0, error[0], error[1], z[0], z[1]) + _drift(link, 1, error[2], error[3], z[2], z[3])
-    truth = locate(aim, offset[0], offset[2])
-    (turn, stretch), gain = innovation(aim, truth, z[4], z[5]), row[_GAIN:]
-    shift = (
-        gain[0] * turn + gain[1] * stretch,
-        gain[2] * turn + gain[3] * stretch,
-        gain[4] * turn + gain[5] * stretch,
-        gain[6] * turn + gain[7] * stretch,
-    )
-    return offset, shift, truth.distance2, misses(aim, truth.half_cos, shift[0], shift[2])
+def _step(link: Link, aim: Aim, correction: Correction, error: State, z: tuple[float, ...]) -> _Outcome:
+    """One slot, from the last error and six standard normals."""
+    offset = drift(link, error, z)
+    uav = locate(aim, offset.x, offset.y)
+    shift = filters.correct(link, correction, measure(aim, uav, z[4], z[5]))
+    return _Outcome(offset, shift, uav.distance2, pointing_errors(aim, uav.half_cos, shift.x, shift.y))
 
 
 @entry
-def take_off(covariance: Array, seed: int, true_state: Array, estimate: Array) -> None:
+def take_off(seed: int, log: Log) -> None:
     """Write the filter's first estimate, which is off by a draw from its covariance."""
     factor = scratch(16)
-    ekf.cholesky(covariance, factor)
+    cholesky(log.covariance[0], factor)
     error = _first_error(factor, seed, 0, FLIGHT_STREAM)
     for i in range(4):
-        estimate[i] = true_state[i] - error[i]
-
-
-# A flight's log has one row per slot.
-TRUE_STATE, ESTIMATE, COVARIANCE, IN_OUTAGE, LOG_ROW = 0, 4, 8, 24, 26
+        log.estimate[0, i] = log.true_state[0, i] - error[i]
 
 
 @entry
 def advance(
-    link: Link,
-    seed: int,
-    slot: int,
-    x: float,
-    y: float,
-    ratio: float,
-    targets: Array,
-    last: Array,
-    log: Array,
+    link: Link, seed: int, slot: int, x: float, y: float, ratio: float, targets: Pair, log: Log
 ) -> bool:
-    """Fly one slot to (x, y): write its log row from the last one. False if the filter has diverged."""
-    predicted, row = scratch(16), scratch(SCRIPT_ROW)
-    spot = spot_at(x, y, ekf.predict(link, last[COVARIANCE:], predicted))
-    ekf.update(link, spot, ratio, predicted, log[COVARIANCE:])
-    _write_row(link, x, y, ratio, log[COVARIANCE:], targets, row)
-    error = (last[0] - last[4], last[1] - last[5], last[2] - last[6], last[3] - last[7])
-    z = four_normals(seed, 0, slot + 1, FLIGHT_STREAM) + four_normals(seed, 0, slot + 1, FLIGHT_STREAM + 1)
-    offset, shift, distance2, miss = _step(link, row, error, z)
-    commanded = (
-        x,
-        (x - last[ESTIMATE]) / link.slot_duration,
-        y,
-        (y - last[ESTIMATE + 2]) / link.slot_duration,
+    """Fly slot number `slot`, from 1, to (x, y), and log it. False if the filter has diverged."""
+    predicted, last_estimate = scratch(16), state_of(log.estimate[slot - 1])
+    spot = filters.predict(link, x, y, log.covariance[slot - 1], predicted)
+    filters.update(link, spot, ratio, predicted, log.covariance[slot])
+    error = difference(state_of(log.true_state[slot - 1]), last_estimate)
+    z = four_normals(seed, 0, slot, FLIGHT_STREAM) + four_normals(seed, 0, slot, FLIGHT_STREAM + 1)
+    outcome = _step(
+        link, aim_at(link, spot, ratio), filters.correction(link, spot, ratio, predicted), error, z
     )
+    commanded = commanded_state(link, last_estimate, x, y)
     for i in range(4):
-        log[TRUE_STATE + i], log[ESTIMATE + i] = commanded[i] + offset[i], commanded[i] + shift[i]
+        log.true_state[slot, i] = commanded[i] + outcome.offset[i]
+        log.estimate[slot, i] = commanded[i] + outcome.shift[i]
     for stage in range(2):
-        log[IN_OUTAGE + stage] = received_snr(link, miss[stage], distance2) < targets[stage]
-    return larger(abs(offset[0]), abs(offset[2])) < LOST
-
-
-@routine
-def _replay_block(
-    link: Link, factor: Array, script: Array, seed: int, first: int, count: int, tally: Array
-) -> None:
-    b, n, row = scratch(_BLOCK_VALUES), single_scratch(_NOISE_VALUES), scratch(SCRIPT_ROW)
-    for i in range(BLOCK):
-        b[_E0 + i], b[_E1 + i], b[_E2 + i], b[_E3 + i] = _first_error(factor, seed, first + i, REPLAY_STREAM)
-    for slot in range(script.size // SCRIPT_ROW):
-        for j in range(SCRIPT_ROW):
-            row[j] = script[slot * SCRIPT_ROW + j]
-        fill_normals(seed, first, slot + 1, REPLAY_STREAM, 2, n)
-        fill_normals(seed, first, slot + 1, REPLAY_STREAM + 1, 1, n[_N4:])
-        for i in range(BLOCK):
-            z = n[_N0 + i], n[_N1 + i], n[_N2 + i], n[_N3 + i], n[_N4 + i], n[_N5 + i]
-            offset, shift, distance2, miss = _step(
-                link, row, (b[_E0 + i], b[_E1 + i], b[_E2 + i], b[_E3 + i]), z
-            )
-            b[_E0 + i], b[_E1 + i] = offset[0] - shift[0], offset[1] - shift[1]
-            b[_E2 + i], b[_E3 + i] = offset[2] - shift[2], offset[3] - shift[3]
-            b[_DISTANCE2 + i], b[_SNR + i], b[_SECOND_SNR + i] = distance2, miss[0], miss[1]
-        to_snrs(link, b[_DISTANCE2:])
-        f, first_outages, second_outages, nees = row[_FACTOR:], 0, 0, 0.0
-        for i in range(BLOCK):
-            w0 = b[_E0 + i] * (1 / f[0])
-            w1 = (b[_E1 + i] - f[4] * w0) * (1 / f[5])
-            w2 = (b[_E2 + i] - f[8] * w0 - f[9] * w1) * (1 / f[10])
-            w3 = (b[_E3 + i] - f[12] * w0 - f[13] * w1 - f[14] * w2) * (1 / f[15])
-            nees = accumulate(nees, select(i < count, w0 * w0 + w1 * w1 + w2 * w2 + w3 * w3, 0.0))
-            first_outages += (i < count) & (b[_SNR + i] < row[_TARGETS])
-            second_outages += (i < count) & (b[_SECOND_SNR + i] < row[_TARGETS + 1])
-        tally[TALLY * slot] += first_outages
-        tally[TALLY * slot + 1] += second_outages
-        tally[TALLY * slot + 2] += nees
+        log.in_outage[slot, stage] = (
+            received_snr(link, outcome.pointing[stage], outcome.distance2) < targets[stage]
+        )
+    return larger(abs(outcome.offset.x), abs(outcome.offset.y)) < LOST
 
 
 @entry
-def replay_parts(
-    link: Link, factor: Array, script: Array, seed: int, edges: np.ndarray, tallies: Array
-) -> None:
-    """Add trials edges[k] … edges[k + 1] − 1 to row k of `tallies`. `factor` is M₀'s Cholesky factor."""
+def first_indefinite(covariances: Array) -> int:
+    """The first row that is not a positive definite matrix, or −1."""
+    for i in range(len(covariances)):
+        if not cholesky(covariances[i], scratch(16)):
+            return i
+    return -1
+
+
+@routine
+def _replay_block(link: Link, script: Script, seed: int, first: int, count: int, tally: Array) -> None:
+    b, n, predicted, factor = scratch(_BLOCK_VALUES), single_scratch(_NOISE_VALUES), scratch(16), scratch(16)
+    cholesky(script.covariance[0], factor)
+    for i in range(BLOCK):
+        b[_X + i], b[_VX + i], b[_Y + i], b[_VY + i] = _first_error(factor, seed, first + i, REPLAY_STREAM)
+    for row in range(len(script.ratio)):
+        link, ratio = replaced(link, "altitude", script.altitude[row]), script.ratio[row]
+        x, y = script.position[row, 0], script.position[row, 1]
+        spot = filters.predict(link, x, y, script.covariance[row], predicted)
+        aim, correction = aim_at(link, spot, ratio), filters.correction(link, spot, ratio, predicted)
+        cholesky(script.covariance[row + 1], factor)
+        fill_normals(seed, first, row + 1, REPLAY_STREAM, 2, n)
+        fill_normals(seed, first, row + 1, REPLAY_STREAM + 1, 1, n[_N4:])
+        for i in range(BLOCK):
+            z = n[_N0 + i], n[_N1 + i], n[_N2 + i], n[_N3 + i], n[_N4 + i], n[_N5 + i]
+            outcome = _step(link, aim, correction, State(b[_X + i], b[_VX + i], b[_Y + i], b[_VY + i]), z)
+            b[_X + i], b[_VX + i], b[_Y + i], b[_VY + i] = difference(outcome.offset, outcome.shift)
+            b[_DISTANCE2 + i], (b[_SNR + i], b[_SECOND_SNR + i]) = outcome.distance2, outcome.pointing
+        to_snrs(link, b[_DISTANCE2:])
+        first_target, second_target = script.targets[row, 0], script.targets[row, 1]
+        first_outages, second_outages, nees = 0, 0, 0.0
+        for i in range(BLOCK):
+            error = State(b[_X + i], b[_VX + i], b[_Y + i], b[_VY + i])
+            nees = accumulate(nees, select(i < count, _nees(factor, error), 0.0))
+            first_outages += (i < count) & (b[_SNR + i] < first_target)
+            second_outages += (i < count) & (b[_SECOND_SNR + i] < second_target)
+        tally[TALLY * row + PREDICTION_OUTAGES] += first_outages
+        tally[TALLY * row + ESTIMATION_OUTAGES] += second_outages
+        tally[TALLY * row + NEES] += nees
+
+
+@entry
+def replay_parts(link: Link, script: Script, seed: int, edges: np.ndarray, tallies: Array) -> None:
+    """Add trials edges[k] … edges[k + 1] − 1 to row k of `tallies`."""
     for part in range(edges.size - 1):
-        tally = tallies[part * TALLY * (script.size // SCRIPT_ROW) :]
+        tally = tallies[part * TALLY * len(script.ratio) :]
         for first in range(edges[part], edges[part + 1], BLOCK):
-            _replay_block(link, factor, script, seed, first, edges[part + 1] - first, tally)
+            _replay_block(link, script, seed, first, edges[part + 1] - first, tally)
 
 
 @parallel_entry
 def replay_parts_in_parallel(
-    link: Link, factor: Array, script: Array, seed: int, edges: np.ndarray, tallies: Array, _: int
+    link: Link, script: Script, seed: int, edges: np.ndarray, tallies: Array, _: int
 ) -> None:
     for part in prange(edges.size - 1):
-        tally = tallies[np.intp(part) * TALLY * (script.size // SCRIPT_ROW) :]
-        replay_parts(link, factor, script, seed, edges[part:][:2], tally)
+        replay_parts(
+            link, script, seed, edges[part:][:2], tallies[np.intp(part) * TALLY * len(script.ratio) :]
+        )

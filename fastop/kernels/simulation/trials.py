@@ -1,7 +1,6 @@
 """Monte Carlo for one slot, plain or drawn from a Gaussian mixture.
 
 A trial is four standard normals: two for the position error, then the azimuth and range noise.
-`slot` holds x, y, the sensing ratio and the 16 values of the previous state covariance.
 """
 
 import math
@@ -23,22 +22,40 @@ from fastop.kernels.compiler.intrinsics import (
     word_scratch,
 )
 from fastop.kernels.compiler.jit import entry, inlined, parallel_entry, routine
-from fastop.kernels.numerics.normals import fill_normals
+from fastop.kernels.numerics.normals import BLOCK, fill_normals
 from fastop.kernels.numerics.philox import COMPONENT_STREAM, PILOT_STREAM, SLOT_STREAM, philox
 from fastop.kernels.numerics.vecmath import exp
-from fastop.kernels.radio.echo import BLOCK, Aim, Truth, aim_at, innovation, locate, misses, to_snrs
+from fastop.kernels.radio.echo import (
+    Aim,
+    Innovation,
+    Sighting,
+    aim_at,
+    locate,
+    measure,
+    pointing_errors,
+    to_snrs,
+)
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.spot import spot_at
-from fastop.kernels.tracking import ekf
+from fastop.kernels.tracking import filters, motion
+from fastop.kernels.tracking.filters import Correction
 
-COMPONENT = 5  # values per mixture component: the centre, then the standard deviation
-TALLY = 3  # values per target: outages, Σ weight, Σ weight²
+_DEVIATION, COMPONENT = 4, 5  # a mixture's component is its centre, then its standard deviation
+OUTAGES, WEIGHTS, SQUARED_WEIGHTS, TALLY = range(4)  # the sums for each target
 # A block's rows: the four deviates (with a mixture only), the squared distance, both SNRs, the weight.
 _Z0, _Z1, _Z2, _Z3, _DISTANCE2, _SNR, _SECOND_SNR, _WEIGHT, BLOCK_VALUES = range(0, 9 * BLOCK, BLOCK)
 _FOUR_ROWS = 4 * BLOCK
-# Rows of work in progress: a `Truth` without its distance, then the innovation.
-_HALF_COS, _ALONG, _ACROSS, _NOISE, _TURN, _STRETCH, _WORK = range(0, 7 * BLOCK, BLOCK)
+# Rows of work in progress: a `Sighting` without its distance, then the innovation.
+_HALF_COS, _ALONG, _ACROSS, _NOISE, _AZIMUTH, _DISTANCE, _WORK = range(0, 7 * BLOCK, BLOCK)
 _FEW_TARGETS = 16
+
+
+class Command(NamedTuple):
+    """Where the UAV is sent, in m, and the sensing ratio."""
+
+    x: float
+    y: float
+    ratio: float
 
 
 class _Setup(NamedTuple):
@@ -46,22 +63,16 @@ class _Setup(NamedTuple):
     l11: float  # the Cholesky factor of Λp
     l21: float
     l22: float
-    x_per_radian: float
-    x_per_metre: float
-    y_per_radian: float
-    y_per_metre: float
+    correction: Correction
 
 
 @routine
-def _prepare(link: Link, slot: Array) -> _Setup:
-    predicted, updated, gain = scratch(16), scratch(16), scratch(8)
-    prior = ekf.predict(link, slot[3:], predicted)
-    spot, ratio = spot_at(slot[0], slot[1], prior), slot[2]
-    ekf.update(link, spot, ratio, predicted, updated)
-    ekf.gain(link, spot, ratio, updated, gain)
-    l11 = sqrt(prior.a)
-    l21, l22 = prior.b / l11, sqrt(prior.det) / l11
-    return _Setup(aim_at(link, spot, ratio), l11, l21, l22, gain[0], gain[1], gain[4], gain[5])
+def _prepare(link: Link, command: Command, covariance: Array) -> _Setup:
+    predicted = scratch(16)
+    prior = motion.predict(link, covariance, predicted)
+    spot, l11 = spot_at(command.x, command.y, prior), sqrt(prior.a)
+    correction = filters.correction(link, spot, command.ratio, predicted)
+    return _Setup(aim_at(link, spot, command.ratio), l11, prior.b / l11, sqrt(prior.det) / l11, correction)
 
 
 @inlined
@@ -72,20 +83,20 @@ def _shift(mixture: Array, seed: int, first: int, round_: int, stream: int, z: S
         word, _, _, _ = philox(seed, first + i, first >> 32, round_, stream + COMPONENT_STREAM)
         picks[i] = (word * (mixture.size // COMPONENT) >> 32) * COMPONENT
     for axis in range(4):
-        centres, deviations = mixture[axis:], mixture[4:]
+        centres, deviations = mixture[axis:], mixture[_DEVIATION:]
         for i in range(BLOCK):
             z[axis * BLOCK + i] = centres[picks[i]] + deviations[picks[i]] * z[axis * BLOCK + i]
 
 
 @inlined
-def _weigh(mixture: Array, z: Singles, block: Array) -> None:
-    """Keep each trial's deviates, and its true density over the whole mixture's."""
+def _likelihood_ratios(mixture: Array, z: Singles, block: Array) -> None:
+    """Keep each trial's deviates z, and its weight φ(z) / meanₖ(φ((z − centreₖ) / σₖ) / σₖ⁴)."""
     for i in range(_FOUR_ROWS):
         block[i] = z[i]
     for i in range(BLOCK):
         block[_WEIGHT + i] = 0.0
     for at in range(0, mixture.size, COMPONENT):
-        c, precision = mixture[at:], 1 / mixture[at + 4] ** 2
+        c, precision = mixture[at:], 1 / mixture[at + _DEVIATION] ** 2
         # The log of this component's density over the true one is a quadratic in the deviates.
         c0, c1, c2, c3 = precision * c[0], precision * c[1], precision * c[2], precision * c[3]
         constant, bend = -0.5 * (c0 * c[0] + c1 * c[1] + c2 * c[2] + c3 * c[3]), 0.5 * (1 - precision)
@@ -106,17 +117,18 @@ def _run_block(
     fill_normals(seed, first, round_, stream, 2, z)
     if mixture.size:
         _shift(mixture, seed, first, round_, stream, z)
-        _weigh(mixture, z, block)
+        _likelihood_ratios(mixture, z, block)
     for i in range(BLOCK):
-        truth = locate(setup.aim, setup.l11 * z[_Z0 + i], setup.l21 * z[_Z0 + i] + setup.l22 * z[_Z1 + i])
-        w[_HALF_COS + i], block[_DISTANCE2 + i], w[_ALONG + i], w[_ACROSS + i], w[_NOISE + i] = truth
+        uav = locate(setup.aim, setup.l11 * z[_Z0 + i], setup.l21 * z[_Z0 + i] + setup.l22 * z[_Z1 + i])
+        w[_HALF_COS + i], block[_DISTANCE2 + i], w[_ALONG + i], w[_ACROSS + i], w[_NOISE + i] = uav
     for i in range(BLOCK):
-        truth = Truth(w[_HALF_COS + i], block[_DISTANCE2 + i], w[_ALONG + i], w[_ACROSS + i], w[_NOISE + i])
-        w[_TURN + i], w[_STRETCH + i] = innovation(setup.aim, truth, z[_Z2 + i], z[_Z3 + i])
+        uav = Sighting(w[_HALF_COS + i], block[_DISTANCE2 + i], w[_ALONG + i], w[_ACROSS + i], w[_NOISE + i])
+        w[_AZIMUTH + i], w[_DISTANCE + i] = measure(setup.aim, uav, z[_Z2 + i], z[_Z3 + i])
     for i in range(BLOCK):
-        shift_x = setup.x_per_radian * w[_TURN + i] + setup.x_per_metre * w[_STRETCH + i]
-        shift_y = setup.y_per_radian * w[_TURN + i] + setup.y_per_metre * w[_STRETCH + i]
-        block[_SNR + i], block[_SECOND_SNR + i] = misses(setup.aim, w[_HALF_COS + i], shift_x, shift_y)
+        shift = filters.correct(link, setup.correction, Innovation(w[_AZIMUTH + i], w[_DISTANCE + i]))
+        block[_SNR + i], block[_SECOND_SNR + i] = pointing_errors(
+            setup.aim, w[_HALF_COS + i], shift.x, shift.y
+        )
     to_snrs(link, block[_DISTANCE2:])
 
 
@@ -141,22 +153,29 @@ def _score(block: Array, targets: Array, weighted: bool, tally: Array) -> None:
             elif target > lowest:
                 for i in range(BLOCK):
                     outages = accumulate(outages, select(snr[i] < target, 1.0, 0.0))
-            tally[TALLY * j] += outages
+            tally[TALLY * j + OUTAGES] += outages
             if weighted and outages:
                 total = squares = 0.0
                 for i in range(BLOCK):
                     weight = select(snr[i] < target, block[_WEIGHT + i], 0.0)
                     total, squares = accumulate(total, weight), accumulate(squares, weight * weight)
-                tally[TALLY * j + 1] += total
-                tally[TALLY * j + 2] += squares
+                tally[TALLY * j + WEIGHTS] += total
+                tally[TALLY * j + SQUARED_WEIGHTS] += squares
 
 
 @entry
 def count_parts(
-    link: Link, slot: Array, targets: Array, mixture: Array, seed: int, edges: np.ndarray, tallies: Array
+    link: Link,
+    command: Command,
+    covariance: Array,
+    targets: Array,
+    mixture: Array,
+    seed: int,
+    edges: np.ndarray,
+    tallies: Array,
 ) -> None:
     """Add trials edges[k] … edges[k + 1] − 1 to row k of `tallies`. An empty mixture is plain sampling."""
-    setup, block = _prepare(link, slot), scratch(BLOCK_VALUES)
+    setup, block = _prepare(link, command, covariance), scratch(BLOCK_VALUES)
     for part in range(edges.size - 1):
         stop = edges[part + 1]
         for first in range(edges[part], stop, BLOCK):
@@ -169,7 +188,8 @@ def count_parts(
 @parallel_entry
 def count_parts_in_parallel(
     link: Link,
-    slot: Array,
+    command: Command,
+    covariance: Array,
     targets: Array,
     mixture: Array,
     seed: int,
@@ -179,12 +199,14 @@ def count_parts_in_parallel(
 ) -> None:
     for part in prange(edges.size - 1):
         row = tallies[np.intp(part) * TALLY * targets.size :]
-        count_parts(link, slot, targets, mixture, seed, edges[part:][:2], row)
+        count_parts(link, command, covariance, targets, mixture, seed, edges[part:][:2], row)
 
 
 @entry
-def pilot(link: Link, slot: Array, mixture: Array, seed: int, round_: int, blocks: Array) -> None:
+def pilot(
+    link: Link, command: Command, covariance: Array, mixture: Array, seed: int, round_: int, blocks: Array
+) -> None:
     """Fill `blocks` with whole blocks of trials, independent of the run's own."""
-    setup = _prepare(link, slot)
+    setup = _prepare(link, command, covariance)
     for k in range(blocks.size // BLOCK_VALUES):
         _run_block(link, setup, mixture, seed, k * BLOCK, round_, blocks[k * BLOCK_VALUES :])

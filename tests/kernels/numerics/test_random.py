@@ -4,9 +4,8 @@ import pytest
 from numba import njit
 from scipy import stats
 
-from fastop.kernels.numerics.normals import fill_normals, four_normals, normal_pair
+from fastop.kernels.numerics.normals import BLOCK, fill_normals, four_normals, normal_pair
 from fastop.kernels.numerics.philox import philox
-from fastop.kernels.radio.echo import BLOCK
 from tests.cases import DATA, SIGMAS
 
 

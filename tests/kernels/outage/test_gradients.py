@@ -3,8 +3,9 @@ import pytest
 from numba import njit
 
 from fastop import System, plan_rates
+from fastop.kernels.numerics.matrices import covariance_of
 from fastop.kernels.outage import models, stages
-from fastop.kernels.radio.spot import covariance_of, spot_at
+from fastop.kernels.radio.spot import spot_at
 from tests.cases import MODELS, rotated
 
 

@@ -4,8 +4,7 @@ import pytest
 from numba import njit
 
 from fastop import System
-from fastop.kernels.radio.spot import spot_at
-from fastop.kernels.tracking import ekf
+from fastop.kernels.tracking import filters
 from tests import reference
 
 
@@ -13,8 +12,8 @@ from tests import reference
 def track(link, path, covariances):
     predicted = np.empty(16)
     for slot in range(len(path)):
-        spot = spot_at(path[slot, 0], path[slot, 1], ekf.predict(link, covariances[slot], predicted))
-        ekf.update(link, spot, 1.0, predicted, covariances[slot + 1])
+        spot = filters.predict(link, path[slot, 0], path[slot, 1], covariances[slot], predicted)
+        filters.update(link, spot, 1.0, predicted, covariances[slot + 1])
 
 
 def covariances_along(system, path, first):

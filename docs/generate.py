@@ -1,0 +1,51 @@
+"""Rewrite the manual's generated tables from the declarations: `python -m docs.generate`."""
+
+import re
+from pathlib import Path
+
+from fastop._fields import declared
+from fastop._system import System
+from fastop.files.scenario import Scenario
+from fastop.files.scenario_toml import default_in_words
+
+_BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def _table(*rows: list[str]) -> str:
+    lines = [rows[0], ["---"] * len(rows[0]), *rows[1:]]
+    return "".join(f"| {' | '.join(cell.replace('|', ', ') for cell in row)} |\n" for row in lines)
+
+
+def _system() -> str:
+    rows = (
+        [f"`{name}`", each.symbol, default_in_words(each), each.unit, each.meaning]
+        for name, each in declared(System).items()
+    )
+    return _table(["field", "symbol", "default", "unit", "meaning"], *rows)
+
+
+def _scenario() -> str:
+    rows = []
+    for name, each in declared(Scenario).items():
+        flag = f"`{each.flag.spelt(name)}`" if each.flag else ""
+        choices = f": {each.flag.metavar}" if each.flag and "|" in each.flag.metavar else ""
+        rows.append(
+            [
+                f"`[{each.table}]`",
+                f"`{each.key or name}`",
+                flag,
+                default_in_words(each),
+                each.meaning + choices,
+            ]
+        )
+    return _table(["table", "key", "flag", "default", "meaning"], *rows)
+
+
+def regenerated(text: str) -> str:
+    tables = {"system": _system, "scenario": _scenario}
+    return _BLOCK.sub(lambda block: block[1] + tables[block[2]]() + block[3], text)
+
+
+if __name__ == "__main__":
+    for page in Path(__file__).parent.glob("*.md"):
+        page.write_text(regenerated(page.read_text("utf-8")), "utf-8", newline="\n")

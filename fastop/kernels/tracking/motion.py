@@ -1,0 +1,95 @@
+"""Nearly constant velocity, on the state [x, vx, y, vy]. On each axis, for a slot of T seconds:
+
+G = [1 T; 0 1]        Q = q [T³/3 T²/2; T²/2 T]        q in m²/s³
+"""
+
+from typing import NamedTuple
+
+from fastop.kernels.compiler.intrinsics import Array, larger, scratch, smaller, sqrt
+from fastop.kernels.compiler.jit import inlined, routine
+from fastop.kernels.numerics.matrices import Covariance, covariance_of
+from fastop.kernels.radio.link import Link
+
+# Echo noise grows with range, so a large error can feed itself. Held here, it stays in outage and finite.
+LOST = 1e9
+
+
+class State(NamedTuple):
+    x: float
+    vx: float
+    y: float
+    vy: float
+
+
+@inlined
+def state_of(values: Array) -> State:
+    return State(values[0], values[1], values[2], values[3])
+
+
+@inlined
+def difference(u: State, v: State) -> State:
+    return State(u.x - v.x, u.vx - v.vx, u.y - v.y, u.vy - v.vy)
+
+
+@inlined
+def commanded_state(link: Link, last_estimate: State, x: float, y: float) -> State:
+    """At (x, y), with the velocity that gets there from the last estimate in one slot."""
+    return State(x, (x - last_estimate.x) / link.slot_duration, y, (y - last_estimate.y) / link.slot_duration)
+
+
+@inlined
+def process_noise(link: Link, axis: int) -> Covariance:
+    """Q for the position and velocity on one axis."""
+    q, t = link.process_noise_y if axis else link.process_noise_x, link.slot_duration
+    return Covariance(q * t**3 / 3, q * t**2 / 2, q * t, q * q * t**4 / 12)
+
+
+@routine
+def predict(link: Link, previous: Array, predicted: Array) -> Covariance:
+    """Write G M Gᵀ + Q, and return its position block. Matrices are 16 values, row by row."""
+    t = link.slot_duration
+    for row in range(2):
+        for column in range(2):
+            i, mirrored = 8 * row + 2 * column, 8 * column + 2 * row
+            pp, vv = (
+                0.5 * (previous[i] + previous[mirrored]),
+                0.5 * (previous[i + 5] + previous[mirrored + 5]),
+            )
+            pv, vp = (
+                0.5 * (previous[i + 1] + previous[mirrored + 4]),
+                0.5 * (previous[i + 4] + previous[mirrored + 1]),
+            )
+            noise = process_noise(link, row) if row == column else Covariance(0.0, 0.0, 0.0, 0.0)
+            predicted[i] = pp + t * (pv + vp + t * vv) + noise.a
+            predicted[i + 1], predicted[i + 4] = pv + t * vv + noise.b, vp + t * vv + noise.b
+            predicted[i + 5] = vv + noise.c
+    return covariance_of(predicted[0], predicted[2], predicted[10])
+
+
+@inlined
+def predicted_position(link: Link, previous: Array) -> Covariance:
+    """Λp alone."""
+    return predict(link, previous, scratch(16))
+
+
+@inlined
+def _bounded(error: float) -> float:
+    return smaller(larger(error, -LOST), LOST)
+
+
+@inlined
+def _drift_on(
+    link: Link, axis: int, position: float, velocity: float, z0: float, z1: float
+) -> tuple[float, float]:
+    """The velocity's random step, and the position given that step."""
+    t, step = link.slot_duration, sqrt(process_noise(link, axis).c)
+    position += t * (velocity + step * (0.5 * z0 + z1 / sqrt(12)))
+    return _bounded(position), _bounded(velocity + step * z0)
+
+
+@inlined
+def drift(link: Link, error: State, z: tuple[float, ...]) -> State:
+    """G·error + N(0, Q), from the first four standard normals of z."""
+    x, vx = _drift_on(link, 0, error.x, error.vx, z[0], z[1])
+    y, vy = _drift_on(link, 1, error.y, error.vy, z[2], z[3])
+    return State(x, vx, y, vy)
