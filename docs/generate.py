@@ -5,7 +5,7 @@ from pathlib import Path
 
 from fastop._fields import declared
 from fastop._system import System
-from fastop.files.scenario import Scenario
+from fastop._scenario import Scenario
 from fastop.files.scenario_toml import default_in_words
 
 _BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)

@@ -11,7 +11,7 @@ import typer
 from fastop._fields import declared
 from fastop._system import System
 from fastop.cli.progress import note
-from fastop.files.scenario import Scenario
+from fastop._scenario import Scenario
 from fastop.files.scenario_toml import changes_from_text, default_in_words
 
 Out = Annotated[

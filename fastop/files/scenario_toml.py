@@ -14,7 +14,7 @@ from fastop._options import MAX_TARGET_PAIRS
 from fastop._system import System
 from fastop.files.output import atomic_file
 from fastop.files.quantities import watts, wavelength_of
-from fastop.files.scenario import Scenario
+from fastop._scenario import Scenario
 from fastop.files.text import PathLike, read_text
 from fastop.files.versions import Format
 
