@@ -4,9 +4,8 @@ import re
 from pathlib import Path
 
 from fastop._fields import declared
-from fastop._system import System
 from fastop._scenario import Scenario
-from fastop.files.scenario_toml import default_in_words
+from fastop._system import System
 
 _BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
@@ -18,7 +17,7 @@ def _table(*rows: list[str]) -> str:
 
 def _system() -> str:
     rows = (
-        [f"`{name}`", each.symbol, default_in_words(each), each.unit, each.meaning]
+        [f"`{name}`", each.symbol, each.default_in_words, each.unit, each.meaning]
         for name, each in declared(System).items()
     )
     return _table(["field", "symbol", "default", "unit", "meaning"], *rows)
@@ -34,7 +33,7 @@ def _scenario() -> str:
                 f"`[{each.table}]`",
                 f"`{each.key or name}`",
                 flag,
-                default_in_words(each),
+                each.default_in_words,
                 each.meaning + choices,
             ]
         )

@@ -1,5 +1,6 @@
 """One declaration for each setting. Checking, TOML, saving, flags and the manual's tables follow from it."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import cache
@@ -33,6 +34,10 @@ class Setting:
     key: str | None = None  # there, if not the field's name
     flag: Flag | None = None
     shown: str | None = None  # the default in words, where its value would not explain it
+
+    @property
+    def default_in_words(self) -> str:
+        return self.shown or ("" if self.default is None else json.dumps(self.default))
 
 
 def setting(default: Value, check: Check, meaning: str, **details: Any) -> Value:

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from fastop import _arrays, _scalars
 from fastop._fields import checked
-from fastop._flight_options import FlightOptions
 from fastop._options import MAX_SLOTS
 from fastop._planning import NO_OUTAGE_VALUE
 from fastop._policies import Controller, Policy, controller_for
 from fastop._results import Flight, Floats
+from fastop._scenario import Scenario
 from fastop._system import System, link_of
 from fastop.kernels.planning import planner
 from fastop.kernels.planning.planner import Decision
@@ -25,7 +25,7 @@ from fastop.kernels.simulation.flight import Log, advance, take_off
 Progress = Callable[[int, int], None]  # done, total
 
 
-_checked = partial(checked, FlightOptions)
+_checked = partial(checked, Scenario)
 
 
 def _take_off(slots: int, start: Floats, covariance: Floats, seed: int) -> Log:
@@ -118,13 +118,13 @@ def fly(
     start: ArrayLike,
     state_covariance: ArrayLike,
     *,
-    slots: int = FlightOptions.slots,
-    outage: float = FlightOptions.outage,
-    policy: str | Policy = FlightOptions.policy,
-    solver: str = FlightOptions.solver,
-    model: str = FlightOptions.model,
-    seed: int = FlightOptions.seed,
-    goal: ArrayLike = FlightOptions.goal,
+    slots: int = Scenario.slots,
+    outage: float = Scenario.outage,
+    policy: str | Policy = Scenario.policy,
+    solver: str = Scenario.solver,
+    model: str = Scenario.model,
+    seed: int = Scenario.seed,
+    goal: ArrayLike = Scenario.goal,
     progress: Progress | None = None,
 ) -> Flight:
     """Fly from the true state `start` [x, vx, y, vy], with the filter off by N(0, state_covariance).
@@ -173,9 +173,9 @@ def follow(
     state_covariance: ArrayLike,
     *,
     height: ArrayLike | None = None,
-    outage: float = FlightOptions.outage,
-    model: str = FlightOptions.model,
-    seed: int = FlightOptions.seed,
+    outage: float = Scenario.outage,
+    model: str = Scenario.model,
+    seed: int = Scenario.seed,
     progress: Progress | None = None,
 ) -> Flight:
     """The link that a recorded flight would have had: plan only the sensing ratio and the targets.

@@ -1,24 +1,72 @@
 """Everything that a run needs, checked."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fastop import _options, _scalars
-from fastop._fields import Flag, check_settings, setting
-from fastop._flight_options import FlightOptions, Vector
-from fastop._scalars import one_of, pair_from_text, vector
+from fastop._fields import Flag, check_settings, declared, setting
+from fastop._options import MAX_SEED, MAX_SLOTS, MODELS, POLICIES, SOLVERS, STATE
+from fastop._scalars import one_of, pair_from_text, vector, whole_within
 from fastop._system import System
-from fastop.files.station import checked_heading, checked_station
 
 SCOPES = ("slot", "flight")
 
-_track, _validate = partial(setting, table="track"), partial(setting, table="validate")
-_FLY, _VALIDATE = ("fly",), ("validate",)
+Vector = tuple[float, ...]
+
+_flight, _track, _validate = (partial(setting, table=name) for name in ("flight", "track", "validate"))
+_FLY, _VALIDATE, _FLYING = ("fly",), ("validate",), ("fly", "validate")
+_state = vector(*STATE)
+
+
+def _state_covariance(name: str, value: Any) -> tuple[Vector, ...]:
+    import numpy as np  # the command line lists the settings without it
+
+    if not _scalars.is_list(value):
+        matrix = _scalars.positive(name, value) * np.eye(4)
+    elif len(value) != 4:
+        raise ValueError(f"{name} must be one number, 4 diagonal values or 4 rows of 4, not {len(value)}")
+    elif any(map(_scalars.is_list, value)):
+        matrix = np.array([_state(f"{name}[{index}]", row) for index, row in enumerate(value)])
+    else:
+        matrix = np.diag(_state(name, value))
+    deviations = np.sqrt(np.abs(matrix.diagonal()))
+    lopsided = np.abs(matrix / 2 - matrix.T / 2) > 1e-9 * np.outer(deviations, deviations)
+    if lopsided.any():
+        row, column = np.argwhere(lopsided)[0]
+        raise ValueError(f"{name} must be symmetric, but [{row}][{column}] differs from [{column}][{row}]")
+    matrix = np.triu(matrix) + np.triu(matrix, 1).T
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        raise ValueError(
+            f"{name} must be positive definite: variances above 0, and correlations between -1 and 1"
+        ) from None
+    return tuple(map(tuple, matrix.tolist()))
+
+
+def checked_station(station: Any) -> tuple[float, ...]:
+    """(lat, lon) or (lat, lon, alt), from numbers or from the text "LAT,LON[,ALT]"."""
+    problem = f"station must be LAT,LON or LAT,LON,ALT in decimal degrees and metres, not {station!r}"
+    try:
+        parts = [float(part) for part in station.split(",")] if isinstance(station, str) else list(station)
+    except (TypeError, ValueError):
+        raise ValueError(problem) from None
+    if len(parts) not in (2, 3):
+        raise ValueError(problem)
+    values = tuple(_scalars.real("station", part) for part in parts)
+    if abs(values[0]) > 90 or not -180 <= values[1] <= 360:
+        raise ValueError(f"{problem}: latitude is within ±90 and longitude within ±180")
+    return values
+
+
+def checked_heading(heading: Any) -> float:
+    degrees = _scalars.real("heading", heading)
+    if abs(degrees) > 360:
+        raise ValueError(f"heading must be a compass bearing within ±360 degrees, not {degrees:g}")
+    return degrees
 
 
 def _position(name: str, value: Any) -> Vector:
@@ -46,7 +94,7 @@ def _target_pairs(name: str, value: Any) -> tuple[Vector, ...]:
 
 
 def _boolean(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, bool) and getattr(value, "dtype", None) != "bool":
         raise TypeError(f"{name} must be true or false, not {value!r}")
     return bool(value)
 
@@ -59,7 +107,7 @@ def _path(name: str, value: Any) -> Path:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scenario(FlightOptions):
+class Scenario:
     """A system, a flight and a validation. Make a variant with `dataclasses.replace`.
 
     `state_covariance` may be given as a multiple of I, 4 diagonal values or a 4×4 matrix, and is held as
@@ -67,9 +115,38 @@ class Scenario(FlightOptions):
     """
 
     system: System = field(default_factory=System)
-    compare: bool = setting(
-        False, _boolean, "Fly every policy on the same noise", table="flight", flag=Flag(_FLY, kind=bool)
+
+    start: Vector = _flight((20.0, 0.0, 20.0, 0.0), _state, "The true state [x, vx, y, vy]")
+    state_covariance: tuple[Vector, ...] = _flight(
+        tuple(tuple(1e-3 * (row == column) for column in range(4)) for row in range(4)),
+        _state_covariance,
+        "The filter's at the start: a multiple of I, 4 diagonal values or a 4×4 matrix",
+        shown="0.001",
     )
+    slots: int = _flight(
+        1000,
+        whole_within(1, MAX_SLOTS),
+        "Slots to fly",
+        flag=Flag(_FLYING, "COUNT", parse=_scalars.count_from_text),
+    )
+    outage: float = _flight(
+        1e-2,
+        _scalars.probability,
+        "Limit on each stage's outage probability",
+        flag=Flag(_FLYING, "LIMIT", float),
+    )
+    policy: str = _flight(
+        "capacity", one_of(POLICIES), "Where to fly", flag=Flag(_FLYING, "|".join(POLICIES))
+    )
+    solver: str = _flight(
+        "direct", one_of(SOLVERS), "How to plan a slot", flag=Flag(_FLYING, "|".join(SOLVERS))
+    )
+    model: str = _flight(
+        "exact", one_of(MODELS), "The outage model", flag=Flag((*_FLYING, "outage"), "|".join(MODELS))
+    )
+    seed: int = _flight(0, whole_within(0, MAX_SEED), "Seed of the noise", flag=Flag(_FLYING, "INTEGER", int))
+    goal: Vector = _flight((1.0, 1.0), vector("x", "y"), 'Where the policy "hover" goes')
+    compare: bool = _flight(False, _boolean, "Fly every policy on the same noise", flag=Flag(_FLY, kind=bool))
 
     track: Path | None = _track(
         None,
@@ -140,3 +217,10 @@ class Scenario(FlightOptions):
         if not isinstance(self.system, System):
             raise TypeError(f"system must be a fastop.System, not {type(self.system).__name__}")
         check_settings(self)
+
+
+def with_changes(scenario: Scenario, changes: dict[str, Any]) -> Scenario:
+    """`dataclasses.replace`, for the system's fields too."""
+    own = {name: value for name, value in changes.items() if name not in declared(System)}
+    system = replace(scenario.system, **{name: changes[name] for name in changes if name not in own})
+    return replace(scenario, system=system, **own)

@@ -7,10 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from fastop._options import POLICIES, STAGES
+from fastop._scenario import Scenario, with_changes
 from fastop.cli import options
 from fastop.cli.progress import note
-from fastop.files import Scenario, read_scenario, save_flight
-from fastop.files.scenario_toml import with_changes
 
 
 @options.with_scenario_flags
@@ -27,6 +26,7 @@ def fly(
     from fastop.cli import flight_report, folder
     from fastop.cli.flights import flight_of, track_of
     from fastop.cli.formulas import flight_outage
+    from fastop.files import save_flight
 
     settings = _resolved(scenario, changes)
     if mat and out is None:
@@ -55,6 +55,8 @@ def fly(
 
 
 def _resolved(path: Path | None, changes: options.Changes) -> Scenario:
+    from fastop.files import read_scenario
+
     if path and path.suffix.lower() == ".csv":
         raise ValueError(f"{path} is a table, not a scenario; to fly a track, use --follow {path}")
     scenario = read_scenario(path) if path else options.weak_sensing_flight()

@@ -9,10 +9,9 @@ from typing import Annotated, Any
 import typer
 
 from fastop._fields import declared
+from fastop._scenario import Scenario
 from fastop._system import System
 from fastop.cli.progress import note
-from fastop._scenario import Scenario
-from fastop.files.scenario_toml import changes_from_text, default_in_words
 
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write the results and the resolved scenario here.")
@@ -29,6 +28,8 @@ class Changes(dict[str, Any]):
     """What the command line changes in a scenario, by field name."""
 
     def __init__(self, assignments: Iterable[str] = ()) -> None:
+        from fastop.files.scenario_toml import changes_from_text
+
         try:
             super().__init__(changes_from_text(assignments))
         except ValueError as error:
@@ -82,7 +83,7 @@ def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     parameters = [each for each in inspect.signature(command).parameters.values() if each.name != "changes"]
     for name, each in settings.items():
-        flag, default = each.flag.spelt(name), default_in_words(each).strip('"')
+        flag, default = each.flag.spelt(name), each.default_in_words.strip('"')
         flag += f"/--no-{flag[2:]}" if each.flag.kind is bool else ""
         meaning = f"{each.meaning}." + (f"  [default: {default}]" if default else "")
         option = typer.Option(flag, metavar=each.flag.metavar or None, help=meaning, show_default=False)

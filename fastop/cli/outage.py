@@ -9,10 +9,9 @@ from typing import Annotated, Any
 import typer
 
 from fastop import _scalars
+from fastop._scenario import Scenario, with_changes
 from fastop._system import System
 from fastop.cli import options
-from fastop.files import Scenario, read_scenario
-from fastop.files.scenario_toml import with_changes
 
 # Compiled code ignores Ctrl-C, so it gets a table in pieces.
 _ROWS_PER_CALL = 50_000
@@ -42,6 +41,7 @@ def outage(
     changes: options.Changes,
 ) -> None:
     """Add the outage probability to each row of a table."""
+    from fastop.files import read_scenario
     from fastop.files.output import atomic_file, print_csv
     from fastop.files.results import result_suffix, save_columns
     from fastop.files.tables.links import read_links

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 from fastop._options import POLICIES, SOLVERS
 from fastop._results import Flight
+from fastop._scenario import with_changes
 from fastop.cli import folder, options
 from fastop.cli.progress import note
 from fastop.files import Scenario, load_flight, read_scenario
 from fastop.files.archives import ARCHIVE_SUFFIXES
-from fastop.files.scenario_toml import with_changes
 
 _SLOT_FLAGS = ("position", "sensing_ratio", "target_snr")
 _PLANNING_FLAGS = (*options.PATH_SETTINGS, "outage", "model", *options.names_in("track"))

@@ -1,8 +1,8 @@
 """Scenarios, tracks, results and checkpoints, in and out. docs/files.md describes the formats."""
 
+from fastop._scenario import Scenario
 from fastop.files.checkpoint import Checkpoint
 from fastop.files.results import load_flight, save_flight
-from fastop._scenario import Scenario
 from fastop.files.scenario_toml import read_scenario, write_scenario
 from fastop.files.tracks.reader import Track, read_track, write_track
 

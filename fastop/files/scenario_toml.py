@@ -4,17 +4,16 @@ import json
 import re
 import tomllib
 from collections.abc import Iterable
-from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from fastop._fields import Setting, declared
+from fastop._fields import declared
 from fastop._options import MAX_TARGET_PAIRS
+from fastop._scenario import Scenario, with_changes
 from fastop._system import System
 from fastop.files.output import atomic_file
 from fastop.files.quantities import watts, wavelength_of
-from fastop._scenario import Scenario
 from fastop.files.text import PathLike, read_text
 from fastop.files.versions import Format
 
@@ -82,17 +81,6 @@ def changes_from_text(assignments: Iterable[str]) -> dict[str, Any]:
         bare_path = _SETTINGS[_FIELD_OF_KEY[key]].unit == "path" and text[0] not in "'\""
         entries[key] = text if bare_path else _value_of(text)
     return _changes(entries, Path())
-
-
-def with_changes(scenario: Scenario, changes: dict[str, Any]) -> Scenario:
-    """`dataclasses.replace`, for the system's fields too."""
-    own = {name: value for name, value in changes.items() if name not in declared(System)}
-    system = replace(scenario.system, **{name: changes[name] for name in changes if name not in own})
-    return replace(scenario, system=system, **own)
-
-
-def default_in_words(setting: Setting) -> str:
-    return setting.shown or ("" if setting.default is None else _toml(setting.default))
 
 
 def _value_of(text: str) -> Any:

@@ -5,8 +5,9 @@ import pytest
 
 from fastop import System, outage_probability
 from fastop._fields import declared
+from fastop._scenario import with_changes
 from fastop.files import Scenario, read_scenario, write_scenario
-from fastop.files.scenario_toml import changes_from_text, with_changes
+from fastop.files.scenario_toml import changes_from_text
 
 
 @pytest.mark.parametrize(

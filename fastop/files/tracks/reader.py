@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from pymap3d import geodetic2enu
 
 from fastop._results import Floats
+from fastop._scenario import checked_heading, checked_station
 from fastop.files.output import write_csv
-from fastop.files.station import EAST, checked_heading, checked_station, to_array_frame
+from fastop.files.station import EAST, to_array_frame
 from fastop.files.tables.headings import DEGREES, METRES, unit_scale
 from fastop.files.tables.reader import Table, counted, read_table, rows_phrase
 from fastop.files.text import PathLike
