@@ -2,6 +2,7 @@
 
 import csv
 import filecmp
+import io
 import os
 import re
 import secrets
@@ -86,6 +87,8 @@ def write_csv(path: PathLike, columns: Mapping[str, ArrayLike]) -> None:
 def print_csv(stream: TextIO, columns: Mapping[str, ArrayLike]) -> None:
     """Floats read back exactly, flags are 0 or 1, and text that would run as a formula gets a `'`."""
     arrays = as_columns(columns)
+    if isinstance(stream, io.TextIOWrapper):  # labels in an unknown encoding leave as the bytes they were
+        stream.reconfigure(errors="surrogateescape")
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(map(_inert, arrays))
     for first in range(0, max(map(len, arrays.values())), _ROWS_PER_WRITE):

@@ -3,6 +3,7 @@
 import codecs
 import io
 import os
+import re
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
@@ -20,10 +21,25 @@ _BINARY_FORMATS = {
     b"PK\x03\x04": "a workbook or zip archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
     b"\x1f\x8b": "a gzip archive",
-    b"ULog\x01": "a PX4 ULog (convert it with ulog2csv)",
+    b"ULog\x01": "a PX4 ULog",
     b"MATLAB 5.0 MAT": "a MATLAB file",
     b"MATLAB 7.3 MAT": "a MATLAB file",
 }
+# Windows-1252 with its five unused bytes filled in, so that any bytes can be given back.
+_WESTERN = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+_SECOND_BYTE_A0 = "\uf7a0"  # half a Chinese or Japanese character, which must not be stripped as a blank
+_ESCAPES = {ord(_WESTERN[byte]): 0xDC00 + byte for byte in range(128, 256)} | {ord(_SECOND_BYTE_A0): 0xDCA0}
+# Western text has accents among plain letters, and signs apart from them. Other code pages break that.
+_NOT_WESTERN = re.compile(
+    rb"""
+    [\x81-\x83\x86-\x90\x98-\x9f]                       # unused or rare in Windows-1252
+    | [\x80-\xff]{3} | (?<![A-Za-z]) [\x80-\xff]{2}     # a word of another script
+    | (?<![A-Za-z]) [\xc0-\xff] [@-~] (?![a-z])         # one character of two bytes
+    | [\x80-\xaf\xb1\xb4\xb6-\xbf] [@-~]                # a sign, other than a unit's, before a letter
+    | ([A-Za-z]{3} | [\xc0-\xff]) [\x80-\x92\x95-\xbf]  # or at the end of a word
+    """,
+    re.VERBOSE,
+)
 
 
 class Text(NamedTuple):
@@ -31,6 +47,7 @@ class Text(NamedTuple):
 
     utf8: bytes
     notes: tuple[str, ...]
+    unknown_encoding: bool = False  # letters beyond ASCII only stand for bytes; see `original_bytes`
 
     def lines(self) -> TextIO:
         return io.TextIOWrapper(io.BytesIO(self.utf8), encoding="utf-8")
@@ -40,28 +57,47 @@ class TooManyLines(ValueError):
     pass
 
 
-def read_text(path: Path, max_lines: int) -> Text:
-    """Decode a file by its byte-order mark, else as UTF-16 or UTF-8, else as Windows-1252 with a note."""
+def read_text(path: Path, max_lines: int, encoding: str | None = None) -> Text:
+    """Decode a file as `encoding`, by its byte-order mark, or as UTF-16, UTF-8 or Windows-1252."""
     data = _read_bytes(path, max_lines)
     if not data.startswith(codecs.BOM_UTF8):
         for signature, kind in _BINARY_FORMATS.items():
             if data.startswith(signature):
                 raise ValueError(f"{path} is {kind}, not text; save or export it as plain text")
-    encoding = _wide_encoding(data)
+    encoding = encoding or _wide_encoding(data)
     notes: tuple[str, ...] = ()
+    unknown = False
     try:
         text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(
+            f"unknown encoding {encoding!r}; use a name such as cp1251, gbk or shift_jis"
+        ) from None
     except UnicodeDecodeError as error:
         if encoding:
             raise ValueError(f"{path} is damaged {encoding.upper()} text: {error.reason}") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        data = data.removeprefix(codecs.BOM_UTF8)
+        text, unknown = codecs.charmap_decode(data, "strict", _WESTERN)[0], bool(_NOT_WESTERN.search(data))
         notes = ("Read the text as Windows-1252, as it is not UTF-8; if letters look wrong, save as UTF-8.",)
+        if unknown:
+            text = re.sub("(?<=[^\0-\x7f])\xa0", _SECOND_BYTE_A0, text)
+            notes = ("The text is not UTF-8, and its encoding is unknown; numbers are unaffected.",)
     # Loggers that lose power leave NULs at the end, DOS tools a Ctrl-Z, and joined files inner marks.
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
         row = text.count("\n", 0, text.index("\0")) + 1
         raise ValueError(f"{path} is not text, or is damaged: row {row} holds a NUL byte")
-    return Text(text.encode(), notes)
+    return Text(text.encode(), notes, unknown)
+
+
+def original_bytes(text: str) -> str:
+    """Text of an unknown encoding, in the form that the "surrogateescape" handler writes as it was read."""
+    return text.translate(_ESCAPES)
+
+
+def opening_text(head: bytes) -> str:
+    """A file's first bytes as text, good enough to find a signature in."""
+    return head.decode(_wide_encoding(head) or "utf-8", "replace").replace("\ufeff", "")
 
 
 def _read_bytes(path: Path, max_lines: int) -> bytes:

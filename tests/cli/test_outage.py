@@ -120,3 +120,61 @@ def test_import_is_light():
 def test_says_that_heights_are_not_used(run):
     result = run("x,y,z (m),var_x,var_y,snr\n3,7,120,0.01,0.01,100\n")
     assert "Did not use column 'z (m)'" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "expected"),
+    [
+        ("var_x,var_y,corr,snr", "0.01,0.01,0.9,120", 0.0797),
+        ("var_x,var_y,rho,snr", "0.01,0.01,0.9,120", 0.0797),
+        ("sigma_x,sigma_y,ρ,snr", "0.1,0.1,0.9,120", 0.0797),
+        ("sigma_x,sigma_y,snr", "0.1,0.1,120", 0.3009),
+        ("std_x (cm),σ_y²,snr", "10,0.01,120", 0.3009),
+        ("var_x,var_y,SNR(in dB)", "0.01,0.01,20", 0.1916),
+        ("var_x,var_y,cov_xy,rho,snr", "0.01,0.01,0,1.225,120", 0.3009),
+    ],
+)
+def test_other_ways_to_give_the_covariance_and_target(run, header, row, expected):
+    assert column(run(f"x,y,{header}\n3,7,{row}\n"), "outage") == pytest.approx([expected], abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"), [("0.1,0.1,90", "between -1 and 1, not 90"), ("0.1,-0.1,0", "must be positive")]
+)
+def test_impossible_deviations_and_correlations(run, row, message):
+    with pytest.raises(ValueError, match=message):
+        run(f"x,y,snr,sigma_x,sigma_y,corr\n3,7,120,{row}\n")
+
+
+def test_names_every_unused_column_of_numbers(run):
+    notes = run("site,x,y,var_x,var_y,sigma_x,snr,r,gain\nA,3,7,0.01,0.01,0.1,120,0.9,3\n").stderr
+    assert "did not use the numbers in column 'sigma_x', column 'r', column 'gain'." in notes
+
+
+@pytest.mark.parametrize(
+    "form", ["```\n{}```\n", "Here it is:\n\n```csv\n{}```\n\nEnjoy, and bye.\n", "{}~~~"]
+)
+def test_table_in_a_markdown_fence(run, form):
+    assert run(form.format(TABLE)).stdout == run(TABLE).stdout
+
+
+@pytest.mark.parametrize(
+    ("label", "encoding", "written"),
+    [
+        ("Москва Юг", "cp1251", "cp1251"),
+        ("北京", "gbk", "gbk"),
+        ("東", "gbk", "gbk"),
+        ("ソ表あ", "shift_jis", "shift_jis"),
+        ("Zürich Süd", "mac_roman", "mac_roman"),
+        ("María", "mac_roman", "mac_roman"),
+        ("Zürich Süd – Größe 5 °C", "cp1252", "utf-8"),
+    ],
+)
+def test_labels_survive_any_encoding(tmp_path, capsysbinary, label, encoding, written):
+    table = tmp_path / "in.csv"
+    table.write_bytes(f"{label},x,y,var_x,var_y,snr\n{label},3,7,0.01,0.01,120\n".encode(encoding))
+    outage(table)
+    outage(table, out=tmp_path / "out.csv")
+    printed = capsysbinary.readouterr().out
+    assert printed == (tmp_path / "out.csv").read_bytes()
+    assert [line.split(",")[0] for line in printed.decode(written).splitlines()] == [label, label]

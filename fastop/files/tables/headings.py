@@ -52,11 +52,13 @@ class Heading(NamedTuple):
 
 
 def parse_heading(text: str) -> Heading:
-    """Understands `time(millisecond)`, `Alt [ft]`, `x / m`, `var_x_m2` and `TimeUS`."""
+    """Understands `time(millisecond)`, `Alt [ft]`, `x / m`, `SNR(in dB)`, `var_x_m2` and `TimeUS`."""
     text = unicodedata.normalize("NFKC", text).replace("^", "")
     text = _INDEX.sub(r" \1 ", text)
     words = _WORD.findall(re.sub(r"(?<=[a-z])(?=[A-Z][A-Za-z])", " ", _BRACKETS.sub(" ", text)).casefold())
     bracketed = _WORD.findall(" ".join(_BRACKETS.findall(text)).casefold())
+    if len(bracketed) > 1 and bracketed[0] == "in":
+        del bracketed[0]
     unit = "".join(word for word in bracketed if word not in _QUALIFIERS and word != "wgs84")
     if not unit and len(words) > 1 and words[-1] in _UNITS:
         unit = words.pop()

@@ -11,15 +11,26 @@ from numpy.typing import NDArray
 
 from fastop._results import Floats
 from fastop.files.tables.headings import METRES, SQUARE_METRES, distinct, parse_heading, unit_scale
+from fastop.files.tables.numerals import MISSING, is_number
 from fastop.files.tables.reader import Table, read_table
-from fastop.files.text import PathLike
+from fastop.files.text import PathLike, original_bytes
 
 _REQUIRED = ("x", "y", "var_x", "var_y")
-_ROLES = {"x": "x", "y": "y", "varx": "var_x", "vary": "var_y", "covxy": "cov_xy", "covyx": "cov_xy"}
-_ROLES |= {"snr": "snr", "snrdb": "snr_db"}
-_UNITS = {"x": METRES, "y": METRES, "snr": {"linear": 1.0}, "snr_db": {"db": 1.0}}
+_NAMES = {"x": "x", "y": "y", "snr": "snr", "snr_db": "snrdb"}
+_NAMES |= {f"var_{a}": f"var{a} {a}var variance{a} {a}variance sigma{a}2 sigma2{a} σ{a}2 σ2{a}" for a in "xy"}
+_NAMES |= {f"sigma_{a}": f"sigma{a} {a}sigma σ{a} std{a} {a}std sd{a} stdev{a} stddev{a}" for a in "xy"}
+_NAMES |= {"cov_xy": "covxy covyx xycov covariancexy"}
+_NAMES |= {"corr": "corr corrxy correlation correlationxy corrcoef rho rhoxy ρ ρxy"}
+_ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
+# Each of these gives an entry of the covariance where the table lacks that entry itself.
+_STAND_INS = {"sigma_x": "var_x", "sigma_y": "var_y", "corr": "cov_xy"}
+_UNITS = dict.fromkeys(("x", "y", "sigma_x", "sigma_y"), METRES)
+_UNITS |= {"snr": {"linear": 1.0}, "snr_db": {"db": 1.0}, "corr": {"linear": 1.0}}
 _HEIGHTS = ("z", "alt", "altitude", "height")
-_EXPECTED = "x, y, var_x, var_y, optional cov_xy, and snr or snr_db"
+_EXPECTED = (
+    "x, y, the variances var_x and var_y or the standard deviations sigma_x and sigma_y, "
+    "optional cov_xy or corr, and snr or snr_db"
+)
 _MAX_DECIBELS = 3000  # 10^(dB/10) overflows just above
 
 
@@ -45,6 +56,11 @@ class Links:
                 name = f"input_{name}"
             names.append(name or f"column_{index + 1}")
         kept = {name: self._kept(index, as_text) for index, name in enumerate(distinct(names))}
+        if self.table.unknown_encoding and as_text:
+            kept = {original_bytes(name): _as_read(cells) for name, cells in kept.items()}
+            notes.append("Labels keep their bytes, so the output has the same encoding as the table.")
+        elif self.table.unknown_encoding:
+            notes.append("Labels beyond ASCII will look wrong; write a .csv, or save the table as UTF-8.")
         return kept | dict(results), notes
 
     def _kept(self, column: int, as_text: bool) -> NDArray[Any]:
@@ -70,29 +86,70 @@ class Links:
         )
 
 
-def read_links(path: PathLike, *, needs_snr: bool = True) -> Links:
+def read_links(path: PathLike, *, needs_snr: bool = True, encoding: str | None = None) -> Links:
     """Read and check a table. An error names the row and the column."""
-    table = read_table(path, lambda text: _role(text) is not None)
+    table = read_table(path, lambda text: _role(text) is not None, encoding)
     roles, notes = _find_roles(table, needs_snr), list(table.notes)
     values = {role: _values(table, role, column) for role, column in roles.items()}
-    x, y, var_x, var_y = (values[role] for role in _REQUIRED)
+    x, y = values["x"], values["y"]
     cause = "x and y are both 0, and straight above the station there is no azimuth to steer to"
     table.require((x != 0) | (y != 0), roles["x"], cause)
-    for role in ("var_x", "var_y"):
-        table.require(values[role] > 0, roles[role], "a variance must be positive, not {}")
-    cov_xy = values.get("cov_xy", np.zeros_like(x))
+    covariance, target_snr = _covariance(table, roles, values), _target_snr(table, roles, values)
+    if "corr" in roles:
+        notes.append(f"Took {table.label(roles['corr'])} as the correlation of the errors in x and y.")
+    notes.extend(_unused(table, roles))
+    return Links(table, roles, np.column_stack([x, y]), covariance, target_snr, tuple(notes))
+
+
+def _covariance(table: Table, roles: dict[str, int], values: dict[str, Floats]) -> Floats:
+    def variance(axis: str) -> Floats:
+        if (role := f"var_{axis}") in roles:
+            table.require(values[role] > 0, roles[role], "a variance must be positive, not {}")
+            return values[role]
+        sigma, column = values[f"sigma_{axis}"], roles[f"sigma_{axis}"]
+        table.require(sigma > 0, column, "a standard deviation must be positive, not {}")
+        table.require((sigma > 1e-150) & (sigma < 1e150), column, "{} is too extreme to square")
+        return sigma**2
+
+    var_x, var_y = variance("x"), variance("y")
+    bound, cov_xy = np.sqrt(var_x) * np.sqrt(var_y), np.zeros_like(var_x)
     if "cov_xy" in roles:
+        cov_xy = values["cov_xy"]
         cause = "with {} the covariance is not positive definite; |cov_xy| must be below sqrt(var_x var_y)"
-        table.require(np.abs(cov_xy) < np.sqrt(var_x) * np.sqrt(var_y), roles["cov_xy"], cause)
+        table.require(np.abs(cov_xy) < bound, roles["cov_xy"], cause)
+    elif "corr" in roles:
+        cause = "a correlation lies strictly between -1 and 1, not {}; rename the column if it is not one"
+        table.require(np.abs(values["corr"]) < 1, roles["corr"], cause)
+        cov_xy = values["corr"] * bound
+    return np.column_stack([var_x, cov_xy, cov_xy, var_y]).reshape(-1, 2, 2)
+
+
+def _unused(table: Table, roles: dict[str, int]) -> list[str]:
+    """Notes that name every column of numbers that plays no part."""
+    notes, numeric = [], []
     for index, text in enumerate(table.header or ()):
         name = parse_heading(text).name
-        if "cov_xy" not in roles and index not in roles.values() and ("cov" in name or "xy" in name):
+        if index in roles.values():
+            continue
+        if not roles.keys() & {"cov_xy", "corr"} and ("cov" in name or "xy" in name):
             notes.append(f"Took cov_xy as 0; if {table.label(index)} holds it, rename that to cov_xy.")
-        if name in _HEIGHTS:
+        elif name in _HEIGHTS:
             notes.append(f"Did not use {table.label(index)}: every row is at the system's altitude.")
-    covariance = np.column_stack([var_x, cov_xy, cov_xy, var_y]).reshape(-1, 2, 2)
-    target_snr = _target_snr(table, roles, values)
-    return Links(table, roles, np.column_stack([x, y]), covariance, target_snr, tuple(notes))
+        elif _mostly_numbers(table.columns[index]):
+            numeric.append(table.label(index))
+    if numeric:
+        notes.append(f"Kept but did not use the numbers in {', '.join(numeric)}.")
+    return notes
+
+
+def _mostly_numbers(cells: NDArray[Any]) -> bool:
+    filled = cells[cells != ""]
+    sample = [cell for cell in filled[:: len(filled) // 200 + 1].tolist() if cell.lower() not in MISSING]
+    return bool(sample) and 2 * sum(is_number(cell.rstrip("% ")) for cell in sample) >= len(sample)
+
+
+def _as_read(cells: NDArray[Any]) -> NDArray[Any]:
+    return np.array(list(map(original_bytes, cells.tolist())), dtype=object)
 
 
 def _role(text: str) -> str | None:
@@ -104,18 +161,22 @@ def _find_roles(table: Table, needs_snr: bool) -> dict[str, int]:
     if table.header is None:
         raise ValueError(f"{table.path} has no header; add a first row that names the columns {_EXPECTED}")
     roles: dict[str, int] = {}
-    for index, text in enumerate(table.header):
-        if role := _role(text):
+    named = list(map(_role, table.header))
+    for index, role in enumerate(named):
+        if role and _STAND_INS.get(role, "") not in named:
             if role in roles:
                 raise ValueError(f"{table.path}: columns {roles[role] + 1} and {index + 1} are both {role}")
             roles[role] = index
-    missing = [role for role in _REQUIRED if role not in roles]
+    given = {_STAND_INS.get(role, role) for role in roles}
+    missing = [role for role in _REQUIRED if role not in given]
     if needs_snr and not missing and not roles.keys() & {"snr", "snr_db"}:
         missing = ["snr"]
     if missing:
         unused = {text.lower(): text for text in table.header if not _role(text)}
         nearest = get_close_matches(missing[0], unused, n=1, cutoff=0.45)
         hint = f" (is it {unused[nearest[0]]!r}?)" if nearest else ""
+        if nearest and missing[0].startswith("var_"):
+            hint = f" (is it {unused[nearest[0]]!r}? Name a standard deviation sigma_{missing[0][-1]})"
         hint += ", and no --limit to find the SNR for" if missing == ["snr"] else ""
         raise ValueError(
             f"{table.path} has no column {missing[0]!r}{hint}; it has {', '.join(table.header)}, "

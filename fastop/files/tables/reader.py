@@ -1,8 +1,9 @@
 """The one reader for delimited text."""
 
 import csv
+import re
 from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fastop._options import MAX_ROWS
 from fastop.files.tables.layout import Layout, find_layout, split_rows
@@ -24,6 +25,7 @@ _HEAD_LINES = 200
 _ROWS_PER_BLOCK = 512
 _SAMPLE_CELLS = 500
 _TOTALS = ("total", "totals", "grand total", "sum")
+_FENCE = re.compile(r"\s*(`{3,}|~{3,})[\w ]*\s*")
 _STRINGS = np.dtypes.StringDType()
 
 
@@ -38,6 +40,7 @@ class Table:
     short: NDArray[np.bool_]  # the row had fewer cells than the header
     delimiter: str
     notes: tuple[str, ...]
+    unknown_encoding: bool = False
 
     def label(self, column: int) -> str:
         named = self.header and self.header[column]
@@ -53,10 +56,15 @@ class Table:
             raise self.error(index, column, cause.replace("{}", self.columns[column][index][:40]))
 
     def only(self, keep: NDArray[np.bool_]) -> "Table":
-        if keep.all():
-            return self
-        columns = [cells[keep] for cells in self.columns]
-        return replace(self, columns=columns, rows=self.rows[keep], short=self.short[keep])
+        return self if keep.all() else self.in_order(keep)
+
+    def in_order(self, index: NDArray[Any]) -> "Table":
+        columns = [cells[index] for cells in self.columns]
+        return replace(self, columns=columns, rows=self.rows[index], short=self.short[index])
+
+    def adding(self, name: str, values: ArrayLike) -> "Table":
+        header = self.header or [""] * len(self.columns)
+        return replace(self, header=[*header, name], columns=[*self.columns, _as_cells(values)])
 
     def numbers(self, column: int) -> NDArray[np.float64]:
         """A column's values: NaN where a cell is empty or says so, and otherwise finite."""
@@ -103,14 +111,18 @@ class Table:
         return [decimal_marks(cells[::step].tolist()) for cells in self.columns]
 
 
-def read_table(path: PathLike, recognises: Callable[[str], bool]) -> Table:
+def read_table(path: PathLike, recognises: Callable[[str], bool], encoding: str | None = None) -> Table:
     """Read delimited text. `recognises` tells the headings that the caller knows from a title's words."""
     path = Path(path)
-    too_long = ValueError(f"{path} has more rows than the limit of {MAX_ROWS:,}; split it")
     try:
-        text = read_text(path, MAX_ROWS + _HEAD_LINES)
+        text = read_text(path, MAX_ROWS + _HEAD_LINES, encoding)
     except TooManyLines:
-        raise too_long from None
+        raise _too_long(path) from None
+    return parse_table(path, text, recognises)
+
+
+def parse_table(path: Path, text: Text, recognises: Callable[[str], bool]) -> Table:
+    """The table in text that came from `path`."""
     head = list(islice(text.lines(), _HEAD_LINES))
     layout = find_layout(head, recognises)
     if layout is None:
@@ -120,13 +132,24 @@ def read_table(path: PathLike, recognises: Callable[[str], bool]) -> Table:
             f"{path} has no known header and no row of numbers in its first {_HEAD_LINES} lines; "
             "separate columns with commas, semicolons or tabs"
         )
-    notes = list(text.notes)
-    if titles := sum(bool(line.strip(" ,;\t\n")) for line in head[: layout.title_lines]):
+    notes, above = list(text.notes), head[: layout.title_lines]
+    if sum(bool(_FENCE.fullmatch(line)) for line in above) % 2:
+        text = _inside_fences(text, layout.lines_before_data, notes)
+    if titles := sum(bool(line.strip(" ,;\t\n")) and not _FENCE.fullmatch(line) for line in above):
         notes.append(f"Skipped {counted(titles, 'line')} above the table.")
     table = _read_body(path, text, layout, notes)
     if len(table.rows) > MAX_ROWS:
-        raise too_long
+        raise _too_long(path)
     return table
+
+
+def table_of(path: Path, columns: Mapping[str, ArrayLike]) -> Table:
+    """A table of values that a library decoded. Its rows count from 1."""
+    cells = [_as_cells(values) for values in columns.values()]
+    count = len(cells[0])
+    if count > MAX_ROWS:
+        raise _too_long(path)
+    return Table(path, list(columns), cells, np.arange(1, count + 1), np.zeros(count, dtype=bool), ",", ())
 
 
 def counted(count: int, noun: str) -> str:
@@ -135,6 +158,31 @@ def counted(count: int, noun: str) -> str:
 
 def rows_phrase(rows: NDArray[np.int64]) -> str:
     return f"1 row (row {rows[0]})" if len(rows) == 1 else f"{len(rows):,} rows (the first is row {rows[0]})"
+
+
+def _too_long(path: Path) -> ValueError:
+    return ValueError(f"{path} has more rows than the limit of {MAX_ROWS:,}; split it")
+
+
+def _as_cells(values: ArrayLike) -> Cells:
+    given = np.asarray(values)
+    if given.dtype.kind == "f":
+        given = np.where(np.isfinite(given), given.astype(np.float64), np.nan)
+    return (given.astype(np.uint8) if given.dtype.kind == "b" else given).astype(_STRINGS)
+
+
+def _inside_fences(text: Text, start: int, notes: list[str]) -> Text:
+    """Blank what lies outside Markdown's fences, so that rows keep their numbers. Line `start` is inside."""
+    lines, inside, outside = list(text.lines()), True, 0
+    for index in range(start, len(lines)):
+        if _FENCE.fullmatch(lines[index]):
+            lines[index], inside = "\n", not inside
+        elif not inside:
+            outside += bool(lines[index].strip())
+            lines[index] = "\n"
+    if outside:
+        notes.append(f"Skipped {counted(outside, 'line')} below the table's closing fence.")
+    return text._replace(utf8="".join(lines).encode())
 
 
 def _read_body(path: Path, text: Text, layout: Layout, notes: list[str]) -> Table:
@@ -172,7 +220,8 @@ def _read_body(path: Path, text: Text, layout: Layout, notes: list[str]) -> Tabl
     if label.lower().rstrip(":") in _TOTALS and keep.sum() > 1:
         keep[last] = False
         notes.append(f"Skipped row {rows[last]}, {label!r}, as a spreadsheet's total.")
-    return Table(path, header, columns, rows, short, layout.delimiter, tuple(notes)).only(keep)
+    table = Table(path, header, columns, rows, short, layout.delimiter, tuple(notes), text.unknown_encoding)
+    return table.only(keep)
 
 
 def _records(
@@ -187,7 +236,7 @@ def _records(
         for cells in reader:
             line, next_line = next_line, offset + reader.line_num + 1
             if len(cells) != width:
-                if not any(map(str.strip, cells)):
+                if not any(map(str.strip, cells)) or (len(cells) == 1 and _FENCE.fullmatch(cells[0])):
                     continue
                 if cells[0].startswith(("#", "%")) and len(cells) < named_width:
                     comments.append(line)

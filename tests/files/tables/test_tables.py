@@ -112,3 +112,11 @@ def test_rows_keep_their_order_across_blocks(read):
     table = read("x,y\n" + "".join(f"{i},{i / 7!r}\n" for i in range(3000)))
     assert table.numbers(1).tolist() == [i / 7 for i in range(3000)]
     assert table.rows[-1] == 3001
+
+
+def test_a_named_encoding(tmp_path):
+    path = tmp_path / "table.csv"
+    path.write_bytes("name,x,y\nМосква,1,2\n".encode("cp1251"))
+    assert tables.read_table(path, "xy".__contains__, "cp1251").columns[0].tolist() == ["Москва"]
+    with pytest.raises(ValueError, match="unknown encoding 'klingon'"):
+        tables.read_table(path, "xy".__contains__, "klingon")
