@@ -34,7 +34,7 @@ _NOT_WESTERN = re.compile(
     rb"""
     [\x81-\x83\x86-\x90\x98-\x9f]                       # unused or rare in Windows-1252
     | [\x80-\xff]{3} | (?<![A-Za-z]) [\x80-\xff]{2}     # a word of another script
-    | (?<![A-Za-z]) [\xc0-\xff] [@-~] (?![a-z])         # one character of two bytes
+    | (?<![A-Za-z\xc0-\xff]) [\xc0-\xff] [@-~] (?![a-z])  # one character of two bytes
     | [\x80-\xaf\xb1\xb4\xb6-\xbf] [@-~]                # a sign, other than a unit's, before a letter
     | ([A-Za-z]{3} | [\xc0-\xff]) [\x80-\x92\x95-\xbf]  # or at the end of a word
     """,

@@ -1,8 +1,6 @@
 """Turns a flight log's clock columns into seconds."""
 
-import re
-import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,15 +8,14 @@ from fastop._results import Floats
 from fastop.files.tables.headings import SECONDS, unit_scale
 from fastop.files.tables.numerals import MISSING, is_number
 from fastop.files.tables.reader import Table
-from fastop.files.tracks.columns import Column
+from fastop.files.tracks.clock_text import DAY, parse_times, unwrapped
+from fastop.files.tracks.log import Column
 
 _UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _UNIT_NAMES |= {60.0: "minutes", 3600.0: "hours", 86400.0: "days"}
-_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d:\d\d(\.\d+)?\s*([ap]m|z)?", re.IGNORECASE)
-_MINUTES_SECONDS = re.compile(r"\d{1,2}:\d\d\.\d+")
-_DURATION = re.compile(r"(\d+ days? [\d:.]+|([\d.]+ ?(h|m|min|s|sec|ms) ?)+)")
-_UNSET_DATES = ("1970-01-01", "1970/01/01", "1980-01-06", "1980/01/06")  # the Unix and GPS epochs
-_DAY = 86400.0
+_COUNTER_PERIODS = (DAY, 1e3 * DAY, 7 * DAY, 7e3 * DAY, 2.0**32)
+_GAP_IN_STEPS = 5
+_BURSTY = 0.5  # by `_roughness`
 
 
 class _Clock(NamedTuple):
@@ -31,7 +28,7 @@ class _Clock(NamedTuple):
 def read_time(table: Table, columns: list[Column], notes: list[str]) -> tuple[Floats, int]:
     """Seconds from any origin, NaN where missing, and the position of the column that gave them.
 
-    Of several clocks the finest is used, provided that they agree on the flight's length.
+    Of several clocks the finest that is steady is used, provided that they agree on the flight's length.
     """
     clocks, failures = [], {}
     for column in columns:
@@ -47,7 +44,10 @@ def read_time(table: Table, columns: list[Column], notes: list[str]) -> tuple[Fl
         reference if clock.column == reference.column else _matched(table, clock, reference)
         for clock in clocks
     ]
-    best = max(agreeing, key=lambda clock: len(np.unique(clock.values[~np.isnan(clock.values)])))
+    best = max(agreeing, key=_distinct_times)
+    if len(agreeing) > 1 and _roughness(best.values) > _BURSTY:
+        steady = [each for each in agreeing if _roughness(each.values) < _roughness(best.values) / 2]
+        best = next((each for each in steady if _distinct_times(each) > 0.8 * _distinct_times(best)), best)
     notes.append(f"Took the time from {table.label(best.column.position)}, {best.reading}.")
     notes.extend(f"Ignored a time column that cannot be read: {error}." for error in failures.values())
     origin = best.values[~np.isnan(best.values)][0]
@@ -60,8 +60,16 @@ def _read_clock(table: Table, column: Column) -> _Clock:
     if first is None:
         raise table.error(0, column.position, "the whole column is empty")
     if not is_number(first):
-        return _Clock(column, _parse_text(table, column.position), 1.0, "as clock times")
+        return _Clock(column, parse_times(table, column.position), 1.0, "as clock times")
     values = table.numbers(column.position)
+    known = values[~np.isnan(values)]
+    if column.unit.startswith("hhmmss") or (not column.unit and _is_hhmmss(known)):
+        return _Clock(column, _from_hhmmss(values), 1.0, "as hours, minutes and seconds run together")
+    if not column.unit and ((known > 1.99e13) & (known < 2.1e13)).all():
+        stamps = [f"{cell[:8]}T{cell[8:]}" if cell[:1].isdigit() else "" for cell in cells.tolist()]
+        dated = table.adding((table.header or [""] * len(table.columns))[column.position], stamps)
+        return _Clock(column, parse_times(dated, len(table.columns)), 1.0, "as dates and times run together")
+    values = _counted_on(values)
     if not column.unit:
         return _Clock(column, values, None, "")
     scale = unit_scale(column.unit, SECONDS, f"{table.path}, {table.label(column.position)}")
@@ -80,7 +88,7 @@ def _with_likely_unit(table: Table, clock: _Clock) -> _Clock:
         if 9e8 < values[0] * scale < 5e9:
             return clock._replace(scale=scale, reading=f"assumed to be Unix time in {_UNIT_NAMES[scale]}")
     if 2e4 < values[0] < 8e5 and step < 5e-4:
-        return clock._replace(scale=_DAY, reading="assumed to be in days, as Excel and MATLAB count dates")
+        return clock._replace(scale=DAY, reading="assumed to be in days, as Excel and MATLAB count dates")
     if name == "timestamp" and whole and 4e3 <= step <= 5e6:
         return clock._replace(scale=1e-6, reading="assumed to be in microseconds, as PX4 writes it")
     if name == "t" or step < 10 or (9e8 < values[0] < 5e9 and step < 100):
@@ -101,7 +109,11 @@ def _matched(table: Table, clock: _Clock, reference: _Clock) -> _Clock:
     # A clock that only shows minutes or seconds can be off by one tick.
     ticks = (_tick(clock.values) * scale, _tick(reference.values) * (reference.scale or 1.0))
     other = table.label(reference.column.position)
-    if abs(_span(clock.values[both]) * scale - length) > 0.02 * length + min(max(ticks), 60):
+    slack = 0.02 * length + min(max(ticks), 60)
+    for values, unit in ((clock.values, scale), (reference.values, reference.scale or 1.0)):
+        if _roughness(values) > _BURSTY and both.sum() > 1:  # arrival times can be off by one burst
+            slack += min(np.abs(np.diff(values[both])).max() * unit, 0.25 * length)
+    if abs(_span(clock.values[both]) * scale - length) > slack:
         raise ValueError(
             f"{table.path}: {other} and {table.label(clock.column.position)} disagree on how long the "
             f'flight took; pick one with --columns "t={reference.column.position + 1}" or '
@@ -115,57 +127,44 @@ def _span(values: Floats) -> float:
     return float(np.ptp(values)) if len(values) else 0.0
 
 
+def _distinct_times(clock: _Clock) -> int:
+    return len(np.unique(clock.values[~np.isnan(clock.values)]))
+
+
 def _tick(values: Floats) -> float:
     steps = np.diff(np.unique(values[~np.isnan(values)]))
     return float(steps.min()) if len(steps) else 0.0
 
 
-def _parse_text(table: Table, position: int) -> Floats:
-    """Seconds from date-times, times of day or durations."""
-    import pandas as pd  # slow to load, and only these columns need it
-
-    text = pd.Series(table.columns[position].tolist(), dtype=object)
-    missing = text.str.lower().isin(MISSING).to_numpy()
-    unset = text.str.startswith(_UNSET_DATES).to_numpy(dtype=bool)
-    if not (missing | unset).all():  # a log that never had a date still counts from that day
-        missing = missing | unset
-    text = text[~missing].str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True)
-    first, period = text.iloc[0], None
-    if _MINUTES_SECONDS.fullmatch(first):
-        elapsed, period = pd.to_timedelta("00:" + text, errors="coerce"), 3600.0
-    elif _DURATION.fullmatch(first):
-        elapsed = pd.to_timedelta(text, errors="coerce")
-    elif re.fullmatch(r"\d+:\d\d", first):
-        cause = f"{first!r} could be hours and minutes or minutes and seconds; write it as hh:mm:ss"
-        raise table.error(int(missing.argmin()), position, cause)
-    else:
-        if _TIME_OF_DAY.fullmatch(first):
-            text, period = "2000-01-01 " + text, _DAY
-        elapsed = _since_first(text)
-    seconds = np.full(len(missing), np.nan)
-    seconds[~missing] = elapsed.dt.total_seconds()
-    table.require(missing | ~np.isnan(seconds), position, "'{}' is not a number or a date and time")
-    if period:  # the clock starts again at midnight, or on the hour
-        known = seconds[~missing]
-        seconds[~missing] = known + period * np.cumsum(np.diff(known, prepend=known[0]) < -0.9 * period)
-    return seconds
+def _roughness(values: Floats) -> float:
+    """How much one step differs from the next, in steps. It is 0 for a steady clock, and near 2 in bursts."""
+    steps = np.diff(np.unique(values[~np.isnan(values)]))
+    return float(np.minimum(np.abs(np.diff(steps)) / steps[1:], 10).mean()) if len(steps) > 2 else 0.0
 
 
-def _since_first(text: Any) -> Any:
-    import pandas as pd
-    from pandas.tseries.api import guess_datetime_format
+def _from_hhmmss(values: Floats) -> Floats:
+    return unwrapped(values // 10000 * 3600 + values // 100 % 100 * 60 + values % 100, DAY)
 
-    def parse(layout: str, day_first: bool = False) -> Any:
-        moments = pd.to_datetime(text, format=layout, dayfirst=day_first, utc=True, errors="coerce")
-        return moments - moments.iloc[0]
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # pandas warns of the day and month order, which is tried both ways
-        readings = [parse("ISO8601")]
-        if readings[0].isna().all():
-            layouts = {guess_datetime_format(text.iloc[0], dayfirst=order) for order in (False, True)}
-            readings += [parse(layout) for layout in sorted(filter(None, layouts))]
-            if all(each.isna().any() for each in readings) and text.iloc[0].count(":"):
-                readings += [parse("mixed", order) for order in (False, True)]
-    # Day and month order only matters across midnight, where the wrong one adds a month to the flight.
-    return min(readings, key=lambda each: (each.isna().sum(), each.abs().max()))
+def _is_hhmmss(values: Floats) -> bool:
+    """Whether reading 100059 as 10:00:59 is what keeps the clock steady from one minute to the next."""
+    if not ((values >= 0) & (values < 240000) & (values % 100 < 60) & (values % 10000 < 6000)).all():
+        return False
+    plain, packed = np.abs(np.diff(values)), np.abs(np.diff(_from_hhmmss(values)))
+    crossing = np.diff(values // 100) != 0
+    within = plain[~crossing & (plain > 0)]
+    if not crossing.any() or not len(within):
+        return False
+    usual, plain_step, packed_step = (
+        float(np.median(each)) for each in (within, plain[crossing], packed[crossing])
+    )
+    return abs(packed_step - usual) < min(abs(plain_step - usual), _GAP_IN_STEPS * usual)
+
+
+def _counted_on(values: Floats) -> Floats:
+    """Carry a counter across the end of a day, of a GPS week or of 32 bits."""
+    steps = np.diff(values[~np.isnan(values)])
+    if (steps < 0).any() and (usual := np.median(steps)) > 0:
+        for period in _COUNTER_PERIODS:
+            values = unwrapped(values, period, min(_GAP_IN_STEPS * usual / period, 0.01))
+    return values

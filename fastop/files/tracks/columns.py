@@ -1,10 +1,11 @@
-"""Decides what each column of a flight log holds, from its heading and from `--columns`."""
+"""Decides what each column of a user's own table holds, from its heading, and applies `--columns`."""
 
 import re
-from typing import NamedTuple
+from dataclasses import replace
 
 from fastop.files.tables.headings import parse_heading
 from fastop.files.tables.reader import Table
+from fastop.files.tracks.log import INVALID, NO_FIX, Column, Log, Mask, says_no
 
 # Within a role, earlier names are preferred.
 _NAMES = {
@@ -23,18 +24,22 @@ _NAMES = {
     "altituderelative relhomealt height heightagl altitudeagl altagl agl",
     "msl": "msl amsl asl altmsl altitudemsl altamsl altitudeamsl altasl altitudeasl heightmsl hmsl "
     "altitudeabovesealevel heightabovesealevel absolutealtitude absalt gpsalt gpsaltitude elevation ele",
+    "ellipsoid": "ellipsoid hae altellipsoid altitudeellipsoid heightellipsoid ellipsoidheight "
+    "ellipsoidalheight",
     "alt": "alt altitude",
+    "valid": "valid isvalid positionvalid posvalid gpsvalid",
     "fix": "fixtype gpsfixtype fix gpsfix fixquality",
     "satellites": "satellites sats nsats numsats satellitesused satellitesvisible gpsnum",
 }
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
 _RUN_TOGETHER_UNITS = {"timeus": "us", "timeusec": "us", "timems": "ms", "timebootms": "ms"}
 _RUN_TOGETHER_UNITS |= {"millis": "ms", "milliseconds": "ms", "seconds": "s", "secs": "s"}
-# DJI logs give these groups coordinates too, and they are not the aircraft's.
+# Coordinates in these groups, as in HOME.latitude, are not the aircraft's.
 _OTHER_OBJECTS = ("home", "rc", "app", "details")
+_FLAGS = {"fix": NO_FIX, "satellites": NO_FIX, "valid": INVALID}
 _SKIPPED = ("", "-", "_", "skip", "none")
 
-HEIGHT_ROLES = ("z", "down", "height", "msl", "alt")
+HEIGHT_ROLES = ("z", "down", "height", "msl", "ellipsoid", "alt")
 POSITION_ROLES = (("x", "y"), ("east", "north"), ("lat", "lon"))
 COLUMNS_HINT = (
     'name the columns in order, as in --columns "t,x,y,z" or "t(ms),-,lat,lon,alt(ft)", '
@@ -42,32 +47,51 @@ COLUMNS_HINT = (
 )
 
 
-class Column(NamedTuple):
-    role: str
-    rank: int
-    position: int
-    name: str
-    unit: str
-
-
 def is_track_heading(text: str) -> bool:
     return _identify(text, 0) is not None
 
 
-def assign_columns(table: Table, choice: str | None) -> list[Column]:
-    """The columns that have a role, the preferred ones first."""
+def headed_columns(table: Table) -> list[Column]:
+    """The columns whose headings name a role, the preferred ones first."""
+    found = [column for index, text in enumerate(table.header or ()) if (column := _identify(text, index))]
+    return sorted(found, key=lambda column: column.rank)
+
+
+def own_table(table: Table) -> Log:
+    """A table that no adapter knows."""
+    return Log("", table, headed_columns(table))
+
+
+def with_choice(log: Log, choice: str | None) -> Log:
+    """The log with `--columns` applied, and with the rows that its columns of flags rule out."""
+    table = log.table
     entries = [entry.strip() for entry in re.split(r"[,;]", choice)] if choice and choice.strip() else []
     if entries and not any("=" in entry for entry in entries):
-        return _in_order(table, entries)
-    if not entries and table.header is None:
+        chosen = _in_order(table, entries)
+    elif not entries and table.header is None and not log.columns:
         raise ValueError(f"{table.path} has no header; {COLUMNS_HINT}")
-    found = [column for index, text in enumerate(table.header or ()) if (column := _identify(text, index))]
-    names = [parse_heading(text).name for text in table.header or ()]
-    if {"status", "nsats"} <= set(names):  # ArduPilot's GPS message, whose Status is a MAVLink fix type
-        found.append(Column("fix", 0, names.index("status"), "fixtype", ""))
-    if {"xyvalid", "zvalid"} <= set(names):
-        px4_local = {"x": "north", "y": "east", "z": "down"}
-        found = [column._replace(role=px4_local.get(column.role, column.role)) for column in found]
+    else:
+        chosen = _picked(table, log.columns, entries)
+    drop = dict(log.drop)
+    if any(re.fullmatch(r"(fix|valid|satellites)\s*=.*", entry, re.IGNORECASE) for entry in entries):
+        drop = {reason: mask for reason, mask in drop.items() if reason not in (NO_FIX, INVALID)}
+    for column in chosen:
+        if reason := _FLAGS.get(column.role):
+            drop[reason] = _flagged(table, column) | drop.get(reason, False)
+    units = {column.position: column.unit for column in log.columns if log.source}
+    chosen = [column._replace(unit=column.unit or units.get(column.position, "")) for column in chosen]
+    return replace(log, columns=chosen, drop=drop)
+
+
+def _flagged(table: Table, column: Column) -> Mask:
+    # MAVLink's fix type 1 means "no fix", while NMEA's fix quality 1 is a good one.
+    flagged = says_no(
+        table.columns[column.position], *(("1", "1.0") if column.name.endswith("fixtype") else ())
+    )
+    return flagged & ~flagged.all() if column.role == "satellites" else flagged  # some never count them
+
+
+def _picked(table: Table, found: list[Column], entries: list[str]) -> list[Column]:
     picked = []
     for entry in filter(None, entries):
         wanted, equals, source = (part.strip() for part in entry.partition("="))
@@ -77,10 +101,10 @@ def assign_columns(table: Table, choice: str | None) -> list[Column]:
         found = [other for other in found if not _displaces(column.role, other.role)]
         if source.lower() not in _SKIPPED:
             position, unit = _locate(table, source)
-            picked.append(column._replace(position=position, unit=column.unit or unit))
+            picked.append(column._replace(rank=0, position=position, unit=column.unit or unit))
     taken = [column.position for column in picked]
     if len(set(taken)) < len(taken):
-        raise ValueError(f"--columns gives one column two roles: {choice!r}")
+        raise ValueError(f"--columns gives one column two roles: {','.join(entries)!r}")
     found = [column for column in found if column.position not in taken]
     return sorted(picked + found, key=lambda column: column.rank)
 
@@ -106,7 +130,8 @@ def _role_named(text: str, position: int) -> Column:
 def _in_order(table: Table, entries: list[str]) -> list[Column]:
     if len(entries) > len(table.columns):
         raise ValueError(f"--columns names {len(entries)} columns, but {table.path} has {len(table.columns)}")
-    columns = [_role_named(text, index) for index, text in enumerate(entries) if text.lower() not in _SKIPPED]
+    named = [(text, index) for index, text in enumerate(entries) if text.lower() not in _SKIPPED]
+    columns = [_role_named(*each)._replace(rank=0) for each in named]
     if table.header is None:
         return columns
     headed = [_identify(text, index) for index, text in enumerate(table.header)]

@@ -25,15 +25,6 @@ def log(header, row):
     return "\n".join([header, *rows]) + "\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(text, **options):
-        (tmp_path / "log.csv").write_text(text, encoding="utf-8")
-        return read_track(tmp_path / "log.csv", **options)
-
-    return read
-
-
 LOGGERS = {
     "airdata": log(
         "time(millisecond),datetime(utc),latitude,longitude,height_above_takeoff(feet),"
