@@ -22,6 +22,8 @@ _BINARY_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
     b"\x1f\x8b": "a gzip archive",
     b"ULog\x01": "a PX4 ULog",
+    b"H Product:Blackbox": "a blackbox log (convert it with blackbox_decode)",
+    b"#ROSBAG": "a ROS bag (convert a topic with rostopic echo -p)",
     b"MATLAB 5.0 MAT": "a MATLAB file",
     b"MATLAB 7.3 MAT": "a MATLAB file",
 }

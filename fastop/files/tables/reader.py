@@ -80,7 +80,8 @@ class Table:
             with suppress(ValueError), np.errstate(over="ignore"):
                 values = _floats(spelled)
         if values is None:
-            spelled = np.fromiter(self._respelled(column, mark), dtype=_STRINGS, count=len(cells))
+            # Not np.fromiter, which corrupts strings of over 15 bytes.
+            spelled = np.array(list(self._respelled(column, mark)), dtype=_STRINGS)
             with np.errstate(over="ignore"):
                 values = _floats(spelled)
         self.require(~np.isinf(values), column, "{} is not a finite number")

@@ -39,6 +39,7 @@ SAME_TABLE = {
     "total": CLEAN + "Total,1236,-2.125\n",
     "repeated header": CLEAN + "name,x,y\n",
     "typeset minus": CLEAN.replace("-", "−"),
+    "full-width digits": CLEAN.replace("1.5", "１．５"),
     "thousands": CLEAN.replace("1234.5", '"1,234.5"'),
     "european thousands": EUROPEAN.replace("1234,5", "1.234,5"),
     "power cut": CLEAN + "\0" * 40,
@@ -120,3 +121,9 @@ def test_a_named_encoding(tmp_path):
     assert tables.read_table(path, "xy".__contains__, "cp1251").columns[0].tolist() == ["Москва"]
     with pytest.raises(ValueError, match="unknown encoding 'klingon'"):
         tables.read_table(path, "xy".__contains__, "klingon")
+
+
+def test_long_numbers_that_need_respelling(read):
+    table = read("x;y\n" + "1,5;1 700 000 000 003 000 000\n" * 50)
+    for _ in range(3):
+        assert table.numbers(1).tolist() == [1.700000000003e18] * 50
