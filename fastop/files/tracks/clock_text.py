@@ -95,12 +95,12 @@ def _durations(text: Any) -> list[Floats]:
 def _moments(text: Any) -> Floats:
     """Date-times and times of day."""
     if re.match(r"\d{4}-?\d\d-?\d\d", text.iloc[0]) and not text.str.contains("(?i)[ap]m").any():
-        seconds = _since_first(text.str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True), "ISO8601")
+        seconds = _iso(text.str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True))
         if not np.isnan(seconds).any():
             return seconds
     parts = text.str.extract(_MOMENT)
     if parts.hour.isna().all():
-        return _since_first(text, "mixed")
+        return _with_dates(np.zeros(len(text)), text.str.replace(r"^(\d{8})[_-]", r"\1T", regex=True))
 
     def number(name: str) -> Floats:
         return parts[name].astype(float).fillna(0).to_numpy()
@@ -114,7 +114,10 @@ def _moments(text: Any) -> Floats:
     seconds += ("0." + words("fraction") + "0").astype(float).to_numpy()
     seconds -= np.where(words("sign") == "-", -60, 60) * (60 * number("zone_hours") + number("zone_minutes"))
     dates = (words("date").str.replace(":", "-") + " " + words("year")).str.strip()
-    seconds = _with_dates(seconds, dates) if (dates != "").any() else unwrapped(seconds, DAY)
+    if dates.nunique() > 1:
+        seconds = _with_dates(seconds, dates)
+    elif not dates.iloc[0]:
+        seconds = unwrapped(seconds, DAY)
     if np.nanmax(hour) == 12 and np.nanmin(hour) >= 1 and (half == "").all():
         seconds = unwrapped(seconds, DAY / 2)
     # Zone names are not unique, but where one gives way to another the clock must run on.
@@ -128,17 +131,15 @@ def _with_dates(seconds: Floats, dates: Any) -> Floats:
     import pandas as pd
 
     index, spellings = pd.factorize(dates)
-    if len(spellings) == 1:
-        return seconds
     readings = []
     for order in ({}, {"dayfirst": True}, {"yearfirst": True}):
-        days = pd.Series(pd.to_datetime(spellings, format="mixed", errors="coerce", **order))
+        days = pd.Series(pd.to_datetime(spellings, format="mixed", utc=True, errors="coerce", **order))
         readings.append(seconds + (days - days.min()).dt.total_seconds().to_numpy()[index])
     return min(readings, key=lambda each: (np.isnan(each).sum(), np.nansum(np.abs(np.diff(each)))))
 
 
-def _since_first(text: Any, layout: str) -> Floats:
+def _iso(text: Any) -> Floats:
     import pandas as pd
 
-    moments = pd.to_datetime(text, format=layout, utc=True, errors="coerce")
+    moments = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
     return (moments - moments.min()).dt.total_seconds().to_numpy()

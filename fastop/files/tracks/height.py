@@ -1,5 +1,7 @@
 """Chooses a flight log's height column and refers it to the station."""
 
+import re
+
 import numpy as np
 
 from fastop._results import Floats
@@ -16,6 +18,7 @@ _GPS_DRIFT = 10.0  # m: how far a receiver's altitude wanders during a flight
 _GEOID = 110.0  # m: the most that sea level departs from the ellipsoid
 _HIGH_START = 150.0  # m: few logs begin this far above their take-off
 _DATUM_JUMP, _DATUM_RATE = 20.0, 30.0  # m and m/s: more than a UAV climbs between two rows
+_BARE_ALTITUDE = re.compile(r"(^|\.|gps_)alt(itude)?$")
 _DEGREES_FLOWN = 1e-4  # about 10 m
 
 
@@ -123,10 +126,16 @@ def _on_one_datum(height: Floats, time: Floats, rows: np.ndarray, role: str, not
 
 
 def _meaning(column: Column, height: Floats, station_altitude: float | None, geographic: bool) -> str:
-    """Settle the two headings that people use for more than one datum."""
+    """Settle the headings that people use for more than one datum."""
     bare_height = column.name == "height" and column.rank and geographic and height.min() > _HIGH_START
     if bare_height and station_altitude is not None and abs(height[0] - station_altitude) < _GEOID:
         return "ellipsoid"
+    # Simulators and some firmware count from take-off in a field that is meant for sea level.
+    from_zero = abs(height[0]) <= _GROUND_TOLERANCE and (
+        station_altitude is None or station_altitude > _GEOID
+    )
+    if from_zero and column.role in ("msl", "ellipsoid") and _BARE_ALTITUDE.search(column.name):
+        return "height"
     if column.role != "alt":
         return column.role
     if station_altitude is None and not geographic:

@@ -1,6 +1,7 @@
 """What an adapter says of a log: which columns hold what, in which units, and which rows to leave out."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -128,10 +129,14 @@ def says_no(cells: Cells, *more_words: str) -> Mask:
     return np.array([cell.lower() in words for cell in cells.tolist()], dtype=bool)
 
 
+def _at_brackets(heading: str) -> list[str]:
+    return _UNIT_BRACKET.split(unicodedata.normalize("NFKC", heading))
+
+
 def _key(heading: str) -> str:
-    name = _UNIT_BRACKET.split(heading)[0].casefold().strip(" #%_./")
+    name = _at_brackets(heading)[0].casefold().strip(" #%_./")
     return re.sub(r"[/:]", ".", re.sub(r"[\s_-]+", "_", name))
 
 
 def _bracketed(heading: str) -> str:
-    return re.split(r"[)\]]", [*_UNIT_BRACKET.split(heading), ""][1])[0].strip()
+    return re.split(r"[)\]]", [*_at_brackets(heading), ""][1])[0].strip()

@@ -25,12 +25,15 @@ def logs_in(path: Path) -> Iterator[Log]:
 
 def _described(table: Table) -> Log:
     fields = Fields(table)
-    log = next(filter(None, (each.describe(fields) for each in _adapters("loggers"))), None)
+    logs = filter(None, (each.describe(fields) for each in _adapters("loggers")))
+    log = next(
+        (each for each in logs if {column.role for column in each.columns} & {"lat", "east", "x"}), None
+    )
     if log is None:
         return own_table(table)
     if any(column.role == "time" for column in log.columns):
         return log
-    clocks = [column for column in headed_columns(table) if column.role == "time"]
+    clocks = [column for column in headed_columns(log.table) if column.role == "time"]
     return replace(log, columns=[*log.columns, *clocks])
 
 

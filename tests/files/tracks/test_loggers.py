@@ -94,7 +94,8 @@ LAYOUTS = {
     ),
     "phantomhelp": "sep=,\n"
     + table(
-        "CUSTOM.updateTime [local],OSD.flyTime [s],OSD.latitude,OSD.longitude,OSD.height [ft],OSD.altitude [ft]",
+        "CUSTOM.updateTime [local],OSD.flyTime [s],OSD.latitude,OSD.longitude,"
+        "OSD.height [ft],OSD.altitude [ft]",
         "1:00:{t:02}.00 PM,{t},{lat},{lon},{u / 0.3048},{(msl + 47) / 0.3048}",
     ),
     "datcon": table(
@@ -115,6 +116,13 @@ LAYOUTS = {
         "{17 * 10**17 + t * 10**9 + t % 2 * 10**8},{17 * 10**17 + t * 10**9},0,{lat},{lon},{msl + 47}",
     )
     + "1700000011000000000,1700000011000000000,-1,46.1,7,0",
+    "simulated navsatfix": table(
+        "field.header.stamp,field.latitude,field.longitude,field.altitude", "{t}000000000,{lat},{lon},{u}"
+    ),
+    "old px4 setpoint": table(
+        "timestamp,x,y,z,yaw,vx,vy,vz,acc_x,acc_y,acc_z", "{us},{n},{e},{-u},0,0,5,-4,0,0,0"
+    ),
+    "full-width brackets": table("Date,Time,GPS,Alt（m）", "2024-03-05,10:00:{t:02}.000,{lat} {lon},{u}"),
     "ros 2 odometry": table(
         "header.stamp.sec,header.stamp.nanosec,pose.pose.position.x,pose.pose.position.y,pose.pose.position.z,"
         "twist.twist.linear.x",
@@ -128,7 +136,7 @@ LAYOUTS = {
     "euroc": table(
         "#timestamp, p_RS_R_x [m], p_RS_R_y [m], p_RS_R_z [m]", "{14 * 10**17 + t * 10**9},{e},{n},{u}"
     ),
-    "bare tum": rows("{t}.5 {e} {n} {u} 0 0.6 0 0.8"),
+    "bare tum": rows("{t} {e} {n} {u} 0 0.6 0 0.8"),
     "u-blox": table("iTOW,fixType,lat,lon,height,hMSL", "{t}000,3,{lat},{lon},{msl + 47}000,{msl}000"),
     "airsim": table("VehicleName\tTimeStamp\tPOS_X\tPOS_Y\tPOS_Z\tQ_W", "A\t{t}000\t{n}\t{e}\t{-u}\t1"),
     "rtklib": table(
@@ -155,6 +163,8 @@ LAYOUTS = {
     "gpx route": "<gpx><rte>"
     + rows('<rtept lat="{lat}" lon="{lon}"><ele>{msl}</ele></rtept>')
     + "</rte></gpx>",
+    "own, with torques": table("t,x,y,z,tx,ty,tz", "{t},{e},{n},{u},0,0,0"),
+    "own, with an offset": table("time,offsetTime,lat,lon,alt", "{t},0,{lat},{lon},{msl}"),
     "own flag": table("t,x,y,z,valid", "{t},{e},{n},{u},true") + "11,0,0,0,false",
 }
 

@@ -30,7 +30,9 @@ def read(path: Path) -> Iterator[Log]:
         speed = float(
             mission.get("cruiseSpeed" if mission.get("vehicleType") in _WINGED else "hoverSpeed", 0)
         )
-    if patterns := [entry.get("complexItemType") for entry in entries if entry["type"] != "SimpleItem"]:
+    if patterns := [
+        entry.get("complexItemType", entry["type"]) for entry in entries if entry["type"] != "SimpleItem"
+    ]:
         raise ValueError(
             f"{path} has a {patterns[0]} pattern whose waypoints it does not list; upload the plan, download "
             "it from the vehicle and save that"

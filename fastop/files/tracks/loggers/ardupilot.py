@@ -24,18 +24,18 @@ def describe(fields: Fields, message: str = "") -> Log | None:
             "from the filter's other cores": _others(fields, "C", np.zeros(len(fields.table.rows), bool))
         }
         return fields.log(source, drop=others, time=clock, north="PN (m)", east="PE (m)", down="PD (m)")
-    if not fields.has("Lat", "Lng"):
+    if not (fields.has("Lat") and fields.has_any("Lng", "Lon")):
         return None
     lost = fields.without_fix("Status") | fields.unset("NSats")
     # A table with none of ArduPilot's other fields may be anyone's, and its Alt above take-off.
     certain = message or fields.has_any("Status", "RelHomeAlt", "RelAlt", "Q1", "Yaw")
-    altitude = "Alt" if fields.are_whole("Lat", "Lng") else "Alt (m)"
+    altitude = "Alt" if fields.are_whole("Lat", "Lng", "Lon") else "Alt (m)"
     return fields.log(
         source,
         drop={"from a receiver that was not in use": _others(fields, "I", lost), NO_FIX: lost},
         time=clock,
         lat="Lat",
-        lon="Lng",
+        lon="Lng | Lon",
         msl=altitude if certain else "",
         alt="" if certain else altitude,
         height="RelHomeAlt (m) | RelAlt (m) | RAlt (m)",

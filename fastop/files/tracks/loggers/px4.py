@@ -19,8 +19,9 @@ _IN_FILE_NAME = re.compile(rf"({'|'.join(TOPICS)})(_groundtruth)?_\d+$")
 _OWN_FIELDS = (
     *("timestamp_sample", "xy_valid", "lat_lon_valid", "terrain_alt_valid", "current.valid", "valid_hpos"),
     *("alt_ellipsoid", "altitude_ellipsoid_m", "time_utc_usec", "s_variance_m_s", "lat_lon_reset_counter"),
-    *("yawspeed", "thrust[0]", "jerk[0]", "acceleration[0]", "pose_frame", "local_frame"),
+    *("yawspeed", "thrust[0]", "jerk[0]", "acceleration[0]", "position[0]", "pose_frame", "local_frame"),
 )
+_OLD_SETPOINT = ["timestamp", "x", "y", "z", "yaw", "vx", "vy", "vz", "acc_x", "acc_y", "acc_z"]
 
 
 def describe(fields: Fields, topic: str = "") -> Log | None:
@@ -30,7 +31,9 @@ def describe(fields: Fields, topic: str = "") -> Log | None:
         fields, topic = fields.within(grouped), grouped  # as PlotJuggler exports them
     elif not (fields.has("timestamp") or fields.has("xy_valid", "z_valid")):
         return None
-    if not topic and not fields.has_any(*_OWN_FIELDS):
+    if fields.names == _OLD_SETPOINT and _in_microseconds(fields):
+        topic = "vehicle_local_position_setpoint"
+    if not (topic or fields.has_any(*_OWN_FIELDS) or fields.has("ref_lat", "ref_lon", "ref_alt")):
         return None
     clock = "timestamp (us)" if fields.has("timestamp") and _in_microseconds(fields) else ""
     source = f"PX4's {topic or 'position topic'}"
@@ -49,6 +52,7 @@ def describe(fields: Fields, topic: str = "") -> Log | None:
     if fields.has("x", "y", "z") or fields.has("position[0]", "position[1]"):
         # Sensor topics call their axes x, y and z too.
         is_position = fields.has_any("xy_valid", "vx", "yaw", "yawspeed", "q[0]", "position[0]", "thrust[0]")
+        is_position |= fields.has_any("ref_lat", "jerk[0]", "acceleration[0]")
         if topic or is_position:
             return _local(fields, source, clock)
         raise ValueError(

@@ -19,8 +19,9 @@ def describe(fields: Fields) -> Log | None:
 
     stamped = any("header.stamp" in name for name in fields.names)
     point = next((found[1] for name in fields.names if (found := _X.fullmatch(name))), None)
-    if not stamped and not (point and point.endswith(("pose.position", "transform.translation"))):
-        return None
+    nested = point and point.endswith(("pose.position", "transform.translation"))
+    if not (stamped or nested) or (point and fields.has_any(ending("latitude"), "lat")):
+        return None  # with both kinds of position, the general reader chooses
     clock = ""
     for whole, part in (("secs", "nsecs"), ("sec", "nanosec"), ("sec", "nsec")):
         if fields.has(ending(f"stamp.{whole}"), ending(f"stamp.{part}")):

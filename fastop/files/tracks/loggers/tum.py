@@ -27,7 +27,7 @@ def describe(fields: Fields) -> Log | None:
         if not np.median(np.abs(length - 1)) < 0.01:  # unit quaternions are the signature
             return None
         notes = ["Assumed that z points up; in a camera's frame it points ahead."]
-    if not fields.has("tx", "ty", "tz"):
+    if not fields.has("tx", "ty", "tz") or fields.has_any("x", "lat", "latitude"):
         return None
     clock = "timestamp (s)" if fields.has("timestamp") and not fields.are_whole("timestamp") else ""
     return fields.log("a TUM trajectory", notes=notes, time=clock, east="tx (m)", north="ty (m)", z="tz (m)")
