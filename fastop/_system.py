@@ -7,7 +7,7 @@ from typing import Any
 
 from fastop import _scalars
 from fastop._fields import check_settings, declared, setting
-from fastop._options import GAIN_LAWS, MAX_ANTENNAS, MODELS
+from fastop._options import FILTERS, GAIN_LAWS, MAX_ANTENNAS, MODELS
 from fastop._scalars import non_negative, one_of, positive
 from fastop.kernels.radio.link import Link, link_class
 
@@ -63,6 +63,9 @@ class System:
     gain_law: str = setting("amplitude", one_of(GAIN_LAWS), 'Or "power", as for a physical array')
     beam_update_delay: float = setting(
         0.0, non_negative, "From the end of sensing to the turn of the beam", unit="s", symbol="τ"
+    )
+    filter: str = setting(
+        "ekf", one_of(FILTERS), 'The paper\'s; or "ukf", or "robust", which holds at any range'
     )
 
     def __post_init__(self) -> None:
@@ -130,7 +133,7 @@ class System:
             delay_share=delay_share,
             max_snr=self.max_snr,
         )
-        return {model: link_class(model, "ekf")(*link) for model in MODELS}
+        return {model: link_class(model, self.filter)(*link) for model in MODELS}
 
 
 # The fields of release 0.1, which every stored file has. A later one may be absent, and takes its default.

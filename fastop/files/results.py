@@ -16,9 +16,15 @@ from fastop._system import FIRST_FIELDS, System
 from fastop.files.archives import ARCHIVE_SUFFIXES, read_archive, write_archive
 from fastop.files.output import as_columns, write_csv
 from fastop.files.text import PathLike
-from fastop.files.versions import Format
+from fastop.files.versions import Content, Format
 
-FLIGHT, TABLE = Format("flight"), Format("table")
+
+def _name_the_filter(arrays: Content) -> Content:
+    """Version 2 has `system_filter`, which release 0.1 would pass over. Version 1 knew only the EKF."""
+    return arrays | {"system_filter": np.array("ekf")}
+
+
+FLIGHT, TABLE = Format("flight", (_name_the_filter,)), Format("table")
 
 _STORED: dict[str, Stored] = declared(Flight, Stored)
 _REQUIRED = {each.name for each in fields(Flight) if each.default is MISSING}

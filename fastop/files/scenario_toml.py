@@ -17,7 +17,8 @@ from fastop.files.quantities import watts, wavelength_of
 from fastop.files.text import PathLike, read_text
 from fastop.files.versions import Format
 
-SCENARIO = Format("scenario")
+# Version 2 only adds keys. Its number makes release 0.1 ask for an upgrade, not reject them as typing errors.
+SCENARIO = Format("scenario", (lambda document: document,))
 
 _SETTINGS = declared(System) | declared(Scenario)
 _FIELD_OF_KEY = {each.key or name: name for name, each in _SETTINGS.items()} | {

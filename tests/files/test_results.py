@@ -76,7 +76,7 @@ def test_csv(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "upgrade fastop"),
+        ({"format_version": 99}, "upgrade fastop"),
         ({"fastop_format": "table"}, "holds a fastop table"),
         ({"estimate": None}, "'estimate' is missing"),
         ({"position": np.ones((2, 3))}, "position has shape (2, 3), not (3, 2)"),

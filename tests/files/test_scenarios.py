@@ -58,7 +58,7 @@ def test_every_field_round_trips(tmp_path):
         write_scenario(tmp_path / "case.toml", scenario)
         assert read_scenario(tmp_path / "case.toml") == scenario
     written = tomllib.loads((tmp_path / "case.toml").read_text(encoding="utf-8"))
-    assert (written["format_version"], written["track"]["file"]) == (1, "logs/Süd 1.csv")
+    assert (written["format_version"], written["track"]["file"]) == (2, "logs/Süd 1.csv")
     assert written["system"].keys() == {each.name for each in fields(System)}
 
 
@@ -103,7 +103,7 @@ def test_encodings(read, tmp_path, encoding):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("format_version = 2\n[future]", "upgrade fastop"),
+        ("format_version = 99\n[future]", "upgrade fastop"),
         ('[system]\nnoise_power = "-174 dBm/Hz"', "is a density"),
         ('[system]\nnoise_power = "-80 dB"', "dB is a ratio"),
         ("[system]\nnoise_power = -80", "probably in dB"),

@@ -19,6 +19,20 @@ class Covariance(NamedTuple):
     det: float
 
 
+class Lower(NamedTuple):
+    """The Cholesky factor [[l11, 0], [l21, l22]] of a `Covariance`."""
+
+    l11: float
+    l21: float
+    l22: float
+
+
+@inlined
+def lower_of(m: Covariance) -> Lower:
+    l11 = sqrt(m.a)
+    return Lower(l11, m.b / l11, sqrt(m.det) / l11)
+
+
 @inlined
 def covariance_of(a: float, b: float, c: float) -> Covariance:
     return Covariance(a, b, c, a * c - b * b)
@@ -39,6 +53,11 @@ def turned(m: Covariance, cos: float, sin: float) -> Covariance:
 @inlined
 def widened(m: Covariance, radial_variance: float) -> Covariance:
     return Covariance(m.a + radial_variance, m.b, m.c, m.det + radial_variance * m.c)
+
+
+@inlined
+def largest_variance(m: Covariance) -> float:
+    return 0.5 * (m.a + m.c) + sqrt(0.25 * (m.a - m.c) ** 2 + m.b * m.b)
 
 
 @inlined

@@ -77,6 +77,32 @@ def versine(x: float) -> float:
 
 
 @inlined
+def wrapped(angle: float) -> float:
+    """The same angle within ±π."""
+    return angle - math.tau * np.rint(angle * (1 / math.tau))
+
+
+@inlined
+def unit_vector(angle: float) -> tuple[float, float]:
+    """(cos, sin) to 1e-8, for an angle within ±π."""
+    half = angle * (0.5 / math.pi)
+    sin, cos = sine_over_pi(half), sine_over_pi(0.5 - abs(half))
+    return 1 - 2 * math.pi**2 * sin * sin, 2 * math.pi**2 * sin * cos
+
+
+@inlined
+def clipped(x: float, limit: float) -> float:
+    return smaller(larger(x, -limit), limit)
+
+
+@inlined
+def smooth_step(x: float) -> float:
+    """0 up to x = 0 and 1 from x = 1, with no kink."""
+    x = smaller(larger(x, 0.0), 1.0)
+    return x * x * (3 - 2 * x)
+
+
+@inlined
 def bearing(cos: float, sin: float) -> float:
     """The angle of a unit vector, to 1e-7 of its difference from the sine."""
     least = smaller(abs(cos), abs(sin))

@@ -11,9 +11,9 @@ import numpy as np
 
 from fastop.kernels.compiler.intrinsics import accumulate, larger, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
-from fastop.kernels.numerics.matrices import Covariance
+from fastop.kernels.numerics.matrices import Covariance, lower_of
 from fastop.kernels.numerics.quadrature import NODES, ORDER, USUAL_OUTAGE, WEIGHTS, cutoff, next_level
-from fastop.kernels.numerics.vecmath import SQRT_TAU, exp, scalar_tail, sine_lag, tail, versine
+from fastop.kernels.numerics.vecmath import SQRT_TAU, clipped, exp, scalar_tail, sine_lag, tail, versine
 
 
 class Ellipse(NamedTuple):
@@ -53,8 +53,7 @@ _PANEL_LENGTH = 16.0  # standard deviations of edge that one panel resolves
 def _over_directions(shape: Ellipse, tolerance: float, floor: float, moments: bool) -> Mass:
     """Average exp(−D²/2), D being the whitened distance to the edge. Negative if it does not settle."""
     ks, kt, mean_s, mean_t, error = shape
-    l11 = sqrt(error.a)
-    l21, l22 = error.b / l11, sqrt(error.det) / l11
+    l11, l21, l22 = lower_of(error)
     room = 1 - ks * mean_s * mean_s - kt * mean_t * mean_t
     total = earlier = w = ws = wt = wss = wst = wtt = 0.0
     for done in range(_ROUNDS):
@@ -89,11 +88,6 @@ def _over_directions(shape: Ellipse, tolerance: float, floor: float, moments: bo
     return Mass(-1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
-@inlined
-def _unit(x: float) -> float:
-    return smaller(larger(x, -1.0), 1.0)
-
-
 @routine
 def _over_strips(shape: Ellipse, radius: float) -> Mass:
     """The erf integral, over the stretches of edge within `radius` standard deviations of the mean.
@@ -116,8 +110,14 @@ def _over_strips(shape: Ellipse, radius: float) -> Mass:
     u0 = a * (es * root_t * mean_t - et * root_s * mean_s)
 
     # Strips nearer the middle than `covered` hide the Gaussian; those beyond `uncovered` miss it.
-    covered, uncovered = math.acos(_unit((h0 + radius) / b)), math.acos(larger(_unit((h0 - radius) / b), 0.0))
-    leftmost, rightmost = math.asin(_unit((u0 - radius) / a)), math.asin(_unit((u0 + radius) / a))
+    covered, uncovered = (
+        math.acos(clipped((h0 + radius) / b, 1.0)),
+        math.acos(larger(clipped((h0 - radius) / b, 1.0), 0.0)),
+    )
+    leftmost, rightmost = (
+        math.asin(clipped((u0 - radius) / a, 1.0)),
+        math.asin(clipped((u0 + radius) / a, 1.0)),
+    )
     total = scalar_tail(a * math.sin(uncovered) - u0) + scalar_tail(a * math.sin(uncovered) + u0)
     s_per_h, s_per_u = es / (b * root_s), -et / (a * root_s)
     t_per_h, t_per_u = et / (b * root_t), es / (a * root_t)

@@ -27,7 +27,7 @@ def estimation_spot(link: Link, predicted: Spot, ratio: float, final: bool) -> S
     """
     gained = filters.information(link, predicted, ratio)
     error, scatter = bayes.posterior(predicted.error, gained), no_scatter()
-    if models.scatter_share(link) > 0 and gained.along > 0:
+    if models.scatter_share(link) > 0 and gained.along + gained.across > 0:
         scatter = bayes.scatter(predicted.error, gained)
         if not final:
             error, scatter = widened(error, scatter.a), no_scatter()

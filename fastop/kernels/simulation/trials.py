@@ -17,11 +17,11 @@ from fastop.kernels.compiler.intrinsics import (
     scratch,
     select,
     single_scratch,
-    sqrt,
     to_bits,
     word_scratch,
 )
 from fastop.kernels.compiler.jit import entry, inlined, parallel_entry, routine
+from fastop.kernels.numerics.matrices import Lower, lower_of
 from fastop.kernels.numerics.normals import BLOCK, fill_normals
 from fastop.kernels.numerics.philox import COMPONENT_STREAM, PILOT_STREAM, SLOT_STREAM, philox
 from fastop.kernels.numerics.vecmath import exp
@@ -60,9 +60,7 @@ class Command(NamedTuple):
 
 class _Setup(NamedTuple):
     aim: Aim
-    l11: float  # the Cholesky factor of Λp
-    l21: float
-    l22: float
+    spread: Lower  # of Λp
     correction: Correction
 
 
@@ -70,9 +68,9 @@ class _Setup(NamedTuple):
 def _prepare(link: Link, command: Command, covariance: Array) -> _Setup:
     predicted = scratch(16)
     prior = motion.predict(link, covariance, predicted)
-    spot, l11 = spot_at(command.x, command.y, prior), sqrt(prior.a)
+    spot = spot_at(command.x, command.y, prior)
     correction = filters.correction(link, spot, command.ratio, predicted)
-    return _Setup(aim_at(link, spot, command.ratio), l11, prior.b / l11, sqrt(prior.det) / l11, correction)
+    return _Setup(aim_at(link, spot, command.ratio), lower_of(prior), correction)
 
 
 @inlined
@@ -118,8 +116,9 @@ def _run_block(
     if mixture.size:
         _shift(mixture, seed, first, round_, stream, z)
         _likelihood_ratios(mixture, z, block)
+    l11, l21, l22 = setup.spread
     for i in range(BLOCK):
-        uav = locate(setup.aim, setup.l11 * z[_Z0 + i], setup.l21 * z[_Z0 + i] + setup.l22 * z[_Z1 + i])
+        uav = locate(setup.aim, l11 * z[_Z0 + i], l21 * z[_Z0 + i] + l22 * z[_Z1 + i])
         w[_HALF_COS + i], block[_DISTANCE2 + i], w[_ALONG + i], w[_ACROSS + i], w[_NOISE + i] = uav
     for i in range(BLOCK):
         uav = Sighting(w[_HALF_COS + i], block[_DISTANCE2 + i], w[_ALONG + i], w[_ACROSS + i], w[_NOISE + i])

@@ -88,8 +88,10 @@ def posterior(prior: Covariance, gained: Information) -> Covariance:
 def scatter(prior: Covariance, gained: Information) -> Covariance:
     """Λp − Λe, the covariance of the estimate itself, as a multiple of Λp I Λp + |Λp| |I| Λp."""
     a, b, c, det = prior
-    extra = larger(1e-30 / c - gained.across, 0.0)  # keeps the rank at two on the array's axis
-    gains = Covariance(gained.along, gained.cross, gained.across + extra, gained.det + extra * gained.along)
+    # The floors keep the rank at two where only one direction is measured.
+    along, across = larger(gained.along, 1e-30 / a), larger(gained.across, 1e-30 / c)
+    full_rank = larger(gained.det + (along * across - gained.along * gained.across), 1e-30 * along * across)
+    gains = Covariance(along, gained.cross, across, full_rank)
     shrink, both = _shrinkage(prior, gained), gains.det * det
     return Covariance(
         (bilinear(gains, a, b, a, b) + both * a) * shrink,

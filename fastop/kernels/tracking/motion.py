@@ -5,9 +5,10 @@ G = [1 T; 0 1]        Q = q [T³/3 T²/2; T²/2 T]        q in m²/s³
 
 from typing import NamedTuple
 
-from fastop.kernels.compiler.intrinsics import Array, larger, scratch, smaller, sqrt
+from fastop.kernels.compiler.intrinsics import Array, scratch, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import Covariance, covariance_of
+from fastop.kernels.numerics.vecmath import clipped
 from fastop.kernels.radio.link import Link
 
 # Echo noise grows with range, so a large error can feed itself. Held here, it stays in outage and finite.
@@ -73,18 +74,13 @@ def predicted_position(link: Link, previous: Array) -> Covariance:
 
 
 @inlined
-def _bounded(error: float) -> float:
-    return smaller(larger(error, -LOST), LOST)
-
-
-@inlined
 def _drift_on(
     link: Link, axis: int, position: float, velocity: float, z0: float, z1: float
 ) -> tuple[float, float]:
     """The velocity's random step, and the position given that step."""
     t, step = link.slot_duration, sqrt(process_noise(link, axis).c)
     position += t * (velocity + step * (0.5 * z0 + z1 / sqrt(12)))
-    return _bounded(position), _bounded(velocity + step * z0)
+    return clipped(position, LOST), clipped(velocity + step * z0, LOST)
 
 
 @inlined
