@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from fastop._fields import declared
+from fastop._fields import Setting, declared
 from fastop._scenario import Scenario
 from fastop._system import System
 
@@ -15,9 +15,14 @@ def _table(*rows: list[str]) -> str:
     return "".join(f"| {' | '.join(cell.replace('|', ', ') for cell in row)} |\n" for row in lines)
 
 
+def _meaning(setting: Setting) -> str:
+    flag = setting.flag
+    return setting.meaning + (f" ({flag.metavar})" if flag and "|" in flag.metavar else "")
+
+
 def _system() -> str:
     rows = (
-        [f"`{name}`", each.symbol, each.default_in_words, each.unit, each.meaning]
+        [f"`{name}`", each.symbol, each.default_in_words, each.unit, _meaning(each)]
         for name, each in declared(System).items()
     )
     return _table(["field", "symbol", "default", "unit", "meaning"], *rows)
@@ -27,14 +32,13 @@ def _scenario() -> str:
     rows = []
     for name, each in declared(Scenario).items():
         flag = f"`{each.flag.spelt(name)}`" if each.flag else ""
-        choices = f": {each.flag.metavar}" if each.flag and "|" in each.flag.metavar else ""
         rows.append(
             [
                 f"`[{each.table}]`",
                 f"`{each.key or name}`",
                 flag,
                 each.default_in_words,
-                each.meaning + choices,
+                _meaning(each),
             ]
         )
     return _table(["table", "key", "flag", "default", "meaning"], *rows)

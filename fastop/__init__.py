@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from fastop._results import Flight, Interrupted, OutageEstimate, Plan
     from fastop._simulation import simulate_flight, simulate_slot
     from fastop._system import System
+    from fastop._tracker import Tracker
     from fastop.kernels.outage.pointwise import outage_at, outage_snr_at
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "OutageEstimate",
     "Plan",
     "System",
+    "Tracker",
     "fly",
     "follow",
     "gaussian_outside_ellipse",
@@ -41,6 +43,7 @@ _TOPICS = (
     "_planning",
     "_flight",
     "_simulation",
+    "_tracker",
     "kernels.outage.pointwise",
 )
 

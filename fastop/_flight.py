@@ -17,6 +17,7 @@ from fastop._policies import Controller, Policy, controller_for
 from fastop._results import Flight, Floats
 from fastop._scenario import Scenario
 from fastop._system import System, link_of
+from fastop._trust import BLIND_SLOTS, warn_if_blind
 from fastop.kernels.planning import planner
 from fastop.kernels.planning.planner import Decision
 from fastop.kernels.radio.link import Link
@@ -78,6 +79,10 @@ def _run(
             )
         if progress is not None:
             progress(slot + 1, slots)
+
+    if settings["system"].filter == "robust" and slots >= BLIND_SLOTS:
+        earlier, latest = log.covariance[[-1 - BLIND_SLOTS, -1]].reshape(2, 4, 4)
+        warn_if_blind(np.array([plan.x, plan.y]), earlier, latest, link.altitude, stacklevel=3)
 
     def columns(*names: str) -> Floats:
         return np.column_stack([decisions[name] for name in names])
@@ -182,7 +187,7 @@ def follow(
 
     The track, `position` (n, 2) and optionally `height` (n,) above the station at `time` (n,) in seconds,
     is resampled linearly to slots as the commanded path. `max_speed` and `min_y` do not bind.
-    A slot exactly overhead has no azimuth, so it senses and sends nothing.
+    A slot exactly overhead has no azimuth, so it sends nothing.
     """
     link = link_of(system, model)._replace(max_snr=math.inf)
     settings = _settings(system, state_covariance, outage, model, seed)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastop import _trust
 from fastop._fields import Check
 from fastop._options import MAX_SEED, MODELS, STAGES, STATE
 from fastop._scalars import one_of, probability, text, whole_within
@@ -89,6 +90,11 @@ class Flight:
     def previous_covariance(self) -> Floats:
         """The state covariance that each slot was planned from: (slots, 4, 4)."""
         return np.concatenate([self.start_covariance[None], self.state_covariance[:-1]])
+
+    @property
+    def trusted(self) -> NDArray[np.bool_]:
+        """For each slot, whether a linearised filter can be believed there (docs/filters.md)."""
+        return _trust.trusted(self.position, self.state_covariance)
 
     @property
     def nees(self) -> Floats:

@@ -147,6 +147,13 @@ class Scenario:
     seed: int = _flight(0, whole_within(0, MAX_SEED), "Seed of the noise", flag=Flag(_FLYING, "INTEGER", int))
     goal: Vector = _flight((1.0, 1.0), vector("x", "y"), 'Where the policy "hover" goes')
     compare: bool = _flight(False, _boolean, "Fly every policy on the same noise", flag=Flag(_FLY, kind=bool))
+    replays: int | None = _flight(
+        None,
+        whole_within(0, _options.MAX_TRIALS),
+        "Replays that measure the flight's outage; 0 for none",
+        shown="about a second's worth at most",
+        flag=Flag(_FLY, "COUNT", parse=_scalars.count_from_text),
+    )
 
     track: Path | None = _track(
         None,
@@ -217,6 +224,9 @@ class Scenario:
         if not isinstance(self.system, System):
             raise TypeError(f"system must be a fastop.System, not {type(self.system).__name__}")
         check_settings(self)
+
+
+SETTINGS = declared(System) | declared(Scenario)
 
 
 def with_changes(scenario: Scenario, changes: dict[str, Any]) -> Scenario:

@@ -4,15 +4,16 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import betainccinv, betaincinv, ndtri
+from scipy.special import ndtri
 
 from fastop import _arrays, _runner, _scalars
 from fastop._fields import declared
 from fastop._importance import fit_mixture, largest_weight
+from fastop._intervals import TAIL, clopper_pearson, clustered
 from fastop._options import MAX_SEED, MAX_TARGET_PAIRS, MAX_TRIALS, METHODS
 from fastop._results import Flight, Floats, Interrupted, OutageEstimate
 from fastop._runner import Job, Store, digest
@@ -23,17 +24,13 @@ from fastop.kernels.simulation.flight import Script
 from fastop.kernels.simulation.trials import Command
 
 _FIRST_LINK_FIELDS = 15
-_TAIL = 0.025
 _FEWEST_EFFECTIVE = 100  # outages of equal weight that the normal interval needs
 
 
 def _counted(outages: Floats, trials: int) -> OutageEstimate:
-    """Rates with Clopper–Pearson intervals."""
-    low = np.where(outages > 0, betaincinv(np.maximum(outages, 1), trials - outages + 1, _TAIL), 0.0)
-    high = np.where(outages < trials, betainccinv(outages + 1, np.maximum(trials - outages, 1), _TAIL), 1.0)
     rate = outages / trials
     error = np.sqrt(rate * (1 - rate) / trials)
-    return OutageEstimate(rate, np.stack([low, high], axis=-1), outages.astype(np.int64), trials, error)
+    return OutageEstimate(rate, clopper_pearson(outages, trials), outages.astype(np.int64), trials, error)
 
 
 def _weighted(sums: Floats, trials: int, mixture: Floats, targets: Floats) -> OutageEstimate:
@@ -41,7 +38,7 @@ def _weighted(sums: Floats, trials: int, mixture: Floats, targets: Floats) -> Ou
     outages, total, squares = np.moveaxis(sums, -1, 0)
     counted, rate = _counted(outages, trials), total / trials
     error = np.sqrt(np.maximum(squares / trials - rate**2, 0) / max(trials - 1, 1))
-    interval = rate[..., None] + ndtri([_TAIL, 1 - _TAIL]) * error[..., None]
+    interval = rate[..., None] + ndtri([TAIL, 1 - TAIL]) * error[..., None]
     interval = np.where((squares > 0)[..., None], interval, counted.interval * [0, largest_weight(mixture)])
     effective = np.divide(total**2, squares, out=np.zeros_like(total), where=squares > 0)
     weak = (effective < _FEWEST_EFFECTIVE) & (targets > 0)
@@ -150,6 +147,43 @@ def _script(flight: Flight) -> Script:
     return script
 
 
+def _replay_job(flight: Flight, script: Script, seed: int, extra_sums: int = 0) -> Job:
+    slots = len(script.ratio)
+    return Job(
+        "flight", (link_of(flight.system), script, seed), flight_kernels.TALLY * slots + extra_sums, 2 * slots
+    )
+
+
+def _per_slot(sums: Floats, trials: int) -> OutageEstimate:
+    sums, nees = sums.reshape(-1, flight_kernels.TALLY), flight_kernels.NEES
+    return replace(_counted(sums[:, :nees], trials), nees=sums[:, nees] / trials)
+
+
+class Realised(NamedTuple):
+    """A flight's replays: slot by slot, and each stage's mean over the slots with its 95 % interval."""
+
+    per_slot: OutageEstimate
+    mean: Floats  # (2,)
+    interval: Floats  # (2, 2)
+
+
+def realised(
+    flight: Flight, trials: int, seed: int, progress: Callable[[int, int], None] | None = None
+) -> Realised:
+    """`simulate_flight`, with an interval from the spread between trials: only they are independent."""
+    squares = flight_kernels.SQUARES
+    done, sums = _runner.run(
+        _replay_job(flight, _script(flight), seed, squares), trials, {}, None, None, progress
+    )
+    if done < trials:
+        raise KeyboardInterrupt
+    per_slot = _per_slot(sums[:-squares], trials)
+    mean = per_slot.probability.mean(axis=0)
+    return Realised(
+        per_slot, mean, clustered(mean, sums[-squares:] / trials / len(flight.capacity) ** 2, trials)
+    )
+
+
 def simulate_flight(
     flight: Flight,
     *,
@@ -167,20 +201,17 @@ def simulate_flight(
     if not isinstance(flight, Flight):
         raise TypeError(f"flight must be a fastop.Flight, as fly returns, not {type(flight).__name__}")
     total, seed = _scalars.whole("trials", trials, 1, MAX_TRIALS), _scalars.whole("seed", seed, 0, MAX_SEED)
-    link, script = link_of(flight.system), _script(flight)
+    script = _script(flight)
     plan = digest(script.covariance[0], script.position, script.altitude, script.ratio, script.targets)
     settings = {"scope": "flight", "method": "plain", "trials": total, "seed": seed}
     settings |= _identity(flight.system) | {"flight": plan}
 
-    slots = len(script.ratio)
-    job = Job("flight", (link, script, seed), flight_kernels.TALLY * slots, 2 * slots)
-    done, sums = _runner.run(job, total, settings, executor, checkpoint, progress)
+    done, sums = _runner.run(
+        _replay_job(flight, script, seed), total, settings, executor, checkpoint, progress
+    )
     if not done:
         raise Interrupted(None)
-    sums = sums.reshape(-1, flight_kernels.TALLY)
-    estimate = replace(
-        _counted(sums[:, : flight_kernels.NEES], done), nees=sums[:, flight_kernels.NEES] / done
-    )
+    estimate = _per_slot(sums, done)
     if done < total:
         raise Interrupted(estimate)
     return estimate

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from fastop import _scalars
-from fastop._fields import check_settings, declared, setting
+from fastop._fields import Flag, check_settings, declared, setting
 from fastop._options import FILTERS, GAIN_LAWS, MAX_ANTENNAS, MODELS
 from fastop._scalars import non_negative, one_of, positive
 from fastop.kernels.radio.link import Link, link_class
@@ -65,7 +65,10 @@ class System:
         0.0, non_negative, "From the end of sensing to the turn of the beam", unit="s", symbol="τ"
     )
     filter: str = setting(
-        "ekf", one_of(FILTERS), 'The paper\'s; or "ukf", or "robust", which holds at any range'
+        "ekf",
+        one_of(FILTERS),
+        "The tracking filter; robust holds at any range",
+        flag=Flag(("fly", "validate"), "|".join(FILTERS)),
     )
 
     def __post_init__(self) -> None:

@@ -31,6 +31,18 @@ def flight_system(noise, **fields):
     return System(**{"azimuth_noise": noise, "range_noise": noise, "process_noise": 1e-5} | fields)
 
 
+def far_cell(**fields):
+    """A 3.5 GHz cell, which a UAV can leave by kilometres."""
+    cell = {
+        "altitude": 120,
+        "transmit_power": 1,
+        "wavelength": 0.0857,
+        "gain_law": "power",
+        "process_noise": 0.1,
+    }
+    return System(**cell | fields)
+
+
 def rotated(deviations, angle):
     turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]) * deviations
     return turn @ turn.T

@@ -239,3 +239,18 @@ def test_peak_memory_does_not_grow_with_trials(pooled, monkeypatch):
 
     peak(10)  # loads the kernels
     assert peak(500) < peak(20) + 1e6  # keeping each chunk's sums would take over 3 MB
+
+
+@pytest.mark.parametrize("name", ["ukf", "robust"])
+def test_every_filter_runs_in_other_processes_and_keeps_its_checkpoints_apart(name, tmp_path):
+    def counts(name, **options):
+        slot = fastop.System(filter=name), [0, 2], 0.1 * np.eye(4), 0.5, [30, 30]
+        return fastop.simulate_slot(*slot, trials=10**5, **options).outages.tolist()
+
+    store = Checkpoint(tmp_path / "run.json")
+    assert counts(name, checkpoint=store) != counts("ekf")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        assert counts(name, executor=pool) == counts(name, checkpoint=store)
+    assert store.resumed == 10**5
+    with pytest.raises(ValueError, match=f"filter .{name} there, the default here"):
+        counts("ekf", checkpoint=store)

@@ -4,7 +4,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal, assert_array_less
 from scipy.stats import binom, binomtest
 
+import fastop
 from fastop import System, fly, follow, plan_rates, simulate_flight, simulate_slot, slot_outage
+from fastop._simulation import realised
 from tests import reference
 from tests.cases import SIGMAS, assert_counts_agree, load, slot_of
 
@@ -152,3 +154,14 @@ def test_trials_whose_filter_diverges_count_as_outage():
     lost = follow(system, flight.time, flight.position, np.eye(4), seed=2)
     assert np.isfinite(lost.true_state).all()
     assert lost.in_outage[-1].all()
+
+
+def test_the_interval_of_a_flights_mean_allows_for_correlated_slots():
+    flight = fastop.fly(System(), [10, 0, 10, 0], 1e-3 * np.eye(4), slots=150, policy="hover", goal=(10, 10))
+    truth, seeds = realised(flight, 400_000, 1000).mean[:, None], 300
+    intervals = np.array([realised(flight, 2048, seed).interval for seed in range(seeds)])
+    covered = ((intervals[..., :1] <= truth) & (truth <= intervals[..., 1:])).mean()
+    assert covered > 0.95 - SIGMAS * np.sqrt(0.95 * 0.05 / seeds)
+    # Narrower than if all slots failed together, and far wider than if they were independent.
+    width = np.diff(intervals).mean() / (2 * 1.96 * np.sqrt(truth.mean() / 2048))
+    assert 3 / np.sqrt(150) < width < 0.8

@@ -1,12 +1,15 @@
 """What `fastop fly` prints and draws."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from fastop._options import STAGES
+from fastop._replays import count_to_resolve, worst_window
 from fastop._results import Flight, Floats
+from fastop._simulation import Realised
 from fastop.cli.printing import mean_probability, table
 from fastop.files.tables.reader import counted
 
@@ -17,40 +20,96 @@ def description(flight: Flight) -> str:
     solver = f", solver {flight.solver}" if flight.policy == "capacity" else ""
     return (
         f"{counted(len(flight.capacity), 'slot')} ({flight.time[-1]:g} s), outage limit "
-        f"{flight.outage_limit:g}, model {flight.model}{solver}, seed {flight.seed}"
+        f"{flight.outage_limit:g}, model {flight.model}{solver}, filter {flight.system.filter}, "
+        f"seed {flight.seed}"
     )
 
 
-def summary(flights: Mapping[str, Flight], exact: Mapping[str, Floats]) -> str:
+def summary(
+    flights: Mapping[str, Flight], exact: Mapping[str, Floats], replays: Mapping[str, Realised | None]
+) -> str:
     """One table with a column for each flight. `exact` has the exact OP of the plans made with taylor."""
-    columns = [_figures(flight, exact.get(name)) for name, flight in flights.items()]
+    columns = [_figures(flight, exact.get(name), replays[name]) for name, flight in flights.items()]
     rows = [["Policy", *flights], *([label, *(each[label] for each in columns)] for label in columns[0])]
     excesses = [line for name, values in exact.items() if (line := _excess(flights[name], values))]
     if excesses:
         excesses = ["", *excesses, "Plan with --model exact to keep the limit."]
     lost = [line for flight in flights.values() if (line := _lost_track(flight))]
-    caveat = "Errors last many slots, so one flight's realised outage is rough; fastop validate measures it."
-    heading = f"Flew {description(next(iter(flights.values())))}."
-    return "\n".join([heading, "", table(rows), "", caveat, *lost, *excesses])
+    name, first = next(iter(flights.items()))
+    remarks = [_about_replays(first, replays[name]), *_untrusted(list(flights.values())), *lost, *excesses]
+    return "\n".join([f"Flew {description(first)}.", "", table(rows), "", *remarks])
 
 
-def _figures(flight: Flight, exact: Floats | None) -> dict[str, str]:
+def _about_replays(flight: Flight, replays: Realised | None) -> str:
+    if replays is None:
+        return "The flight was not replayed; --replays COUNT measures its realised outage."
+    trials, needed = replays.per_slot.trials, count_to_resolve(flight)
+    if trials < needed:
+        return (
+            f"The limit is too small to resolve with {counted(trials, 'replay')}; read only the intervals. "
+            f"It takes --replays {10 ** math.ceil(math.log10(needed)):.0e} or so."
+        )
+    return f"Realised outage is from {counted(trials, 'replay')} against fresh noise, with 95 % intervals."
+
+
+def _untrusted(flights: list[Flight]) -> list[str]:
+    doubts = [(each, np.flatnonzero(~each.trusted)) for each in flights]
+    lines = [
+        f"The {each.policy} flight is untrusted in {slots.size:,} of {counted(len(each.capacity), 'slot')}, "
+        f"from slot {slots[0] + 1:,}."
+        for each, slots in doubts
+        if slots.size
+    ]
+    if not lines:
+        return []
+    if flights[0].system.filter == "robust":
+        return [*lines, "There the EKF would be overconfident. The robust filter allows for that; keep it."]
+    return [
+        *lines,
+        f"There the {flights[0].system.filter.upper()} can be overconfident: outage can be many times the "
+        "limit, and the UAV can be lost. Use --filter robust.",
+    ]
+
+
+def _multiple(rate: float, flight: Flight) -> str:
+    times = rate / flight.outage_limit
+    return f"{times:.2f}" if times < 1e4 else f"{times:.1e}"
+
+
+def _realised_figures(flight: Flight, replays: Realised) -> dict[str, str]:
+    def shown(rate: float, interval: Floats) -> str:
+        return f"{_multiple(rate, flight)} ({' to '.join(_multiple(each, flight) for each in interval)})"
+
+    figures = {
+        f"Realised in {stage}, × limit": shown(rate, interval)
+        for stage, rate, interval in zip(STAGES, replays.mean, replays.interval, strict=True)
+    }
+    worst = worst_window(replays.per_slot)
+    return figures | {
+        "Realised in the worst window, × limit": shown(worst.rate, worst.interval),
+        "Worst window, slots": f"{worst.first:,} to {worst.last:,}",
+    }
+
+
+def _figures(flight: Flight, exact: Floats | None, replays: Realised | None) -> dict[str, str]:
     figures = {
         "Capacity, mean (bit/s/Hz)": f"{flight.capacity.mean():.3f}",
         "Capacity, last slot": f"{flight.capacity[-1]:.3f}",
         "Last position (m)": "{:z.1f}, {:z.1f}".format(*flight.position[-1]),
     }
     for index, stage in enumerate(STAGES):
-        figures[f"Outage in {stage}, realised"] = mean_probability(flight.in_outage[:, index].astype(float))
         figures[f"Outage in {stage}, {flight.model} model"] = mean_probability(flight.outage[:, index])
         if exact is not None:
             figures[f"Outage in {stage}, exact model"] = mean_probability(exact[:, index])
+    if replays:
+        figures |= _realised_figures(flight, replays)
     median, p99 = np.percentile(1e3 * flight.planning_time, [50, 99])
     silent_stages = (flight.target_snr == 0).sum(axis=1)
     return figures | {
         "Planning time, median (ms)": f"{median:.3f}",
         "Planning time, p99 (ms)": f"{p99:.3f}",
         "Slots approaching the zone": f"{flight.approaching.sum():,}",
+        "Slots untrusted": f"{(~flight.trusted).sum():,}",
         "Slots not converged": f"{(~flight.converged).sum():,}",
         "Slots at rate 0": f"{(silent_stages == 2).sum():,}",
         "Slots with one stage at rate 0": f"{(silent_stages == 1).sum():,}",
@@ -77,7 +136,9 @@ def _excess(flight: Flight, exact: Floats) -> str | None:
     )
 
 
-def save_figure(path: Path, flights: Mapping[str, Flight], policy: str, exact: Floats | None) -> None:
+def save_figure(
+    path: Path, flights: Mapping[str, Flight], policy: str, exact: Floats | None, replays: Realised | None
+) -> None:
     """Every flight's path and link, and the outage of the one with this policy."""
     from matplotlib.figure import Figure
 
@@ -92,7 +153,9 @@ def save_figure(path: Path, flights: Mapping[str, Flight], policy: str, exact: F
     plots.plot_tracking_error(shown, ax=axes["error"])
     plots.plot_sensing_ratio(shown, ax=axes["ratio"])
     for stage in STAGES:
-        plots.plot_flight_outage(flight, exact=exact, stage=stage, ax=axes[stage])
+        plots.plot_flight_outage(
+            flight, exact=exact, simulated=replays.per_slot if replays else None, stage=stage, ax=axes[stage]
+        )
         if several:
             axes[stage].set_title(f"{stage.capitalize()} stage, policy {policy}", fontsize="medium")
     subject = "All policies" if several else f"Policy {policy}"

@@ -3,7 +3,9 @@
 from typing import Any
 
 from fastop import _flight
+from fastop._replays import usual_count
 from fastop._results import Flight
+from fastop._simulation import Realised, realised
 from fastop.cli.progress import note, progress
 from fastop.files import Scenario, Track, read_track
 
@@ -18,6 +20,15 @@ def track_of(scenario: Scenario) -> Track | None:
     for line in track.notes:
         note(line)
     return track
+
+
+def replayed(scenario: Scenario, flight: Flight, flights: int) -> Realised | None:
+    """None if the scenario turns replays off, or leaves their number open for a flight that is too long."""
+    trials = usual_count(flight, flights) if scenario.replays is None else scenario.replays
+    if not trials:
+        return None
+    with progress(f"Replaying {flight.policy}", "trials") as report:
+        return realised(flight, trials, flight.seed, report)
 
 
 def flight_of(scenario: Scenario, track: Track | None) -> Flight:

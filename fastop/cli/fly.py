@@ -24,7 +24,7 @@ def fly(
 ) -> None:
     """Plan and simulate a flight. Flags override the scenario."""
     from fastop.cli import flight_report, folder
-    from fastop.cli.flights import flight_of, track_of
+    from fastop.cli.flights import flight_of, replayed, track_of
     from fastop.cli.formulas import flight_outage
     from fastop.files import save_flight
 
@@ -45,12 +45,17 @@ def fly(
         exact = {
             name: flight_outage(each, "exact") for name, each in flights.items() if each.model != "exact"
         }
+        replays = {name: replayed(settings, each, len(flights)) for name, each in flights.items()}
         if stage:
             for file, name in files.items():
-                extra = _exact_columns(exact[name]) if exact else None
+                extra = _stage_columns("exact_outage", exact[name]) if exact else {}
+                if counted := replays[name]:
+                    extra |= _stage_columns("realised_outage", counted.per_slot.probability)
                 save_flight(stage / file, flights[name], extra=extra)
-            flight_report.save_figure(stage / folder.FLIGHT_FIGURE, flights, chosen, exact.get(chosen))
-    print(flight_report.summary(flights, exact), flush=True)
+            flight_report.save_figure(
+                stage / folder.FLIGHT_FIGURE, flights, chosen, exact.get(chosen), replays[chosen]
+            )
+    print(flight_report.summary(flights, exact, replays), flush=True)
     note(f"Wrote {out}." if out else "Add --out DIR to save the flight and its figure.")
 
 
@@ -71,5 +76,5 @@ def _resolved(path: Path | None, changes: options.Changes) -> Scenario:
     return replace(scenario, compare=False)
 
 
-def _exact_columns(outage: Any) -> dict[str, Any]:
-    return {f"exact_outage_{stage}": column for stage, column in zip(STAGES, outage.T, strict=True)}
+def _stage_columns(name: str, outage: Any) -> dict[str, Any]:
+    return {f"{name}_{stage}": column for stage, column in zip(STAGES, outage.T, strict=True)}

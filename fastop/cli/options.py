@@ -8,8 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fastop._fields import declared
-from fastop._scenario import Scenario
+from fastop._scenario import SETTINGS, Scenario
 from fastop._system import System
 from fastop.cli.progress import note
 
@@ -55,7 +54,7 @@ class Changes(dict[str, Any]):
 
 
 def names_in(*tables: str) -> list[str]:
-    return [name for name, each in (declared(System) | declared(Scenario)).items() if each.table in tables]
+    return [name for name, each in SETTINGS.items() if each.table in tables]
 
 
 def _parameter(name: str, kind: Any, option: Any) -> inspect.Parameter:
@@ -67,9 +66,7 @@ def _parameter(name: str, kind: Any, option: Any) -> inspect.Parameter:
 def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command `--set` and each flag that is declared for it. They reach it as `changes`."""
     settings = {
-        name: each
-        for name, each in declared(Scenario).items()
-        if each.flag and command.__name__ in each.flag.commands
+        name: each for name, each in SETTINGS.items() if each.flag and command.__name__ in each.flag.commands
     }
 
     @functools.wraps(command)

@@ -42,7 +42,7 @@ def subject_of(source: Path | None, changes: options.Changes) -> Subject:
     else:
         saved = scenario.saved_flight or saved
     scenario = with_changes(replace(scenario, scope="flight") if saved else scenario, changes)
-    changes.note_unused(["compare"], "here; it is for fastop fly")
+    changes.note_unused(["compare", "replays"], "here; it is for fastop fly")
 
     if scenario.scope == "slot":
         if saved and not file:

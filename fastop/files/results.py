@@ -78,12 +78,16 @@ def _flight_columns(flight: Flight) -> dict[str, Any]:
             rows = getattr(flight, name)
             rows = rows.diagonal(axis1=1, axis2=2) if rows.ndim == 3 else rows.reshape(len(rows), -1)
             columns |= zip(stored.columns, rows.T, strict=True)
-    return columns
+    return columns | {"trusted": flight.trusted}
 
 
 def _flight_arrays(flight: Flight) -> dict[str, Any]:
     system = {f"system_{name}": getattr(flight.system, name) for name in declared(System)}
-    return system | {name: getattr(flight, name) for name in _STORED} | {"time": flight.time}
+    return (
+        system
+        | {name: getattr(flight, name) for name in _STORED}
+        | {"time": flight.time, "trusted": flight.trusted}
+    )
 
 
 def _flight_from(arrays: dict[str, NDArray[Any]]) -> Flight:

@@ -8,10 +8,8 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from fastop._fields import declared
 from fastop._options import MAX_TARGET_PAIRS
-from fastop._scenario import Scenario, with_changes
-from fastop._system import System
+from fastop._scenario import SETTINGS, Scenario, with_changes
 from fastop.files.output import atomic_file
 from fastop.files.quantities import watts, wavelength_of
 from fastop.files.text import PathLike, read_text
@@ -20,11 +18,10 @@ from fastop.files.versions import Format
 # Version 2 only adds keys. Its number makes release 0.1 ask for an upgrade, not reject them as typing errors.
 SCENARIO = Format("scenario", (lambda document: document,))
 
-_SETTINGS = declared(System) | declared(Scenario)
-_FIELD_OF_KEY = {each.key or name: name for name, each in _SETTINGS.items()} | {
+_FIELD_OF_KEY = {each.key or name: name for name, each in SETTINGS.items()} | {
     "carrier_frequency": "wavelength"
 }
-_HOME_OF_KEY = {key: _SETTINGS[name].table for key, name in _FIELD_OF_KEY.items()}
+_HOME_OF_KEY = {key: SETTINGS[name].table for key, name in _FIELD_OF_KEY.items()}
 _TABLES = {
     table: tuple(key for key, home in _HOME_OF_KEY.items() if home == table)
     for table in _HOME_OF_KEY.values()
@@ -54,7 +51,7 @@ def write_scenario(path: PathLike, scenario: Scenario) -> None:
     folder, lines = path.absolute().parent, [f"format_version = {SCENARIO.version}"]
     for table in _TABLES:
         owner, entries = scenario.system if table == "system" else scenario, []
-        for name, each in _SETTINGS.items():
+        for name, each in SETTINGS.items():
             if each.table == table and (value := getattr(owner, name)) is not None:
                 if isinstance(value, Path):
                     value = (value.relative_to(folder) if value.is_relative_to(folder) else value).as_posix()
@@ -79,7 +76,7 @@ def changes_from_text(assignments: Iterable[str]) -> dict[str, Any]:
             raise ValueError(_unknown_key(key, "", _HOME_OF_KEY))
         if key in entries:
             raise ValueError(f"gives {key} twice")
-        bare_path = _SETTINGS[_FIELD_OF_KEY[key]].unit == "path" and text[0] not in "'\""
+        bare_path = SETTINGS[_FIELD_OF_KEY[key]].unit == "path" and text[0] not in "'\""
         entries[key] = text if bare_path else _value_of(text)
     return _changes(entries, Path())
 
@@ -115,9 +112,9 @@ def _changes(entries: dict[str, Any], folder: Path) -> dict[str, Any]:
         name = _FIELD_OF_KEY[key]
         if key == "carrier_frequency":
             value = wavelength_of(key, value)
-        elif _SETTINGS[name].unit == "W":
+        elif SETTINGS[name].unit == "W":
             value = watts(key, value)
-        elif _SETTINGS[name].unit == "path":
+        elif SETTINGS[name].unit == "path":
             value = _file_path(key, value, folder)
         changes[name] = value
     return changes

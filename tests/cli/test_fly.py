@@ -167,3 +167,36 @@ def test_an_overconfident_filter_is_reported(cli):
     Path("aside.csv").write_text("t,x,y\n0,-10,15\n4,10,25\n")
     assert "overconfident" in cli("fly --follow overhead.csv").out
     assert "overconfident" not in cli("fly --follow aside.csv").out
+
+
+def multiples(summary, label):
+    return [float(each) for each in re.findall(r"[\d.]+", " ".join(row(summary, label)))]
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_realised_outage_comes_from_replays(cli, columns):
+    summary = cli("fly --slots 300 --replays 5e3 --out run").out
+    expected = fastop.simulate_flight(load_flight("run/flight.npz"), trials=5000).probability
+    assert np.array_equal(columns("run/flight.csv")["realised_outage_estimation"], expected[:, 1])
+    mean, low, high = multiples(summary, "Realised in prediction, × limit")
+    assert low < mean == round(100 * expected[:, 0].mean(), 2) < high
+    worst = max(np.convolve(stage, np.ones(200) / 200, "valid").max() for stage in expected.T)
+    assert multiples(summary, "Realised in the worst window, × limit")[0] == round(100 * worst, 2)
+    assert "5,000 replays" in summary
+
+
+def test_replays_follow_the_limit_and_can_be_turned_off(cli):
+    assert "from 20,224 replays" in cli("fly --slots 5").out
+    assert "too small to resolve" in cli("fly --slots 5 --outage 1e-9 --replays 1e4").out
+    summary = cli("fly --slots 5 --replays 0").out
+    assert "not replayed" in summary
+    assert "Realised" not in summary
+
+
+def test_untrusted_slots_are_counted_with_their_remedy(cli):
+    Path("pass.csv").write_text("t,x,y\n0,-2,-2\n1,2,2\n")
+    summary = cli("fly --follow pass.csv --replays 0").out
+    assert re.search(rf"untrusted in {row(summary, 'Slots untrusted')[0]} of 50 slots", summary)
+    assert "Use --filter robust" in summary
+    assert "Use --filter" not in cli("fly --follow pass.csv --replays 0 --filter robust").out
+    assert "untrusted in" not in cli("fly --slots 5 --replays 0").out

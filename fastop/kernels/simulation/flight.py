@@ -30,9 +30,11 @@ from fastop.kernels.tracking.filters import Correction
 from fastop.kernels.tracking.motion import LOST, State, commanded_state, difference, drift, state_of
 
 PREDICTION_OUTAGES, ESTIMATION_OUTAGES, NEES, TALLY = range(4)  # the sums for each slot
+SQUARES = 2  # sums that may follow them: of each trial's outages squared, for each stage
 # A block has rows for the error, the squared distance and both SNRs. Its noise has six deviates.
 _X, _VX, _Y, _VY, _DISTANCE2, _SNR, _SECOND_SNR, _BLOCK_VALUES = range(0, 8 * BLOCK, BLOCK)
 _N0, _N1, _N2, _N3, _N4, _N5, _NOISE_VALUES = range(0, 7 * BLOCK, BLOCK)
+_TWO_BLOCKS = 2 * BLOCK
 
 
 class Log(NamedTuple):
@@ -133,9 +135,12 @@ def first_indefinite(covariances: Array) -> int:
 
 @routine
 def _replay_block(link: Link, script: Script, seed: int, first: int, count: int, tally: Array) -> None:
+    squares = tally[TALLY * len(script.ratio) :]
     b, n, predicted, factor = scratch(_BLOCK_VALUES), single_scratch(_NOISE_VALUES), scratch(16), scratch(16)
     cholesky(script.covariance[0], factor)
+    totals = scratch(_TWO_BLOCKS)  # each trial's outages in each stage
     for i in range(BLOCK):
+        totals[i] = totals[BLOCK + i] = 0.0
         b[_X + i], b[_VX + i], b[_Y + i], b[_VY + i] = _first_error(factor, seed, first + i, REPLAY_STREAM)
     for row in range(len(script.ratio)):
         link, ratio = replaced(link, "altitude", script.altitude[row]), script.ratio[row]
@@ -161,13 +166,20 @@ def _replay_block(link: Link, script: Script, seed: int, first: int, count: int,
         tally[TALLY * row + PREDICTION_OUTAGES] += first_outages
         tally[TALLY * row + ESTIMATION_OUTAGES] += second_outages
         tally[TALLY * row + NEES] += nees
+        for i in range(BLOCK if squares.size else 0):
+            totals[i] += b[_SNR + i] < first_target
+            totals[BLOCK + i] += b[_SECOND_SNR + i] < second_target
+    for stage in range(squares.size):
+        for i in range(min(count, BLOCK)):
+            squares[stage] += totals[stage * BLOCK + i] ** 2
 
 
 @entry
 def replay_parts(link: Link, script: Script, seed: int, edges: np.ndarray, tallies: Array) -> None:
     """Add trials edges[k] … edges[k + 1] − 1 to row k of `tallies`."""
+    width = tallies.size // (edges.size - 1)
     for part in range(edges.size - 1):
-        tally = tallies[part * TALLY * len(script.ratio) :]
+        tally = tallies[part * width :][:width]
         for first in range(edges[part], edges[part + 1], BLOCK):
             _replay_block(link, script, seed, first, edges[part + 1] - first, tally)
 
@@ -176,7 +188,6 @@ def replay_parts(link: Link, script: Script, seed: int, edges: np.ndarray, talli
 def replay_parts_in_parallel(
     link: Link, script: Script, seed: int, edges: np.ndarray, tallies: Array, _: int
 ) -> None:
+    width = tallies.size // (edges.size - 1)
     for part in prange(edges.size - 1):
-        replay_parts(
-            link, script, seed, edges[part:][:2], tallies[np.intp(part) * TALLY * len(script.ratio) :]
-        )
+        replay_parts(link, script, seed, edges[part:][:2], tallies[np.intp(part) * width :][:width])

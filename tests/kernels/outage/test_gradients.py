@@ -22,12 +22,16 @@ def outage_and_gradient(link, prior, stage, choice):
     return found.value, np.array([slope.x, slope.y, slope.ratio, found.d_log_snr])
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    ("model", "name"), [*((model, "ekf") for model in MODELS), ("taylor", "ukf"), ("taylor", "robust")]
+)
 @pytest.mark.parametrize("seed", range(40))
-def test_gradients_match_finite_differences(model, seed):
+def test_gradients_match_finite_differences(model, name, seed):
     rng = np.random.default_rng(seed)
     antennas, gain_law = rng.choice([1, 4, 16, 64, 256]), ["amplitude", "power"][seed % 2]
-    system = System(tx_antennas=antennas, azimuth_noise=0.2, range_noise=0.1, gain_law=gain_law, min_y=0)
+    system = System(
+        tx_antennas=antennas, azimuth_noise=0.2, range_noise=0.1, gain_law=gain_law, min_y=0, filter=name
+    )
     position = rng.normal(size=2) * 10 ** rng.uniform(0, 1.7) * [1, seed % 8 != 0]
     deviation = np.hypot(*position) / max(antennas, 8) * rng.uniform(0.02, 0.15 if model == "taylor" else 0.6)
     prior, covariance = (

@@ -1,0 +1,54 @@
+"""When a filter's covariance can be believed. docs/filters.md has the rule and its reasons."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import NDArray
+
+_MOST_BEND = 0.1
+_AXIS_CLEARANCE, _STATION_CLEARANCE = 3.5, 4.0  # standard deviations
+BLIND_SLOTS = 100  # of a growing error, before a warning
+_BLIND_ERROR = 0.1  # of the altitude; the station's own vertical hides less than this
+
+Floats = NDArray[np.float64]
+
+
+def _largest_variance(state_covariance: Floats) -> Floats:
+    xx, xy, yy = (state_covariance[..., i, j] for i, j in ((0, 0), (0, 2), (2, 2)))
+    return (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
+
+
+def _reaches_station(position: Floats, state_covariance: Floats) -> NDArray[np.bool_]:
+    return (position**2).sum(axis=-1) < _STATION_CLEARANCE**2 * _largest_variance(state_covariance)
+
+
+def trusted(position: Floats, state_covariance: Floats) -> NDArray[np.bool_]:
+    """Judge slots by their commanded positions and updated covariances.
+
+        bend = σt² / (2 r σr)
+
+    is how far the range circle leaves its tangent, for the variance σt² across the beam and the variance
+    σr² = |Λ| / σt² along it, given the position across.
+    """
+    (x, y), m = position.T, state_covariance
+    xx, xy, yy, r2 = m[:, 0, 0], m[:, 0, 2], m[:, 2, 2], x * x + y * y
+    across = (xx * y * y - 2 * xy * x * y + yy * x * x) / np.maximum(r2, 1e-300)
+    straight = across**3 <= 4 * _MOST_BEND**2 * r2 * (xx * yy - xy * xy)
+    return straight & (y * y >= _AXIS_CLEARANCE**2 * yy) & ~_reaches_station(position, m)
+
+
+def warn_if_blind(
+    position: Floats, earlier: Floats, latest: Floats, altitude: float, stacklevel: int
+) -> bool:
+    """Warn if the error reaches the station, and has grown in the `BLIND_SLOTS` between the covariances."""
+    deviation = np.sqrt(_largest_variance(latest))
+    floor = max(1.001 * np.sqrt(_largest_variance(earlier)), _BLIND_ERROR * abs(altitude))
+    blind = bool(_reaches_station(position, latest) and deviation > floor)
+    if blind:
+        warnings.warn(
+            f"the filter is blind: its position error of {deviation:.3g} m reaches the station and is still "
+            "growing, as the echo is too weak to place the UAV; sense more, or fly closer or off the axis",
+            RuntimeWarning,
+            stacklevel=stacklevel + 1,
+        )
+    return blind
