@@ -12,11 +12,11 @@ from scipy.special import ndtri
 
 from fastop import _arrays, _runner, _scalars
 from fastop._fields import declared
-from fastop._importance import fit_mixture, largest_weight
-from fastop._intervals import TAIL, clopper_pearson, clustered
 from fastop._options import MAX_SEED, MAX_TARGET_PAIRS, MAX_TRIALS, METHODS
 from fastop._results import Flight, Floats, Interrupted, OutageEstimate
 from fastop._runner import Job, Store, digest
+from fastop._sampling.importance import fit_mixture, largest_weight
+from fastop._sampling.intervals import TAIL, clopper_pearson, clustered
 from fastop._system import FIRST_FIELDS, System, link_of
 from fastop.kernels.simulation import flight as flight_kernels
 from fastop.kernels.simulation import trials as slot_kernels

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from fastop._options import STAGES
-from fastop._replays import count_to_resolve, worst_window
 from fastop._results import Flight, Floats
+from fastop._sampling.replays import count_to_resolve, worst_window
 from fastop._simulation import Realised
 from fastop.cli.printing import mean_probability, table
 from fastop.files.tables.reader import counted

@@ -3,8 +3,8 @@
 from typing import Any
 
 from fastop import _flight
-from fastop._replays import usual_count
 from fastop._results import Flight
+from fastop._sampling.replays import usual_count
 from fastop._simulation import Realised, realised
 from fastop.cli.progress import note, progress
 from fastop.files import Scenario, Track, read_track

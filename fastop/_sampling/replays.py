@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastop._intervals import clopper_pearson
 from fastop._results import Flight, Floats, OutageEstimate
+from fastop._sampling.intervals import clopper_pearson
 
 WINDOW = 200  # slots
 
