@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from fastop._fields import Setting, declared
-from fastop._scenario import Scenario
+from fastop._scenario import SETTINGS
 from fastop._system import System
 
 _BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -30,7 +30,9 @@ def _system() -> str:
 
 def _scenario() -> str:
     rows = []
-    for name, each in declared(Scenario).items():
+    for name, each in SETTINGS.items():
+        if each.table == "system":
+            continue
         flag = f"`{each.flag.spelt(name)}`" if each.flag else ""
         rows.append(
             [

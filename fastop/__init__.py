@@ -7,9 +7,11 @@ from fastop._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from fastop._flight import fly, follow
+    from fastop._lookahead import plan_flight
+    from fastop._mission import Mission
     from fastop._outage import gaussian_outside_ellipse, outage_probability, outage_snr, slot_outage
     from fastop._planning import plan_rates, plan_slot
-    from fastop._results import Flight, Interrupted, OutageEstimate, Plan
+    from fastop._results import Flight, FlightPlan, Interrupted, OutageEstimate, Plan
     from fastop._simulation import simulate_flight, simulate_slot
     from fastop._system import System
     from fastop._tracker import Tracker
@@ -17,7 +19,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Flight",
+    "FlightPlan",
     "Interrupted",
+    "Mission",
     "OutageEstimate",
     "Plan",
     "System",
@@ -29,6 +33,7 @@ __all__ = [
     "outage_probability",
     "outage_snr",
     "outage_snr_at",
+    "plan_flight",
     "plan_rates",
     "plan_slot",
     "simulate_flight",
@@ -36,26 +41,26 @@ __all__ = [
     "slot_outage",
 ]
 
-_TOPICS = (
-    "_system",
-    "_results",
-    "_outage",
-    "_planning",
-    "_flight",
-    "_simulation",
-    "_tracker",
-    "kernels.outage.pointwise",
-)
+_HOMES = {
+    "_flight": ("fly", "follow"),
+    "_lookahead": ("plan_flight",),
+    "_mission": ("Mission",),
+    "_outage": ("gaussian_outside_ellipse", "outage_probability", "outage_snr", "slot_outage"),
+    "_planning": ("plan_rates", "plan_slot"),
+    "_results": ("Flight", "FlightPlan", "Interrupted", "OutageEstimate", "Plan"),
+    "_simulation": ("simulate_flight", "simulate_slot"),
+    "_system": ("System",),
+    "_tracker": ("Tracker",),
+    "kernels.outage.pointwise": ("outage_at", "outage_snr_at"),
+}
 
 
 def __getattr__(name: str) -> Any:
     # Names load on first use, so that `fastop --help` does not wait for Numba.
-    if name in __all__:
-        for topic in _TOPICS:
-            found = getattr(import_module(f"fastop.{topic}"), name, None)
-            if found is not None:
-                globals()[name] = found
-                return found
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"fastop.{home}"), name)
+            return globals()[name]
     raise AttributeError(f"module 'fastop' has no attribute {name!r}")
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from fastop import _arrays, _scalars
 from fastop._fields import checked
+from fastop._mission import Mission, checked_mission
 from fastop._options import MAX_SLOTS
 from fastop._planning import NO_OUTAGE_VALUE
 from fastop._policies import Controller, Policy, controller_for
@@ -29,6 +31,15 @@ Progress = Callable[[int, int], None]  # done, total
 _checked = partial(checked, Scenario)
 
 
+def _after_planning(progress: Progress | None) -> Progress | None:
+    """Flying a route is the last part of the work."""
+    from fastop._lookahead import PLANNING_SHARE
+
+    return progress and (
+        lambda done, total: progress(total - int((1 - PLANNING_SHARE) * (total - done)), total)
+    )
+
+
 def _take_off(slots: int, start: Floats, covariance: Floats, seed: int) -> Log:
     rows = slots + 1
     log = Log(np.empty((rows, 4)), np.empty((rows, 4)), np.empty((rows, 16)), np.zeros((rows, 2), bool))
@@ -39,7 +50,7 @@ def _take_off(slots: int, start: Floats, covariance: Floats, seed: int) -> Log:
 
 def _run(
     link: Link,
-    controller: Controller,
+    controller_from: Callable[[Floats], Controller],
     altitude: Floats,
     progress: Progress | None,
     warm_up: bool,
@@ -48,12 +59,16 @@ def _run(
     _scalars.callback("progress", progress)
     slots, limit, seed = len(altitude), settings["outage_limit"], settings["seed"]
     log = _take_off(slots, settings["start"], settings["start_covariance"], seed)
+    controller = controller_from(log.estimate[0])
     decisions = np.empty(slots, [(name, float) for name in Decision._fields])
     approaching, seconds = np.zeros(slots, dtype=bool), np.empty(slots)
+
+    planned_route = settings["policy"] == "lookahead"
 
     def decide(slot: int, last_ratio: float) -> Decision:
         estimate, covariance = log.estimate[slot], log.covariance[slot]
         if decision := controller(slot, link, estimate, covariance, last_ratio):
+            approaching[slot] = planned_route and decision.y < link.min_y
             return decision
         approaching[slot] = True
         x, _, y, _ = estimate
@@ -130,14 +145,16 @@ def fly(
     model: str = Scenario.model,
     seed: int = Scenario.seed,
     goal: ArrayLike = Scenario.goal,
+    mission: Mission | None = None,
     progress: Progress | None = None,
 ) -> Flight:
     """Fly from the true state `start` [x, vx, y, vy], with the filter off by N(0, state_covariance).
 
-    `policy` is "capacity", "hover" (to `goal`), "pcrb", "azimuth", or a function of (system, estimate,
-    state_covariance) that returns the next position, or a `Plan` to set the sensing ratio too.
+    `policy` is "capacity", "hover" (to `goal`), "pcrb", "azimuth", "lookahead" (`plan_flight`, with any
+    `mission`), or a function of (system, estimate, state_covariance) that returns the next position, or a
+    `Plan` to set the sensing ratio too.
     The noise depends on the seed and the slot alone, so policies can be compared on the same noise.
-    `progress(done, total)` is called after each slot.
+    `progress(done, total)` is called as the work goes on, in slots.
     """
     link = link_of(system, model)
     settings = _settings(system, state_covariance, outage, model, seed)
@@ -147,10 +164,26 @@ def fly(
         getattr(policy, "__name__", "custom") if callable(policy) else _checked("policy", policy)
     )
     altitude = np.full(_checked("slots", slots), system.altitude)
-    controller = controller_for(
-        system, policy, solver, _arrays.known("goal", goal, (2,)), settings["outage_limit"]
-    )
-    return _run(link, controller, altitude, progress, not callable(policy), **settings)
+    place, limit = _arrays.known("goal", goal, (2,)), settings["outage_limit"]
+    settings["mission"] = checked_mission(mission)
+    if not callable(policy) and policy == "lookahead":
+        from fastop import _lookahead  # it loads much of SciPy
+
+        def follower(estimate: Floats) -> Controller:
+            task = _lookahead.task_of(
+                link, estimate, settings["start_covariance"], len(altitude), limit, mission
+            )
+            return _lookahead.route_follower(
+                task, settings["start"], _lookahead.reporting(progress, len(altitude))
+            )
+
+        return _run(link, follower, altitude, _after_planning(progress), False, **settings)
+    if mission is not None:
+        raise ValueError(
+            f"the policy {settings['policy']!r} would ignore the mission; use the policy 'lookahead'"
+        )
+    controller = controller_for(system, policy, solver, place, limit)
+    return _run(link, lambda _: controller, altitude, progress, not callable(policy), **settings)
 
 
 def _slot_times(system: System, time: Floats) -> Floats:
@@ -181,13 +214,15 @@ def follow(
     outage: float = Scenario.outage,
     model: str = Scenario.model,
     seed: int = Scenario.seed,
+    lookahead: bool = False,
     progress: Progress | None = None,
 ) -> Flight:
     """The link that a recorded flight would have had: plan only the sensing ratio and the targets.
 
     The track, `position` (n, 2) and optionally `height` (n,) above the station at `time` (n,) in seconds,
     is resampled linearly to slots as the commanded path. `max_speed` and `min_y` do not bind.
-    A slot exactly overhead has no azimuth, so it sends nothing.
+    A slot exactly overhead has no azimuth, so it sends nothing. With `lookahead`, the sensing ratios
+    are planned over the whole track, and otherwise each for its own slot.
     """
     link = link_of(system, model)._replace(max_snr=math.inf)
     settings = _settings(system, state_covariance, outage, model, seed)
@@ -201,10 +236,20 @@ def follow(
         altitude = np.interp(ends, clock, _arrays.known("height", height, clock.shape))
     start = np.column_stack([track[0], (path[0] - track[0]) / system.slot_duration]).ravel()
 
-    def controller(slot: int, link: Link, _: Floats, covariance: Floats, ratio: float) -> Decision:
-        x, y = path[slot].tolist()
-        return planner.plan_in_place(link, x, y, ratio, True, covariance, settings["outage_limit"])
+    settings |= {"policy": "follow", "solver": "direct", "start": start}
+    limit, ratios, converged = settings["outage_limit"], None, True
+    if _checked("lookahead", lookahead):
+        from fastop import _lookahead
 
-    return _run(
-        link, controller, altitude, progress, True, policy="follow", solver="direct", start=start, **settings
-    )
+        task = _lookahead.task_of(link, start, settings["start_covariance"], len(path), limit, None)
+        report, progress = _lookahead.reporting(progress, len(path)), _after_planning(progress)
+        ratios, converged = _lookahead.track_ratios(
+            replace(task, track=np.column_stack([path, altitude])), report
+        )
+
+    def controller(slot: int, link: Link, _: Floats, covariance: Floats, ratio: float) -> Decision:
+        (x, y), ratio = path[slot].tolist(), ratio if ratios is None else ratios.item(slot)
+        decision = planner.plan_in_place(link, x, y, ratio, ratios is None, covariance, limit)
+        return decision if converged else decision._replace(converged=False)
+
+    return _run(link, lambda _: controller, altitude, progress, True, **settings)

@@ -4,7 +4,7 @@ from fastop.kernels.outage import MODELS as MODELS
 from fastop.kernels.tracking import FILTERS as FILTERS
 
 SOLVERS = ("direct", "ao", "search", "grid")
-POLICIES = ("capacity", "hover", "pcrb", "azimuth")
+POLICIES = ("capacity", "hover", "pcrb", "azimuth", "lookahead")
 METHODS = ("plain", "importance")
 GAIN_LAWS = ("amplitude", "power")
 STAGES = ("prediction", "estimation")

@@ -1,14 +1,16 @@
 """What the interface returns. Pairs are ordered (prediction, estimation)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import MISSING, dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastop import _trust
+from fastop import _mission, _trust
 from fastop._fields import Check
+from fastop._mission import Mission
 from fastop._options import MAX_SEED, MODELS, STAGES, STATE
 from fastop._scalars import one_of, probability, text, whole_within
 from fastop._system import System
@@ -20,6 +22,7 @@ class Stored(NamedTuple):
     """How a field of `Flight` is saved, and checked when it is loaded."""
 
     check: Check | None = None  # for one value; the rest is for an array
+    encode: Callable[[Any], Any] = lambda value: value
     shape: tuple[int, ...] = ()  # of the whole, or of a slot's row
     per_slot: bool = False
     bounds: tuple[float, float] = (-math.inf, math.inf)
@@ -53,6 +56,17 @@ class Plan(NamedTuple):
     history: Floats  # best capacity after each iteration
 
 
+class FlightPlan(NamedTuple):
+    """The decisions for a whole flight, with a row for each slot."""
+
+    position: Floats  # (slots, 2) m
+    sensing_ratio: Floats
+    target_snr: Floats  # (slots, 2)
+    capacity: Floats  # bit/s/Hz
+    converged: bool
+    history: Floats  # best mean capacity after each iteration
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Flight:
     """One simulated flight: its settings, then arrays with one row per slot."""
@@ -65,6 +79,7 @@ class Flight:
     seed: int = _stored(whole_within(0, MAX_SEED))
     start: Floats = _stored(shape=(4,))  # the true state before the first slot
     start_covariance: Floats = _stored(shape=(4, 4))
+    mission: Mission | None = _stored(_mission.from_json, default=None, encode=_mission.to_json)
 
     position: Floats = _rows("", ("x", "y"))  # commanded
     altitude: Floats = _rows("altitude")

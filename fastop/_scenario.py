@@ -8,6 +8,7 @@ from typing import Any
 
 from fastop import _options, _scalars
 from fastop._fields import Flag, check_settings, declared, setting
+from fastop._mission import Mission, checked_mission
 from fastop._options import MAX_SEED, MAX_SLOTS, MODELS, POLICIES, SOLVERS, STATE
 from fastop._scalars import one_of, pair_from_text, vector, whole_within
 from fastop._system import System
@@ -115,6 +116,7 @@ class Scenario:
     """
 
     system: System = field(default_factory=System)
+    mission: Mission | None = None
 
     start: Vector = _flight((20.0, 0.0, 20.0, 0.0), _state, "The true state [x, vx, y, vy]")
     state_covariance: tuple[Vector, ...] = _flight(
@@ -180,6 +182,10 @@ class Scenario:
         None, _scalars.text, 'The columns of a track, such as "t(ms),-,lat,lon"', flag=Flag(_FLY, "ROLES")
     )
 
+    lookahead: bool = _track(
+        False, _boolean, "Plan the sensing ratios over the whole track", flag=Flag(_FLY, kind=bool)
+    )
+
     scope: str = _validate("slot", one_of(SCOPES), "What to simulate", flag=Flag(_VALIDATE, "|".join(SCOPES)))
     position: Vector = _validate(
         (0.0, 7.0),
@@ -223,14 +229,18 @@ class Scenario:
     def __post_init__(self) -> None:
         if not isinstance(self.system, System):
             raise TypeError(f"system must be a fastop.System, not {type(self.system).__name__}")
+        checked_mission(self.mission)
         check_settings(self)
 
 
-SETTINGS = declared(System) | declared(Scenario)
+SETTINGS = declared(System) | declared(Scenario) | declared(Mission)
 
 
 def with_changes(scenario: Scenario, changes: dict[str, Any]) -> Scenario:
-    """`dataclasses.replace`, for the system's fields too."""
-    own = {name: value for name, value in changes.items() if name not in declared(System)}
-    system = replace(scenario.system, **{name: changes[name] for name in changes if name not in own})
-    return replace(scenario, system=system, **own)
+    """`dataclasses.replace`, for the fields of the system and the mission too."""
+
+    def of(owner: type) -> dict[str, Any]:
+        return {name: value for name, value in changes.items() if name in declared(owner)}
+
+    mission = replace(scenario.mission or Mission(), **of(Mission)) if of(Mission) else scenario.mission
+    return replace(scenario, system=replace(scenario.system, **of(System)), mission=mission, **of(Scenario))

@@ -33,6 +33,10 @@ SECTIONS = [
         ],
     ),
     Section(
+        "A mission, per route. In place of the error: its mean capacity, in bit/s/Hz.",
+        [(f"route, {slots} slots", f"SLSQP, {slots}") for slots in (600, 1800)],
+    ),
+    Section(
         "Monte Carlo, per trial. Error: worst deviation from the reference counts, in standard errors.",
         [
             ("plain", "NumPy"),
@@ -55,7 +59,11 @@ def _figure(value: float) -> str:
 def _cells(name: str, measured: Measurement) -> tuple[str, str, str]:
     units = (("s", 1.0), ("ms", 1e-3), ("us", 1e-6))
     unit, size = next((each for each in units if measured.seconds >= each[1]), ("ns", 1e-9))
-    error = "-" if measured.error is None else f"{measured.error:.2g}"
+    error = (
+        "-"
+        if measured.error is None
+        else f"{measured.error:.{5 if name.startswith(('route', 'SLSQP')) else 2}g}"
+    )
     return name, f"{_figure(measured.seconds / size)} {unit}", error
 
 

@@ -1,6 +1,10 @@
 """Planning one slot, and whole flights."""
 
+import tracemalloc
+
 import numpy as np
+
+import fastop
 
 from .cases import load
 from .timing import PerItem, seconds_per_item, use_threads
@@ -58,3 +62,30 @@ class Flight:
 
     def time_fly(self, slots: int) -> None:
         weak_sensing_flight(slots)
+
+
+class Route:
+    """Planning a whole route and flying it."""
+
+    params = ([1000, 10_000],)
+    param_names = ("slots",)
+    rounds = 1
+    repeat = (2, 5, 5.0)
+
+    def setup(self, slots: int) -> None:
+        if not hasattr(fastop, "plan_flight"):
+            raise NotImplementedError("this commit plans one slot at a time")
+        use_threads(1)
+        weak_sensing_flight(300, policy="lookahead")
+
+    def time_fly(self, slots: int) -> None:
+        weak_sensing_flight(slots, policy="lookahead")
+
+    def track_bytes_per_slot(self, slots: int) -> float:
+        tracemalloc.start()
+        weak_sensing_flight(slots, policy="lookahead")
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak / slots
+
+    track_bytes_per_slot.unit = "bytes"

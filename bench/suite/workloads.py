@@ -94,11 +94,13 @@ def slot_trials(cases: list[Case], simulation: str, trials: int) -> Workload:
 
 
 def weak_sensing_flight(
-    slots: int, solver: str = "direct", model: str = "exact", **fields: Any
+    slots: int, solver: str = "direct", model: str = "exact", policy: str = "capacity", **fields: Any
 ) -> "fastop.Flight":
     """The weak-sensing flight of the paper's fifth experiment."""
     system = fastop.System(azimuth_noise=1, range_noise=1, process_noise=1e-5, **fields)
-    return fastop.fly(system, [20, 0, 20, 0], 1e-3 * np.eye(4), slots=slots, solver=solver, model=model)
+    return fastop.fly(
+        system, [20, 0, 20, 0], 1e-3 * np.eye(4), slots=slots, policy=policy, solver=solver, model=model
+    )
 
 
 def flight_trials(slots: int, trials: int, **fields: Any) -> Workload:

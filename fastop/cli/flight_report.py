@@ -13,6 +13,7 @@ from fastop._simulation import Realised
 from fastop.cli.printing import mean_probability, table
 from fastop.files.tables.reader import counted
 
+_WORTH_SAYING = 0.01  # bit/s/Hz
 _LOST_NEES = 40  # a consistent filter exceeds this once in 20 million slots
 
 
@@ -26,7 +27,10 @@ def description(flight: Flight) -> str:
 
 
 def summary(
-    flights: Mapping[str, Flight], exact: Mapping[str, Floats], replays: Mapping[str, Realised | None]
+    flights: Mapping[str, Flight],
+    exact: Mapping[str, Floats],
+    replays: Mapping[str, Realised | None],
+    hovering: tuple[Floats, float] | None,
 ) -> str:
     """One table with a column for each flight. `exact` has the exact OP of the plans made with taylor."""
     columns = [_figures(flight, exact.get(name), replays[name]) for name, flight in flights.items()]
@@ -37,6 +41,8 @@ def summary(
     lost = [line for flight in flights.values() if (line := _lost_track(flight))]
     name, first = next(iter(flights.items()))
     remarks = [_about_replays(first, replays[name]), *_untrusted(list(flights.values())), *lost, *excesses]
+    if hovering:
+        remarks += _below_hovering(flights["capacity"], *hovering)
     return "\n".join([f"Flew {description(first)}.", "", table(rows), "", *remarks])
 
 
@@ -68,6 +74,16 @@ def _untrusted(flights: list[Flight]) -> list[str]:
         *lines,
         f"There the {flights[0].system.filter.upper()} can be overconfident: outage can be many times the "
         "limit, and the UAV can be lost. Use --filter robust.",
+    ]
+
+
+def _below_hovering(flight: Flight, place: Floats, capacity: float) -> list[str]:
+    if flight.capacity.mean() > capacity - _WORTH_SAYING:
+        return []
+    return [
+        f"The capacity policy plans one slot at a time, and carried {flight.capacity.mean():.3f} bit/s/Hz "
+        f"where hovering at ({place[0]:z.1f}, {place[1]:z.1f}) would carry {capacity:.3f}. "
+        "Use --policy lookahead."
     ]
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from fastop import _flight
-from fastop._results import Flight
+from fastop._results import Flight, Floats
 from fastop._sampling.replays import usual_count
 from fastop._simulation import Realised, realised
 from fastop.cli.progress import note, progress
@@ -31,13 +31,29 @@ def replayed(scenario: Scenario, flight: Flight, flights: int) -> Realised | Non
         return realised(flight, trials, flight.seed, report)
 
 
+def hovering_instead(flight: Flight) -> tuple[Floats, float]:
+    """The best place to hover, and what flying there would have carried."""
+    from fastop import _lookahead
+
+    link, slots = flight.system.link(flight.model), len(flight.capacity)
+    task = _lookahead.task_of(link, flight.start, flight.start_covariance, slots, flight.outage_limit, None)
+    return _lookahead.hovering_capacity(task)
+
+
 def flight_of(scenario: Scenario, track: Track | None) -> Flight:
     system, covariance = scenario.system, scenario.state_covariance
     with progress("Following" if track else f"Flying {scenario.policy}", "slots") as report:
         shared: dict[str, Any] = {"outage": scenario.outage, "model": scenario.model, "seed": scenario.seed}
         if track:
             return _flight.follow(
-                system, track.time, track.position, covariance, height=track.height, progress=report, **shared
+                system,
+                track.time,
+                track.position,
+                covariance,
+                height=track.height,
+                lookahead=scenario.lookahead,
+                progress=report,
+                **shared,
             )
         return _flight.fly(
             system,
@@ -47,6 +63,7 @@ def flight_of(scenario: Scenario, track: Track | None) -> Flight:
             policy=scenario.policy,
             solver=scenario.solver,
             goal=scenario.goal,
+            mission=scenario.mission,
             progress=report,
             **shared,
         )

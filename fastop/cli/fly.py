@@ -24,7 +24,7 @@ def fly(
 ) -> None:
     """Plan and simulate a flight. Flags override the scenario."""
     from fastop.cli import flight_report, folder
-    from fastop.cli.flights import flight_of, replayed, track_of
+    from fastop.cli.flights import flight_of, hovering_instead, replayed, track_of
     from fastop.cli.formulas import flight_outage
     from fastop.files import save_flight
 
@@ -40,12 +40,19 @@ def fly(
 
     results = [*files, folder.FLIGHT_FIGURE]
     with folder.output_folder(out, settings, track, results=results, inputs=[scenario]) as stage:
-        flown = (flight_of(replace(settings, policy=name), track) for name in policies)
+        flown = (
+            flight_of(
+                replace(settings, policy=name, mission=settings.mission if name == "lookahead" else None),
+                track,
+            )
+            for name in policies
+        )
         flights = {flight.policy: flight for flight in flown}
         exact = {
             name: flight_outage(each, "exact") for name, each in flights.items() if each.model != "exact"
         }
         replays = {name: replayed(settings, each, len(flights)) for name, each in flights.items()}
+        hovering = hovering_instead(flights["capacity"]) if "capacity" in flights else None
         if stage:
             for file, name in files.items():
                 extra = _stage_columns("exact_outage", exact[name]) if exact else {}
@@ -55,7 +62,7 @@ def fly(
             flight_report.save_figure(
                 stage / folder.FLIGHT_FIGURE, flights, chosen, exact.get(chosen), replays[chosen]
             )
-    print(flight_report.summary(flights, exact, replays), flush=True)
+    print(flight_report.summary(flights, exact, replays, hovering), flush=True)
     note(f"Wrote {out}." if out else "Add --out DIR to save the flight and its figure.")
 
 
@@ -71,8 +78,14 @@ def _resolved(path: Path | None, changes: options.Changes) -> Scenario:
         changes.refuse(options.names_in("track"), "without a track; add --follow TRACK")
         if scenario.policy != "hover" and not scenario.compare:
             changes.note_unused(["goal"], "unless the policy is hover")
+        if scenario.policy != "capacity" and not scenario.compare:
+            changes.note_unused(["solver"], "unless the policy is capacity")
+        if scenario.mission and scenario.compare:
+            note("Only the lookahead policy flies the mission; the others are free of it.")
+        options.refuse_idle_mission(scenario)
         return scenario
     changes.refuse([*options.PATH_SETTINGS, "compare"], "with a track, which sets the path")
+    options.refuse_idle_mission(scenario)
     return replace(scenario, compare=False)
 
 

@@ -57,6 +57,13 @@ def names_in(*tables: str) -> list[str]:
     return [name for name, each in SETTINGS.items() if each.table in tables]
 
 
+def refuse_idle_mission(scenario: Scenario) -> None:
+    if scenario.mission and scenario.track:
+        raise ValueError("a [mission] cannot be used with a track, which sets the path")
+    if scenario.mission and scenario.policy != "lookahead":
+        raise ValueError(f"the policy {scenario.policy} would ignore the [mission]; use --policy lookahead")
+
+
 def _parameter(name: str, kind: Any, option: Any) -> inspect.Parameter:
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]

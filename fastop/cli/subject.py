@@ -13,9 +13,9 @@ from fastop.files import Scenario, load_flight, read_scenario
 from fastop.files.archives import ARCHIVE_SUFFIXES
 
 _SLOT_FLAGS = ("position", "sensing_ratio", "target_snr")
-_PLANNING_FLAGS = (*options.PATH_SETTINGS, "outage", "model", *options.names_in("track"))
+_PLANNING_FLAGS = (*options.PATH_SETTINGS, "outage", "model", *options.names_in("track", "mission"))
 _USUAL_TRIALS = {("slot", "plain"): 10**7, ("slot", "importance"): 10**6, ("flight", "plain"): 10**4}
-_NO_TRACK: dict[str, Any] = dict.fromkeys(options.names_in("track"))
+_NO_TRACK: dict[str, Any] = dict.fromkeys(options.names_in("track")) | {"lookahead": False}
 
 
 class Subject(NamedTuple):
@@ -67,6 +67,8 @@ def subject_of(source: Path | None, changes: options.Changes) -> Subject:
             changes.refuse(options.PATH_SETTINGS, "with a track, which sets the path")
         else:
             changes.refuse(options.names_in("track"), "without a track; add --set file=TRACK")
+        if not saved:
+            options.refuse_idle_mission(scenario)
     trials = scenario.trials or _USUAL_TRIALS[scenario.scope, scenario.method]
     return Subject(replace(scenario, trials=trials), trials, flight, file)
 
@@ -94,6 +96,7 @@ def _describing(flight: Flight, scenario: Scenario) -> Scenario:
         "slots": len(flight.capacity),
         "outage": flight.outage_limit,
         "model": flight.model,
+        "mission": flight.mission,
     }
     if flight.policy in POLICIES and flight.solver in SOLVERS:
         settings |= {"policy": flight.policy, "solver": flight.solver}

@@ -85,7 +85,7 @@ def _flight_arrays(flight: Flight) -> dict[str, Any]:
     system = {f"system_{name}": getattr(flight.system, name) for name in declared(System)}
     return (
         system
-        | {name: getattr(flight, name) for name in _STORED}
+        | {name: each.encode(getattr(flight, name)) for name, each in _STORED.items()}
         | {"time": flight.time, "trusted": flight.trusted}
     )
 

@@ -50,9 +50,9 @@ def write_scenario(path: PathLike, scenario: Scenario) -> None:
     path = Path(path)
     folder, lines = path.absolute().parent, [f"format_version = {SCENARIO.version}"]
     for table in _TABLES:
-        owner, entries = scenario.system if table == "system" else scenario, []
+        owner, entries = {"system": scenario.system, "mission": scenario.mission}.get(table, scenario), []
         for name, each in SETTINGS.items():
-            if each.table == table and (value := getattr(owner, name)) is not None:
+            if each.table == table and (value := getattr(owner, name, None)) is not None:
                 if isinstance(value, Path):
                     value = (value.relative_to(folder) if value.is_relative_to(folder) else value).as_posix()
                 entries.append(f"{each.key or name} = {_toml(value)}")
@@ -174,10 +174,10 @@ def _syntax_hint(text: str, message: str) -> str:
     return f": {line[:80]!r}{hint}" if line else ""
 
 
-def _toml(value: Any) -> str:
+def _toml(value: Any, nested: bool = False) -> str:
     if isinstance(value, tuple):
-        if isinstance(value[0], tuple):
-            return "[\n" + "".join(f"    {_toml(row)},\n" for row in value) + "]"
-        return f"[{', '.join(map(_toml, value))}]"
+        if value and isinstance(value[0], tuple) and not nested:
+            return "[\n" + "".join(f"    {_toml(row, True)},\n" for row in value) + "]"
+        return f"[{', '.join(_toml(each, True) for each in value)}]"
     # JSON spells strings, booleans and finite numbers as TOML does.
     return json.dumps(value, ensure_ascii=False)

@@ -1,11 +1,14 @@
 """Paths and per-slot values of one flight, or of several side by side."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, Polygon
 
+from fastop._mission import Mission, is_disc
 from fastop._results import Flight, Floats
 from fastop.plots._style import (
     GUIDE,
@@ -42,8 +45,38 @@ def _binding_min_y(flight: Flight) -> bool:
     return flight.policy != "follow" and lowest < system.min_y + system.max_speed * system.slot_duration
 
 
+def _draw_mission(ax: Axes, mission: Mission) -> Legend:
+    entries = Legend()
+    look: dict[str, Any] = {"facecolor": "#EEEEEE", "edgecolor": GUIDE, "hatch": "//", "linewidth": 0.8}
+    zones = [
+        Circle((zone[0], zone[1]), zone[2], **look) if is_disc(zone) else Polygon(zone, **look)
+        for zone in map(np.array, mission.no_fly)
+    ]
+    for zone in zones:
+        ax.add_patch(zone)
+    entries += [(zone, "no-fly zone") for zone in zones[:1]]
+    for number, waypoint in enumerate(mission.waypoints, start=1):
+        ax.add_patch(
+            Circle(
+                (waypoint[0], waypoint[1]), mission.waypoint_radius, fill=False, color=GUIDE, linewidth=0.8
+            )
+        )
+        ax.annotate(
+            str(number), (waypoint[0], waypoint[1]), (5, 5), textcoords="offset points", fontsize="small"
+        )
+    if mission.waypoints:
+        entries.append(
+            (ax.plot(*np.transpose(mission.waypoints), "x", color="black", zorder=3)[0], "waypoint")
+        )
+    if mission.end:
+        entries.append(
+            (ax.plot(*mission.end, "*", color="black", markersize=13, fillstyle="none")[0], "mission's end")
+        )
+    return entries
+
+
 def plot_path(flights: Flights, *, ax: Axes | None = None) -> Axes:
-    """The commanded paths from above, with the station, and the line y = min_y if a flight reaches it."""
+    """The commanded paths from above, with the station, any mission, and y = min_y if that is reached."""
     named, entries = _by_label(flights), Legend()
     ax = prepared(ax, "x (m)", "y (m)")
     for index, (label, flight) in enumerate(named.items()):
@@ -59,6 +92,8 @@ def plot_path(flights: Flights, *, ax: Axes | None = None) -> Axes:
         (Line2D([], [], linestyle="", marker="s", color=GUIDE), "end"),
         (ax.plot(0, 0, "^", color="black", markersize=8, zorder=2.5)[0], "station"),
     ]
+    for mission in dict.fromkeys(flight.mission for flight in named.values() if flight.mission):
+        entries += [entry for entry in _draw_mission(ax, mission) if entry[1] not in dict(entries).values()]
     for min_y in sorted({flight.system.min_y for flight in named.values() if _binding_min_y(flight)}):
         entries.append((ax.axhline(min_y, color=GUIDE, linewidth=0.8, zorder=1.5), f"y₀ = {min_y:g} m"))
     ax.set_aspect("equal", adjustable="datalim")

@@ -15,7 +15,7 @@ from fastop._results import Floats
 # Okabe and Ito's colour-blind-safe set, without its yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 # Dashes tell series apart in greyscale too, and show a line that lies on another.
-DASHES = ("-", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (1, 1.2)))
+DASHES = ("-", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (1, 1.2)), (0, (4, 1.2, 1, 1.2, 1, 1.2)))
 GUIDE = "#555555"
 TIME_LABEL = "Time (s)"
 RATIO_LABEL = "Sensing ratio, w"

@@ -114,7 +114,7 @@ def test_a_slot_without_an_exact_value_costs_nothing_else(cli, columns, monkeypa
 
 def test_compare_flies_every_policy_on_the_same_noise(cli):
     summary = cli("fly --compare --policy hover --model taylor --slots 8 --seed 5 --out run").out
-    assert row(summary, "Policy") == ["capacity", "hover", "pcrb", "azimuth"]
+    assert row(summary, "Policy") == ["capacity", "hover", "pcrb", "azimuth", "lookahead"]
     for policy, shown in zip(row(summary, "Policy"), row(summary, "Capacity, last slot"), strict=True):
         saved = load_flight("run/flight.npz" if policy == "hover" else f"run/flight-{policy}.npz")
         alone = fastop.fly(
@@ -200,3 +200,27 @@ def test_untrusted_slots_are_counted_with_their_remedy(cli):
     assert "Use --filter robust" in summary
     assert "Use --filter" not in cli("fly --follow pass.csv --replays 0 --filter robust").out
     assert "untrusted in" not in cli("fly --slots 5 --replays 0").out
+
+
+def test_says_when_hovering_would_carry_more(cli):
+    Path("plain.toml").write_text("[flight]\nreplays = 0\n")
+    summary = cli("fly plain.toml").out
+    x, y, capacity = map(
+        float,
+        re.search(r"hovering at \((.*), (.*)\) would carry (\S+)\. Use --policy look", summary).groups(),
+    )
+    hover = fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3 * np.eye(4), policy="hover", goal=(x, y))
+    assert capacity == pytest.approx(hover.capacity.mean(), abs=3e-3)
+    assert "hovering" not in cli("fly plain.toml --slots 100").out
+
+
+def test_a_mission_is_flown_saved_and_validated(cli, refused):
+    Path("trip.toml").write_text("[flight]\nslots = 60\n[mission]\nend = [30, 20]\nno_fly = [[25, 19, 2]]\n")
+    assert "would ignore the [mission]" in refused("fly trip.toml")
+    assert "would ignore the [mission]" in refused("validate trip.toml --scope flight")
+    assert "out of reach" in refused("fly trip.toml --policy lookahead --set end=300,20 --out run")
+    cli("fly trip.toml --policy lookahead --replays 0 --mat --out run")
+    mission = fastop.Mission(end=(30, 20), no_fly=[(25, 19, 2)])
+    assert load_flight("run/flight.mat").mission == read_scenario("run/scenario.toml").mission == mission
+    assert load_flight("run/flight.npz").position[-1].tolist() == [30, 20]
+    assert "Policy lookahead" in cli("validate run --trials 256").out

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fastop import System
+from fastop import Mission, System
 from fastop.files import Scenario, read_scenario, read_track, write_scenario
 
 DATA = Path(__file__).parent / "data"
@@ -52,9 +52,15 @@ def read(tmp_path):
 
 
 def test_every_field_round_trips(tmp_path):
-    unusual = unusual_scenario(tmp_path)
+    mission = Mission((1, 2), [(3, 4)], 2, [(9, 9, 1), [(5, 5), (6, 5), (5, 6)]], 4)
+    unusual = replace(unusual_scenario(tmp_path), mission=mission, replays=5, lookahead=True)
     assert all(getattr(unusual, each.name) != getattr(Scenario(), each.name) for each in fields(Scenario))
-    for scenario in (Scenario(), replace(unusual, track=tmp_path.parent / "far.csv"), unusual):
+    for scenario in (
+        Scenario(),
+        Scenario(mission=Mission()),
+        replace(unusual, track=tmp_path.parent / "far.csv"),
+        unusual,
+    ):
         write_scenario(tmp_path / "case.toml", scenario)
         assert read_scenario(tmp_path / "case.toml") == scenario
     written = tomllib.loads((tmp_path / "case.toml").read_text(encoding="utf-8"))

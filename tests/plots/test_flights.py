@@ -1,11 +1,13 @@
 import io
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+import fastop
 from fastop import plots
 
 FLIGHT_PLOTS = [plots.plot_path, plots.plot_capacity, plots.plot_tracking_error, plots.plot_sensing_ratio]
@@ -84,3 +86,12 @@ assert dict(dict.items(matplotlib.rcParams)) == before
 assert not {"matplotlib.pyplot", "numba"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_the_path_shows_the_mission():
+    mission = fastop.Mission((9, 9), [(4, 5), (6, 7)], 0.5, [(2, 9, 1), [(8, 2), (9, 2), (9, 3)]])
+    flight = fastop.fly(fastop.System(), [3, 0, 3, 0], 1e-3 * np.eye(4), slots=2, policy="hover")
+    ax = plots.plot_path({"a": replace(flight, mission=mission), "b": replace(flight, mission=mission)})
+    assert [getattr(patch, "radius", None) for patch in ax.patches] == [1, None, 0.5, 0.5]
+    assert [(text.get_text(), text.xy) for text in ax.texts] == [("1", (4, 5)), ("2", (6, 7))]
+    assert {"no-fly zone", "waypoint", "mission's end"} < {text.get_text() for text in ax.get_legend().texts}

@@ -41,7 +41,14 @@ def _turning(m: Covariance) -> tuple[float, float, float]:
 
 
 @inlined
-def _cartesian(spot: Spot, d_range: float, d_angle: float, d_ratio: float) -> Slope:
+def per_turn(m: Covariance, slopes: tuple[float, float, float]) -> float:
+    """The change that makes in a quantity with these slopes in m's three entries."""
+    da, db, dc = _turning(m)
+    return slopes[0] * da + slopes[1] * db + slopes[2] * dc
+
+
+@inlined
+def cartesian(spot: Spot, d_range: float, d_angle: float, d_ratio: float) -> Slope:
     across = d_angle / spot.range
     return Slope(d_range * spot.cos - across * spot.sin, d_range * spot.sin + across * spot.cos, d_ratio)
 
@@ -49,10 +56,8 @@ def _cartesian(spot: Spot, d_range: float, d_angle: float, d_ratio: float) -> Sl
 @inlined
 def prediction_slope(predicted: Spot, found: Outage) -> Slope:
     """The gradient of the prediction OP at a fixed target."""
-    da, db, dc = _turning(predicted.error)
-    return _cartesian(
-        predicted, found.d_range, found.d_angle + found.d_a * da + found.d_b * db + found.d_c * dc, 0.0
-    )
+    d_angle = found.d_angle + per_turn(predicted.error, (found.d_a, found.d_b, found.d_c))
+    return cartesian(predicted, found.d_range, d_angle, 0.0)
 
 
 @inlined
@@ -76,5 +81,5 @@ def estimation_slope(link: Link, predicted: Spot, ratio: float, found: Outage) -
     growth = (gained.along * da + 2 * gained.cross * db + gained.across * dc) * shrink
     d_angle = found.d_angle + kept * found.d_a * da + shrink * (d_a * da + d_b * db + d_c * dc)
     d_angle -= growth * (d_a * a + d_b * b + d_c * c)
-    d_angle += sensed.d_angle + sensed.d_a * da + sensed.d_b * db + sensed.d_c * dc
-    return _cartesian(predicted, found.d_range + sensed.d_range, d_angle, sensed.d_ratio)
+    d_angle += sensed.d_angle + per_turn(prior, (sensed.d_a, sensed.d_b, sensed.d_c))
+    return cartesian(predicted, found.d_range + sensed.d_range, d_angle, sensed.d_ratio)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from fastop.kernels.compiler.intrinsics import larger, scratch, smaller, sqrt
+from fastop.kernels.compiler.intrinsics import Pair, larger, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import Covariance
 from fastop.kernels.outage import models, stages
@@ -88,14 +88,21 @@ def cold_point(x: float, y: float, ratio: float) -> Point:
 
 
 @inlined
-def _rate(link: Link, spot: Spot, target: Target, outage_slope: Slope) -> Rate:
+def capped_rate(link: Link, spot: Spot, target: Target) -> Pair:
+    """The target within its cap, and how many bit/s/Hz its rate changes per unit of OP at a fixed target.
+
+    By the implicit function theorem, along OP = ε, d log γ = −dOP / (∂OP/∂log γ).
+    """
     snr = 0.0 if spot.range <= OVERHEAD else smaller(target.snr, link.max_snr)
-    # The implicit function theorem: along OP = ε, d log γ = −∇OP / (∂OP/∂log γ).
     scale = -_LOG2_E * snr / ((1 + snr) * target.outage.d_log_snr)
-    if not (0 < snr < link.max_snr and math.isfinite(scale)):
-        return Rate(bits(snr), Slope(0.0, 0.0, 0.0), snr, target.bias)
-    x, y, ratio = outage_slope
-    return Rate(bits(snr), Slope(scale * x, scale * y, scale * ratio), snr, target.bias)
+    return snr, scale if 0 < snr < link.max_snr and math.isfinite(scale) else 0.0
+
+
+@inlined
+def _rate(link: Link, spot: Spot, target: Target, outage_slope: Slope) -> Rate:
+    (snr, scale), (x, y, ratio) = capped_rate(link, spot, target), outage_slope
+    slope = Slope(scale * x, scale * y, scale * ratio) if scale else Slope(0.0, 0.0, 0.0)
+    return Rate(bits(snr), slope, snr, target.bias)
 
 
 @inlined

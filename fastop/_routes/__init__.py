@@ -1,0 +1,1 @@
+"""Whole routes: seed a few, climb each by successive convex approximation, and keep the best."""

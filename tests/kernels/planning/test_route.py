@@ -1,0 +1,122 @@
+"""The kernels under `plan_flight`, each against something independent."""
+
+import numpy as np
+import pytest
+from numba import njit
+from scipy.optimize import minimize
+
+from fastop import Mission, System
+from fastop._routes.curve import Curve, half_planes
+from fastop._routes.objective import Objective
+from fastop._routes.task import Task, zones_of
+from fastop.kernels.numerics.matrices import covariance_of
+from fastop.kernels.planning import projection, zones
+from tests.cases import rotated
+
+
+@pytest.mark.parametrize(("model", "name"), [("exact", "ekf"), ("exact", "robust"), ("taylor", "ukf")])
+@pytest.mark.parametrize(
+    ("centre", "noise", "laps"), [((6, 2), 0.7, 1), ((-2, 1), 0.1, 2), ((60, 90), 0.3, 1)]
+)
+def test_the_gradient_matches_finite_differences(model, name, centre, noise, laps):
+    rng, slots = np.random.default_rng(0), 24
+    system = System(
+        tx_antennas=16, azimuth_noise=noise, range_noise=noise, process_noise=(0.1, 0.3), filter=name
+    )
+    root = 0.04 * rng.normal(size=(4, 4))
+    task = Task(
+        system.link(model),
+        1e-2,
+        slots,
+        np.zeros(2),
+        np.zeros(2),
+        (root @ root.T).ravel(),
+        Mission(),
+        laps=laps,
+    )
+    route = np.column_stack([centre + 0.3 * rng.normal(size=(slots, 2)), rng.uniform(0.3, 0.9, slots)])
+    objective = Objective(task, 2)
+
+    def value(route):
+        return objective(route[:, :2], route[:, 2])
+
+    for _ in range(3):  # lets the warm starts settle
+        value(route)
+    gradient = objective.gradient()
+    for direction in (
+        3e-4 * rng.normal(size=(8, slots, 3)) * rng.permutation(np.eye(3)[np.arange(8) % 3])[:, None]
+    ):
+        expected = (value(route + direction) - value(route - direction)) / 2
+        assert (gradient * direction).sum() == pytest.approx(
+            expected, abs=5e-3 * np.linalg.norm(gradient * direction)
+        )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_projection_matches_scipy(seed):
+    rng, curve = np.random.default_rng(seed), Curve([0, 1, 3, 8, 12, 20, 24, 30], 2)
+    rows = np.vstack(
+        [
+            curve.speed_limits(np.full(30, 0.6)),
+            curve.acceleration_limits(0.1),
+            half_planes(np.arange(curve.size), (0, 1), -1.0),
+            curve.passing([14], np.array([[2.0, 1.0]]), 0.5),
+        ]
+    )
+    size = 2 * curve.size + 4
+    start, metric, gradient = 3 * rng.normal(size=size), rng.uniform(0.5, 2, size), rng.normal(size=size)
+    start[:2], metric[:2], metric[-4:] = 0, np.inf, np.inf
+    found, free = np.empty(size), np.isfinite(metric)
+    work = projection.Workspace(
+        np.empty((len(rows), projection.WORK)), np.empty((size, projection.BAND)), np.empty(size)
+    )
+    assert projection.minimise(projection.Projection(start, gradient, metric, rows), 0.2, 1e-9, work, found)
+
+    def cost(x):
+        return 0.5 * metric[free] @ (x - start[free]) ** 2 - gradient[free] @ (x - start[free])
+
+    def slack(x):
+        route = np.vstack([[0, 0], curve.basis @ np.r_[0, 0, x].reshape(-1, 2)])
+        steps = np.diff(route, axis=0)
+        limits = [0.6 - np.hypot(*steps.T), 0.1 - np.hypot(*np.diff(steps, axis=0).T), route[:, 1] + 1]
+        return np.r_[*limits, 0.5 - np.hypot(*(route[15] - [2, 1]))]
+
+    def knot_slack(x):
+        knots, first = np.r_[0, 0, x, 0, 0, 0, 0].reshape(-1, 2), rows[:, projection.KNOT].astype(int)
+        u = sum(rows[:, projection.BLEND + k, None] * knots[first + k] for k in range(3)) - rows[:, 4:6]
+        return (
+            rows[:, projection.BOUND]
+            - 0.5 * rows[:, projection.CURVATURE] * (u * u).sum(1)
+            - (rows[:, 7:9] * u).sum(1)
+        )
+
+    best = minimize(cost, found[free], method="SLSQP", constraints={"type": "ineq", "fun": knot_slack})
+    assert slack(found[free]).min() >= 0
+    assert (found[~free] == start[~free]).all()
+    assert cost(found[free]) - best.fun < 0.05 * abs(best.fun)  # it stops within that share of its gain
+
+
+@njit
+def deviations(shapes, x, y, error):
+    return zones.clearance(shapes, 0, x, y, covariance_of(error[0, 0], error[0, 1], error[1, 1])).deviations
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_clearance_is_the_mahalanobis_distance_to_the_zone(seed):
+    rng, turns = np.random.default_rng(seed), np.linspace(0, 1, 30001)[:, None]
+    error, corners = (
+        rotated(10 ** rng.uniform(-1, 0.5, 2), rng.uniform(0, 3)),
+        [(0, 0), (1, 3), (4, 2), (3, -1)],
+    )
+    edges = {
+        (2, 1, 2.5): (2, 1) + 2.5 * np.hstack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)]),
+        tuple(corners): np.vstack(
+            [a + turns * np.subtract(b, a) for a, b in zip(corners, np.roll(corners, 1, 0), strict=True)]
+        ),
+    }
+    angle = rng.uniform(0, 7)
+    point = (2, 1) + rng.uniform(3, 9) * np.array([np.cos(angle), np.sin(angle)])
+    for zone, edge in edges.items():
+        nearest = np.sqrt(((edge - point) @ np.linalg.inv(error) * (edge - point)).sum(axis=1).min())
+        assert deviations(zones_of((zone,), 0.01), *point, error) == pytest.approx(nearest, rel=1e-4)
+        assert deviations(zones_of((zone,), 0.01), 2.0, 1.1, error) < 0
