@@ -34,13 +34,17 @@ def _counted(outages: Floats, trials: int) -> OutageEstimate:
 
 
 def _weighted(sums: Floats, trials: int, mixture: Floats, targets: Floats) -> OutageEstimate:
-    """Weighted rates with normal intervals; with no outage, the bound that the largest weight allows."""
+    """Weighted rates with normal intervals; where all trials agree, the bound the largest weight allows."""
     outages, total, squares = np.moveaxis(sums, -1, 0)
-    counted, rate = _counted(outages, trials), total / trials
+    rate = total / trials
     error = np.sqrt(np.maximum(squares / trials - rate**2, 0) / max(trials - 1, 1))
+    rate = np.minimum(rate, 1)  # the weights sum to the trials only on average
     interval = rate[..., None] + ndtri([TAIL, 1 - TAIL]) * error[..., None]
-    interval = np.where((squares > 0)[..., None], interval, counted.interval * [0, largest_weight(mixture)])
     effective = np.divide(total**2, squares, out=np.zeros_like(total), where=squares > 0)
+    unseen = clopper_pearson(0, trials)[1] * largest_weight(mixture)
+    never, always = squares == 0, outages == trials
+    interval[never] = 0, unseen
+    rate[always], error[always], interval[always], effective[always] = 1, 0, (1 - unseen, 1), trials
     weak = (effective < _FEWEST_EFFECTIVE) & (targets > 0)
     if weak.any():
         index = [int(i) for i in np.argwhere(weak)[0]]
@@ -51,7 +55,7 @@ def _weighted(sums: Floats, trials: int, mixture: Floats, targets: Floats) -> Ou
             RuntimeWarning,
             stacklevel=3,
         )
-    return OutageEstimate(rate, interval.clip(0, 1), counted.outages, trials, error)
+    return OutageEstimate(rate, interval.clip(0, 1), outages.astype(np.int64), trials, error)
 
 
 def _identity(system: System) -> dict[str, Any]:

@@ -165,3 +165,17 @@ def test_the_interval_of_a_flights_mean_allows_for_correlated_slots():
     # Narrower than if all slots failed together, and far wider than if they were independent.
     width = np.diff(intervals).mean() / (2 * 1.96 * np.sqrt(truth.mean() / 2048))
     assert 3 / np.sqrt(150) < width < 0.8
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_weighted_estimates_stay_probabilities_up_to_certain_outage(seed):
+    slot = System(), [3, 7], 0.01 * np.eye(4), 0.5
+    peak = slot[0].snr_scale * slot[0].tx_antennas / slot[0].altitude ** 2
+    targets = np.linspace(0.95, 1.01, 200).repeat(2).reshape(-1, 2) * peak
+    found = simulate_slot(*slot, targets, trials=20_000, seed=seed, method="importance")
+    low, high = np.moveaxis(found.interval, -1, 0)
+    assert (np.diff([0 * low, low, found.probability, high, 0 * low + 1], axis=0) >= 0).all()
+    assert (low < high).all()
+    assert_array_equal(found.probability[-1], 1)
+    assert_array_equal(found.standard_error[-1], 0)
+    assert (low[-1] > 0.99).all()
