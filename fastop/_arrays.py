@@ -1,27 +1,36 @@
 """Turn array-likes into the one array type that kernels take, and explain what is wrong with them."""
 
+import sys
+from collections.abc import Sequence
+from functools import reduce
+from operator import iadd
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastop._results import Floats
-from fastop._scalars import DECIBEL_HINT
+from fastop._scalars import DECIBEL_HINT, refuse_unit
 from fastop.kernels.numerics.matrices import ASYMMETRY
 from fastop.kernels.radio.spot import OVERHEAD
 
 Shape = tuple[int, ...]
 _FLOAT = np.dtype(np.float64)
+_PLAIN = frozenset({float, int, np.float64})
+_NESTS = frozenset({list, tuple})
+_MOST_AXES = 64  # NumPy's limit
 
 
 def floats(name: str, value: ArrayLike) -> Floats:
     """A native, aligned, writable, C-ordered float64 array: any other would compile a kernel again."""
     if type(value) is np.ndarray and value.dtype is _FLOAT and value.flags.carray:
         return value
-    if isinstance(value, np.ma.MaskedArray):
-        value = np.ma.filled(value.astype(float), np.nan)
+    if type(value) in _PLAIN:
+        return np.array(value, dtype=_FLOAT)
+    if type(value) in _NESTS and (plain := _from_plain_lists(value)) is not None:
+        return plain
     try:
-        array = np.asarray(value)
+        array = bare(name, value)
         if array.dtype.kind in "fiu" or (array.dtype.kind == "O" and all(map(_is_number, array.flat))):
             return np.array(array, dtype=_FLOAT, order="C")
     except ValueError:
@@ -29,8 +38,58 @@ def floats(name: str, value: ArrayLike) -> Floats:
     raise TypeError(f"{name} must hold real numbers, not {array.dtype.name if array.ndim else repr(value)}")
 
 
+def _from_plain_lists(cells: Any) -> Floats | None:
+    """Evenly nested lists of plain numbers, else None. Knowing the shape pays for the look at each type."""
+    shape = [len(cells)]
+    while not _PLAIN.issuperset(map(type, cells)):
+        if len(shape) == _MOST_AXES or not _NESTS.issuperset(map(type, cells)):
+            return None
+        if len(set(map(len, cells))) > 1:
+            return None
+        shape.append(len(cells[0]))
+        cells = reduce(iadd, cells, [])
+    array = np.fromiter(cells, _FLOAT, len(cells))
+    return array.reshape(shape) if len(shape) > 1 else array
+
+
 def _is_number(value: Any) -> bool:
     return hasattr(value, "__float__") and not isinstance(value, str | complex)
+
+
+def bare(name: str, value: Any) -> np.ndarray:
+    """`np.asarray`, but a unit is refused, and a masked value or pandas' NA becomes NaN."""
+    _refuse_nested_units(name, value)
+    if isinstance(value, np.ma.MaskedArray):
+        return np.ma.filled(value.astype(float), np.nan)
+    array = np.asarray(value)
+    if array.dtype.kind != "O":
+        return array
+    cells = array.ravel().tolist()
+    _refuse_nested_units(name, cells)
+    if pandas := sys.modules.get("pandas"):  # without it there is no NA, and it is slow to load
+        missing = np.array([cell is pandas.NA for cell in cells], dtype=bool)
+        return np.where(missing.reshape(array.shape), np.nan, array)
+    return array
+
+
+def _refuse_nested_units(name: str, value: Any, depth: int = 0) -> None:
+    """Look for a quantity in nested lists and in a table's columns."""
+    if type(value) is np.ndarray and value.dtype.kind != "O":
+        return
+    if depth > _MOST_AXES:
+        raise ValueError(f"{name} is nested too deeply")
+    if type(value) not in _NESTS:
+        refuse_unit(name, value)
+    parts: Any = ()
+    if isinstance(value, Sequence) and not isinstance(value, str | bytes | memoryview):
+        parts = value
+    elif isinstance(value, np.ndarray) and value.dtype.kind == "O":
+        parts = np.asarray(value).flat
+    elif hasattr(type(value), "iloc") and getattr(value, "ndim", None) == 2:
+        parts = (column for _, column in value.items())
+    for part in parts:
+        if type(part) not in _PLAIN:
+            _refuse_nested_units(name, part, depth + 1)
 
 
 def shaped(name: str, value: ArrayLike, shape: Shape) -> Floats:

@@ -9,10 +9,37 @@ from typing import Any
 DECIBEL_HINT = "if it is in dB, convert it with 10 ** (dB / 10)"
 
 
+def _unit_of(value: Any) -> str:
+    """The unit of a quantity, as Astropy, Pint and unyt have them. Empty for a pure number."""
+    if hasattr(type(value), "dims"):  # xarray wraps a quantity
+        value = getattr(value, "data", None)
+    elif hasattr(type(value), "iloc"):  # and so can a pandas column
+        value = getattr(value, "values", None)
+    for holder in value, getattr(value, "dtype", None):
+        for attribute in "unit", "units":
+            # Ask the class first: a table answers to the names of its columns too.
+            unit = getattr(holder, attribute, None) if hasattr(type(holder), attribute) else None
+            if unit is not None and not isinstance(unit, str):  # text is the resolution of a pandas clock
+                return "" if str(unit) == "dimensionless" else str(unit)
+    return ""
+
+
+def refuse_unit(name: str, value: Any) -> None:
+    """NumPy would drop the unit, and read 300 cm as 300 m."""
+    if unit := _unit_of(value):
+        raise TypeError(
+            f"{name} has units ({unit}), but fastop takes plain numbers in SI units, with powers and SNRs "
+            'linear: convert it first, as in q.to_value("m") with Astropy or q.m_as("m") with Pint; '
+            f"{DECIBEL_HINT}"
+        )
+
+
 def real(name: str, value: Any) -> float:
     """A finite float."""
-    if getattr(value, "ndim", None) == 0:
-        value = value.item()
+    if type(value) not in (float, int):
+        refuse_unit(name, value)
+        if getattr(value, "ndim", None) == 0:
+            value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be one real number, not {value!r}")
     try:
@@ -91,13 +118,15 @@ def text(name: str, value: Any) -> str:
 
 
 def is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+    """False for an array with a unit, whose elements may come without it."""
+    return isinstance(value, list | tuple) or (getattr(value, "ndim", 0) > 0 and not _unit_of(value))
 
 
 def vector(*parts: str) -> Callable[[str, Any], tuple[float, ...]]:
     """The check for one finite number for each of these parts."""
 
     def check(name: str, value: Any) -> tuple[float, ...]:
+        refuse_unit(name, value)
         if not is_list(value) or len(value) != len(parts):
             raise ValueError(f"{name} must be {len(parts)} numbers [{', '.join(parts)}], not {value!r}")
         return tuple(real(f"{name}[{index}]", each) for index, each in enumerate(value))

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 from numpy.typing import ArrayLike
 
+from fastop import _arrays
 from fastop._results import Floats
 
 # Okabe and Ito's colour-blind-safe set, without its yellow, which is faint on white.
@@ -75,10 +76,15 @@ def add_legend(ax: Axes, entries: Legend, **changes: Any) -> None:
 
 def numbers(name: str, value: ArrayLike, shape: Shape) -> Floats:
     """An array of floats with this shape, where None stands for any length but 0."""
+    problem = f"{name} must be an array of real numbers"
     try:
-        array = np.asarray(value, dtype=float)
+        given = _arrays.bare(name, value)  # its TypeError explains a unit
+    except ValueError:
+        raise TypeError(problem) from None
+    try:
+        array = np.asarray(given, dtype=float)
     except (TypeError, ValueError):
-        raise TypeError(f"{name} must be an array of real numbers") from None
+        raise TypeError(problem) from None
     fits = array.ndim == len(shape) and all(
         length > 0 and wanted in (None, length) for wanted, length in zip(shape, array.shape, strict=True)
     )
