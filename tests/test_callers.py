@@ -33,6 +33,46 @@ import multiprocessing
 with multiprocessing.get_context("fork").Pool(2) as pool:
     assert pool.map_async(work, range(4)).get(120) == expected
 """
+OWN_KERNEL = """
+import numba, numpy as np
+
+@numba.njit(parallel=True, nogil=True)
+def own(count):
+    total = 0.0
+    for i in numba.prange(count):
+        total += np.sin(i)
+    return total
+
+def counts():
+    import fastop
+    slot = fastop.System(), [3, 7], 0.01 * np.eye(4), 0.5, [100, 120]
+    return fastop.simulate_slot(*slot, trials=10**5).outages.tolist()
+
+own(100)
+"""
+FORK_BEFORE_IMPORT = """
+import multiprocessing
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    assert pool.apply_async(counts).get(120) == counts()
+"""
+OVERLAP = """
+import threading
+expected, done = counts(), threading.Event()
+
+def keep_busy():
+    while not done.is_set():
+        own(10**6)
+
+threading.Thread(target=keep_busy).start()
+try:
+    assert [counts() for _ in range(20)] == [expected] * 20
+finally:
+    done.set()
+"""
+WHICH_KERNEL = """
+from fastop._threads import run_parts
+print(run_parts(lambda: "serial", lambda threads: "parallel"))
+"""
 # The smallest public kernel. It prints its answer, and whether it was compiled or loaded.
 DISC = """
 import fastop
@@ -84,6 +124,18 @@ def test_python_threads_and_forked_children_under_each_threading_layer(layer):
         + "import numba; print(numba.threading_layer())"
     )
     assert finish(start(code, NUMBA_THREADING_LAYER=layer, NUMBA_NUM_THREADS=2)) == [layer]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="GNU OpenMP is Linux's")
+def test_a_child_that_imports_after_the_parent_ran_its_own_kernel():
+    pytest.importorskip("numba.np.ufunc.omppool", exc_type=ImportError)
+    code = OWN_KERNEL + FORK_BEFORE_IMPORT + WHICH_KERNEL
+    assert finish(start(code, NUMBA_THREADING_LAYER="omp", NUMBA_NUM_THREADS=2)) == ["parallel"]
+
+
+def test_a_call_may_overlap_the_users_own_kernel_under_workqueue():
+    code = OWN_KERNEL + WHICH_KERNEL + OVERLAP
+    assert finish(start(code, NUMBA_THREADING_LAYER="workqueue", NUMBA_NUM_THREADS=2)) == ["parallel"]
 
 
 def test_processes_share_an_empty_cache_and_a_later_one_compiles_nothing(install):
