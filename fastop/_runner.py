@@ -7,6 +7,7 @@ depends on threads, workers or restarts, and the state to save is just a count a
 import contextlib
 import hashlib
 import threading
+import uuid
 from collections import deque
 from collections.abc import Callable, Generator
 from concurrent.futures import Executor, Future
@@ -86,7 +87,9 @@ def count_chunk(job: Job, start: int, stop: int, threaded: bool) -> Floats:
     return tallies.sum(axis=0)
 
 
-def _count_on_worker(version: str, job: Job, start: int, stop: int) -> Floats:
+def _count_on_worker(sender: str, job: Job, start: int, stop: int) -> Floats:
+    """`sender` is the caller's version of fastop, and after a space the name of its run."""
+    version = sender.partition(" ")[0]
     if version != __version__:  # it may draw other numbers
         raise RuntimeError(
             f"a worker has fastop {__version__}, not {version}: install one version everywhere"
@@ -120,7 +123,9 @@ def _chunks(
         return
     # Each task carries the job, which for a long flight is megabytes.
     most_in_flight = min(max(_BYTES_IN_FLIGHT // _bytes_in(job.arguments), 2), _IN_FLIGHT)
-    task = partial(_count_on_worker, __version__, job)
+    # Dask names a task after its arguments, so without a name of its own a run would share the tasks
+    # that an interrupted one is still cancelling.
+    task = partial(_count_on_worker, f"{__version__} (run {uuid.uuid4().hex})", job)
     pending: deque[tuple[int, Future[Floats]]] = deque()
     try:
         for start, stop in spans:

@@ -254,3 +254,17 @@ def test_every_filter_runs_in_other_processes_and_keeps_its_checkpoints_apart(na
     assert store.resumed == 10**5
     with pytest.raises(ValueError, match=f"filter .{name} there, the default here"):
         counts("ekf", checkpoint=store)
+
+
+def test_equal_runs_share_no_dask_key(client):
+    """A rerun would otherwise inherit the cancellations of an interrupted run."""
+
+    def keys():
+        seen = set()
+        plain(executor=client.get_executor(), progress=lambda *_: seen.update(list(client.futures)))
+        wait_until(lambda: gc.collect() >= 0 and not client.futures)
+        return seen
+
+    first, second = keys(), keys()
+    assert first
+    assert first.isdisjoint(second)
