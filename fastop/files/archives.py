@@ -1,8 +1,10 @@
 """Named arrays in versioned .npz and MATLAB .mat files."""
 
 import re
+import struct
 import warnings
 import zipfile
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -17,6 +19,18 @@ from fastop.files.versions import Format
 ARCHIVE_SUFFIXES = (".npz", ".mat")
 
 _MATLAB_NAME_LENGTH = 63
+# Octave's `iskeyword`, which includes MATLAB's.
+_KEYWORD = re.compile(
+    "break|case|catch|classdef|continue|do|else|elseif|for|function|global|if|otherwise|parfor|persistent"
+    "|return|spmd|switch|try|until|unwind_protect|unwind_protect_cleanup|while|end|end_try_catch"
+    "|end_unwind_protect|end(arguments|classdef|enumeration|events|for|function|if|methods|parfor"
+    "|properties|spmd|switch|while)"
+)
+# How Octave's text, binary, HDF5 and zipped files begin.
+_OCTAVE_SIGNATURES = (b"# ", b"Octave-1-", b"\x89HDF", b"\x1f\x8b")
+# The MAT-file format's codes for types of data, and for classes of array.
+_INT8, _INT32, _UINT32, _MATRIX, _COMPRESSED, _UTF16, _UTF32 = 1, 5, 6, 14, 15, 17, 18
+_CELL_CLASS, _CHAR_CLASS = 1, 4
 
 
 def write_archive(path: Path, kind: Format, values: Mapping[str, Any]) -> None:
@@ -44,8 +58,11 @@ def read_archive(path: Path, kind: Format) -> dict[str, NDArray[Any]]:
     except OSError as error:
         raise type(error)(f"cannot read {path}: {error.strerror}") from None
     with stream:
-        if stream.read(10) == b"MATLAB 7.3":
+        head = stream.read(10)
+        if head == b"MATLAB 7.3":
             raise ValueError(f"{path} is a MATLAB 7.3 file; save it again with save(..., '-v7')")
+        if suffix == ".mat" and head.startswith(_OCTAVE_SIGNATURES):
+            raise ValueError(f"{path} is in one of Octave's own formats; save it again with save('-v7', ...)")
         stream.seek(0)
         try:
             arrays = _read_mat(stream) if suffix == ".mat" else _read_npz(stream)
@@ -80,11 +97,52 @@ def _read_npz(stream: BinaryIO) -> dict[str, NDArray[Any]]:
 def _write_mat(stream: BinaryIO, arrays: dict[str, NDArray[Any]]) -> None:
     from scipy.io import savemat  # slow to load
 
-    # Text columns become cell arrays, which MATLAB does not pad. Compression adds a checksum.
-    cells = {
-        name: each.astype(object) for name, each in arrays.items() if each.dtype.kind in "UT" and each.ndim
-    }
-    savemat(stream, arrays | cells, oned_as="column", do_compression=True)
+    # SciPy adds a header only at the start of the stream. Compression adds a checksum.
+    savemat(stream, {})
+    for name, array in arrays.items():
+        if array.dtype.kind in "UT" or (array.dtype.kind == "O" and set(map(type, array.flat)) == {str}):
+            packed = zlib.compress(_text_variable(name, array))
+            stream.write(struct.pack("=II", _COMPRESSED, len(packed)) + packed)
+        else:
+            savemat(stream, {name: _doubles_if_exact(array)}, oned_as="column", do_compression=True)
+
+
+def _doubles_if_exact(array: NDArray[Any]) -> NDArray[Any]:
+    """MATLAB gives a result the narrowest class among its operands, so that 1 / int64(32) is 0."""
+    exact = array.dtype.kind == "f" or (
+        array.dtype.kind in "iu"
+        and -(2**53) <= int(array.min(initial=0)) <= int(array.max(initial=0)) <= 2**53
+    )
+    return array.astype(np.float64, copy=False) if exact else array
+
+
+def _element(kind: int, data: bytes) -> bytes:
+    return struct.pack("=II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+
+def _matrix(name: str, array_class: int, shape: tuple[int, int], content: bytes) -> bytes:
+    flags, size = struct.pack("=II", array_class, 0), struct.pack("=ii", *shape)
+    return _element(
+        _MATRIX, _element(_UINT32, flags) + _element(_INT32, size) + _element(_INT8, name.encode()) + content
+    )
+
+
+def _characters(name: str, text: str) -> bytes:
+    """SciPy writes only UTF-8, of which Octave keeps as many bytes as there are characters.
+
+    One unit for each character leaves no room for readers to disagree about the length.
+    """
+    kind, codec, mark = (_UTF32, "utf-32", 4) if max(text, default="") > "\uffff" else (_UTF16, "utf-16", 2)
+    units = text.encode(codec, "replace")[mark:]  # in this machine's byte order, as SciPy's header says
+    return _matrix(name, _CHAR_CLASS, (min(len(text), 1), len(text)), _element(kind, units))
+
+
+def _text_variable(name: str, array: NDArray[Any]) -> bytes:
+    """One text, or a column of them as a cell array, which MATLAB does not pad."""
+    if not array.ndim:
+        return _characters(name, array.item())
+    cells = b"".join(_characters("", text) for text in array.tolist())
+    return _matrix(name, _CELL_CLASS, (len(array), 1), cells)
 
 
 def _read_mat(stream: BinaryIO) -> dict[str, NDArray[Any]]:
@@ -97,5 +155,6 @@ def _read_mat(stream: BinaryIO) -> dict[str, NDArray[Any]]:
 
 def _matlab_name(name: str) -> str:
     name = re.sub(r"[^A-Za-z0-9_]+", "_", name).strip("_")
+    valid = name[:1].isalpha() and not _KEYWORD.fullmatch(name)
     # Leave room for the number that tells repeats apart.
-    return (name if name[:1].isalpha() else f"column_{name}")[: _MATLAB_NAME_LENGTH - 6]
+    return (name if valid else f"column_{name}")[: _MATLAB_NAME_LENGTH - 6]

@@ -1,5 +1,7 @@
 import csv
 import re
+import shutil
+import subprocess
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -121,3 +123,51 @@ def test_columns_keep_awkward_names(tmp_path):
         assert [saved[name].tolist() for name in ("file", "x (m)", "format_version_2")] == [*columns.values()]
     saved = loadmat(tmp_path / "a.mat", simplify_cells=True)
     assert (saved["file"][0], saved["x_m"].tolist(), saved["format_version"]) == ("Süd", [1.5, 2.5], 1)
+
+
+LABELS = ["Zürich Süd", "", "a", "東京", "Київ", "mast 📡"]
+
+
+def octave(folder, code):
+    if not shutil.which("octave-cli"):
+        pytest.skip("Octave is not installed")
+    command = ["octave-cli", "--quiet", "--norc", "--no-history", "--eval", code]
+    return subprocess.run(command, cwd=folder, capture_output=True, timeout=60, check=True).stdout.decode()
+
+
+def test_mat_numbers_are_doubles_where_that_is_exact(tmp_path):
+    columns = {"small": [-(2**53), 3], "large": [2**53 + 1, 3], "single": np.float32([0.1, 2])}
+    save_columns(tmp_path / "a.mat", columns)
+    saved = loadmat(tmp_path / "a.mat", squeeze_me=True)
+    assert [saved[name].dtype for name in columns] == [np.float64, np.int64, np.float64]
+    assert [saved[name].tolist() for name in columns] == [
+        np.array(each).tolist() for each in columns.values()
+    ]
+    flight = replace(made_up_flight(2), seed=7, policy="Zürich 📡")
+    save_flight(tmp_path / "flight.mat", flight)
+    assert_same(load_flight(tmp_path / "flight.mat"), flight)
+
+
+@pytest.mark.parametrize("kind", [str, object, np.dtypes.StringDType()])
+def test_mat_text_is_whole(tmp_path, kind):
+    save_columns(tmp_path / "a.mat", {"case": np.array(LABELS, dtype=kind)})
+    assert ["".join(cell) for cell in loadmat(tmp_path / "a.mat")["column_case"].ravel()] == LABELS
+    assert octave(tmp_path, r"load a.mat; printf('%s\n', column_case{:})").splitlines() == LABELS
+
+
+def test_no_octave_keyword_is_kept_as_a_name(tmp_path):
+    keywords = octave(tmp_path, "printf('%s ', iskeyword(){:})").split()
+    save_columns(tmp_path / "a.mat", {name: [1] for name in keywords})
+    code = "disp(sum(cellfun(@isvarname, fieldnames(load('a.mat')))))"
+    assert int(octave(tmp_path, code)) == len(keywords) + 2
+
+
+def test_a_flight_through_octave(tmp_path):
+    flight = replace(made_up_flight(3), policy="Zürich Süd")
+    save_flight(tmp_path / "a.mat", flight)
+    code = "load a.mat; disp(1 / system_rx_antennas); save -v7 v7.mat; save text.mat; save -binary binary.mat"
+    assert float(octave(tmp_path, code)) == 1 / 16
+    assert_same(load_flight(tmp_path / "v7.mat"), flight)
+    for name in "text.mat", "binary.mat":
+        with pytest.raises(ValueError, match=r"Octave's own formats.*-v7"):
+            load_flight(tmp_path / name)
