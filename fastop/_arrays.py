@@ -11,8 +11,6 @@ from numpy.typing import ArrayLike
 
 from fastop._results import Floats
 from fastop._scalars import DECIBEL_HINT, refuse_unit
-from fastop.kernels.numerics.matrices import ASYMMETRY
-from fastop.kernels.radio.spot import OVERHEAD
 
 Shape = tuple[int, ...]
 _FLOAT = np.dtype(np.float64)
@@ -123,12 +121,16 @@ def check_point(name: str, points: Floats) -> None:
 
 
 def check_position(name: str, positions: Floats) -> None:
+    from fastop.kernels.radio.spot import OVERHEAD  # here, so that plots need no Numba
+
     check_point(name, positions)
     overhead = (positions**2).sum(axis=-1) <= OVERHEAD**2
     refuse(name, overhead, positions, "is directly overhead, where no azimuth exists: move it off (0, 0)")
 
 
 def check_covariance(name: str, matrices: Floats) -> None:
+    from fastop.kernels.numerics.matrices import ASYMMETRY  # here, so that plots need no Numba
+
     known = np.asarray(~np.isnan(matrices).any(axis=(-2, -1)))
     refuse(name, (abs(matrices) > 1e150).any(axis=(-2, -1)), matrices, "must be finite")
     variances = np.diagonal(matrices, axis1=-2, axis2=-1)
