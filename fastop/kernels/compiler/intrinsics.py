@@ -43,6 +43,30 @@ def _on_stack(dtype: Any) -> Any:
 scratch = _on_stack(types.float64)
 single_scratch = _on_stack(types.float32)
 word_scratch = _on_stack(types.uint32)
+index_scratch = _on_stack(types.int64)
+
+
+@intrinsic
+def bit_mask(_: Any, words: Any) -> Any:
+    """Bit i says whether words[i] is not 0, for the first 64 words."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = ir.VectorType(ir.IntType(32), 64)
+        data = context.make_array(words)(context, builder, args[0]).data
+        loaded = builder.load(builder.bitcast(data, lanes.as_pointer()), align=4)
+        return builder.bitcast(builder.icmp_unsigned("!=", loaded, lanes(None)), ir.IntType(64))
+
+    return types.uint64(words), emit
+
+
+@intrinsic
+def lowest_bit(_: Any, mask: Any) -> Any:
+    """The position of the lowest bit that is set."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(1))
+
+    return types.int64(types.uint64), emit
 
 
 @intrinsic

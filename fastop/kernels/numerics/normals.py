@@ -20,7 +20,7 @@ BLOCK = 256  # trials that go through each vector loop together
 _MINUS_TWO_LOG = tuple(map(float32, fit(lambda f: -2 * np.log1p(f) / f, 0.5**0.5 - 1, 2**0.5 - 1, 8)))
 _SINPI = tuple(map(float32, fit(lambda s: np.pi * np.sinc(np.sqrt(s)), 0, 0.25, 4)))
 _ROOT_HALF = int(float32(0.5**0.5).view(uint32))
-_TWO_BLOCKS, _FOUR_BLOCKS = 2 * BLOCK, 4 * BLOCK
+_TWO_BLOCKS, FOUR_BLOCKS = 2 * BLOCK, 4 * BLOCK
 
 
 @inlined
@@ -55,19 +55,47 @@ def four_normals(seed: int, trial: int, step: int, stream: int) -> tuple[float, 
     return np.float64(z0), np.float64(z1), np.float64(z2), np.float64(z3)
 
 
-@routine
-def fill_normals(seed: int, first: int, step: int, stream: int, pairs: int, rows: Singles) -> None:
-    """`four_normals` for a block of trials, a row for each deviate; only the first two if `pairs` is 1.
-
-    `first` is a multiple of the block size. The loops are short, so that the processor overlaps their turns.
-    """
-    words = word_scratch(_FOUR_BLOCKS)
-    for i in range(BLOCK):
-        a, b, c, d = philox(seed, first + i, first >> 32, step, stream)
-        words[i], words[BLOCK + i], words[2 * BLOCK + i], words[3 * BLOCK + i] = a, b, c, d
+@inlined
+def _from_words(words: np.ndarray, pairs: int, rows: Singles) -> None:
+    """The loops are short, so that the processor overlaps their turns."""
     for pair in range(pairs):
         bits, out = words[pair * _TWO_BLOCKS :], rows[pair * _TWO_BLOCKS :]
         for i in range(BLOCK):
             out[i] = _radius(bits[i], bits[BLOCK + i])
         for i in range(BLOCK):
             out[i], out[BLOCK + i] = _turned(out[i], bits[BLOCK + i])
+
+
+@routine
+def fill_normals(seed: int, first: int, step: int, stream: int, pairs: int, rows: Singles) -> None:
+    """`four_normals` for a block of trials, a row for each deviate; only the first two if `pairs` is 1.
+
+    `first` is a multiple of the block size.
+    """
+    words = word_scratch(FOUR_BLOCKS)
+    for i in range(BLOCK):
+        a, b, c, d = philox(seed, first + i, first >> 32, step, stream)
+        words[i], words[BLOCK + i], words[2 * BLOCK + i], words[3 * BLOCK + i] = a, b, c, d
+    _from_words(words, pairs, rows)
+
+
+@routine
+def fill_normals_of(seed: int, trials: np.ndarray, step: int, stream: int, rows: Singles) -> None:
+    """`fill_normals` for a block of trials that are listed by number."""
+    words = word_scratch(FOUR_BLOCKS)
+    for i in range(BLOCK):
+        a, b, c, d = philox(seed, trials[i], trials[i] >> 32, step, stream)
+        words[i], words[BLOCK + i], words[2 * BLOCK + i], words[3 * BLOCK + i] = a, b, c, d
+    _from_words(words, 2, rows)
+
+
+@routine
+def flag_beyond(seed: int, first: int, step: int, stream: int, radius: float, flags: np.ndarray) -> None:
+    """Flag every trial of a block whose four deviates may lie beyond `radius`, without forming them.
+
+    Their squared length is −2 ln(u₁u₂), and two of the raw words are the leading bits of u₁ and u₂.
+    """
+    least = uint32(math.exp(-0.4999 * radius * radius) * (2.0**32 - 2)) + 1
+    for i in range(BLOCK):
+        a, _, c, _ = philox(seed, first + i, first >> 32, step, stream)
+        flags[i] = uint32(np.uint64(a) * np.uint64(c) >> np.uint64(32)) < uint32(least)

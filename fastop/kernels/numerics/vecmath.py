@@ -35,6 +35,7 @@ def _alternating_series(first: int) -> tuple[float, ...]:
 
 
 _EXP2 = fit(np.exp2, -0.5, 0.5, 9)
+_SHORT_EXP2 = fit(np.exp2, -0.5, 0.5, 7)
 # These two fit what is left after the first term, so small angles keep full precision.
 _ARCSINE = fit(lambda s: (np.arcsin(np.sqrt(s)) / np.sqrt(s) - 1) / s, 0, 0.5, 8)
 _SINC = fit(lambda s: (np.sinc(np.sqrt(s)) - 1) / s, 0, 0.25, 4)
@@ -55,6 +56,15 @@ def exp(x: float) -> float:
     whole = np.rint(octaves)
     power_of_two = from_bits(to_bits(whole + (_TWO_52 + 1023.0)) << _MANTISSA_BITS)
     return polynomial(octaves - whole, _EXP2) * power_of_two
+
+
+@inlined
+def bell(square: float) -> float:
+    """exp(−square/2) to 6e-11 for square ≥ 0, in two thirds of `exp`'s operations."""
+    octaves = larger(square * (-0.5 * _LOG2_E), -1023.0)
+    shifted = octaves + (_TWO_52 + 1023.0)
+    fraction = octaves - (shifted - (_TWO_52 + 1023.0))
+    return horner(fraction, _SHORT_EXP2) * from_bits(to_bits(shifted) << _MANTISSA_BITS)
 
 
 @inlined

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastop.kernels.compiler.intrinsics import accumulate, larger, smaller, sqrt
+from fastop.kernels.compiler.intrinsics import Array, accumulate, larger, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
-from fastop.kernels.numerics.matrices import Covariance, lower_of
+from fastop.kernels.numerics.matrices import Covariance, Lower, lower_of
 from fastop.kernels.numerics.quadrature import NODES, ORDER, USUAL_OUTAGE, WEIGHTS, cutoff, next_level
-from fastop.kernels.numerics.vecmath import SQRT_TAU, clipped, exp, scalar_tail, sine_lag, tail, versine
+from fastop.kernels.numerics.vecmath import SQRT_TAU, bell, clipped, exp, scalar_tail, sine_lag, tail, versine
 
 
 class Ellipse(NamedTuple):
@@ -45,47 +45,87 @@ class Mass(NamedTuple):
 _ROUND, _ROUNDS = 32, 8
 _angles = np.pi / _ROUND * np.add.outer(np.array([0, 4, 2, 6, 1, 5, 3, 7]) / _ROUNDS, np.arange(_ROUND))
 _COS, _SIN = np.cos(_angles).ravel(), np.sin(_angles).ravel()
+# After n diameters, a Fourier probe just short of n/2 shows how fast the integrand's spectrum falls.
+_phases = np.concatenate([2 * (14 * rounds) * _angles[:rounds].ravel() for rounds in (1, 2, 4, 8)])
+_PROBE_COS, _PROBE_SIN = np.cos(_phases), np.sin(_phases)
+_ROW = _ROUND * _ROUNDS + 8
+_NEAR, _FAR, _NEAR_MASS, _FAR_MASS, _SAMPLES = range(0, 5 * _ROW, _ROW)
 
 _PANEL_LENGTH = 16.0  # standard deviations of edge that one panel resolves
 
 
-@routine
+@inlined
+def _bare(mass: float) -> Mass:
+    return Mass(mass, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+
+
+@inlined
+def _diameter(shape: Ellipse, lower: Lower, node: int) -> tuple[float, float, float, float]:
+    """Its step (s, t) per standard deviation. The edge is at the roots D of bend·D² + 2·slope·D = room."""
+    cos, sin = _COS[np.uint64(node)], _SIN[np.uint64(node)]
+    s, t = lower.l11 * cos, lower.l21 * cos + lower.l22 * sin
+    slope = (shape.ks * shape.mean_s) * s + (shape.kt * shape.mean_t) * t
+    return s, t, shape.ks * s * s + shape.kt * t * t, slope
+
+
+@inlined
+def _with_moments(shape: Ellipse, lower: Lower, mass: float, rounds: int, samples: Array) -> Mass:
+    w = ws = wt = wss = wst = wtt = 0.0
+    for done in range(rounds):
+        at = samples[done * _ROUND :]
+        for i in range(_ROUND):
+            (s, t, bend, slope), near, far = (
+                _diameter(shape, lower, done * _ROUND + i),
+                at[_NEAR + i],
+                at[_FAR + i],
+            )
+            scale = 1 / (bend * (near + far))
+            near_w, far_w = at[_NEAR_MASS + i] * near * scale, at[_FAR_MASS + i] * far * scale
+            first = (near_w * near - far_w * far) * math.copysign(1.0, slope)
+            second = near_w * near * near + far_w * far * far
+            w = accumulate(w, near_w + far_w)
+            ws, wt = accumulate(ws, first * s), accumulate(wt, first * t)
+            wss, wst = accumulate(wss, second * s * s), accumulate(wst, second * s * t)
+            wtt = accumulate(wtt, second * t * t)
+    share = 0.5 / (_ROUND * rounds)
+    return Mass(mass, w * share, ws * share, wt * share, wss * share, wst * share, wtt * share)
+
+
+@inlined
 def _over_directions(shape: Ellipse, tolerance: float, floor: float, moments: bool) -> Mass:
     """Average exp(−D²/2), D being the whitened distance to the edge. Negative if it does not settle."""
-    ks, kt, mean_s, mean_t, error = shape
-    l11, l21, l22 = lower_of(error)
-    room = 1 - ks * mean_s * mean_s - kt * mean_t * mean_t
-    total = earlier = w = ws = wt = wss = wst = wtt = 0.0
+    lower, samples = lower_of(shape.error), scratch(_SAMPLES)
+    room = 1 - shape.ks * shape.mean_s**2 - shape.kt * shape.mean_t**2
+    total = 0.0
     for done in range(_ROUNDS):
+        at, rounds = samples[done * _ROUND :], done + 1
         for i in range(_ROUND):
-            node = np.uint64(done * _ROUND + i)
-            s, t = l11 * _COS[node], l21 * _COS[node] + l22 * _SIN[node]
-            # The edge is at the roots D of bend·D² + 2·slope·D = room.
-            bend, slope = ks * s * s + kt * t * t, ks * mean_s * s + kt * mean_t * t
-            root = sqrt(slope * slope + bend * room)
-            summed = root + abs(slope)
-            inverse = 1 / (bend * summed * root)
-            near, far = room * bend * root * inverse, summed * summed * root * inverse
-            near_mass, far_mass = exp(-0.5 * near * near), exp(-0.5 * far * far)
-            total = accumulate(total, near_mass + far_mass)
-            if moments:
-                scale = 0.5 * bend * summed * inverse
-                near_w, far_w = near_mass * near * scale, far_mass * far * scale
-                first = (near_w * near - far_w * far) * math.copysign(1.0, slope)
-                second = near_w * near * near + far_w * far * far
-                w = accumulate(w, near_w + far_w)
-                ws, wt = accumulate(ws, first * s), accumulate(wt, first * t)
-                wss, wst = accumulate(wss, second * s * s), accumulate(wst, second * s * t)
-                wtt = accumulate(wtt, second * t * t)
-        if done & (done + 1) == 0:
-            share = 0.5 / (_ROUND * (done + 1))
-            change, mass = abs(total - 2 * earlier) * share, total * share
-            if done > 0 and change < tolerance * larger(mass, floor):
-                return Mass(mass, w * share, ws * share, wt * share, wss * share, wst * share, wtt * share)
-            if mass > 0.35:
-                break
-            earlier = total
-    return Mass(-1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+            _, _, bend, slope = _diameter(shape, lower, done * _ROUND + i)
+            summed = sqrt(slope * slope + bend * room) + abs(slope)
+            inverse = 1 / (bend * summed)
+            at[_NEAR + i], at[_FAR + i] = room * bend * inverse, summed * summed * inverse
+        for i in range(_ROUND):
+            at[_NEAR_MASS + i], at[_FAR_MASS + i] = bell(at[_NEAR + i] ** 2), bell(at[_FAR + i] ** 2)
+            total = accumulate(total, at[_NEAR_MASS + i] + at[_FAR_MASS + i])
+        if rounds & done:
+            continue
+        probe_cos = probe_sin = 0.0
+        for earlier in range(rounds):
+            at, phase = samples[earlier * _ROUND :], np.uint64((done + earlier) * _ROUND)
+            for i in range(_ROUND):
+                term = at[_NEAR_MASS + i] + at[_FAR_MASS + i]
+                probe_cos = accumulate(probe_cos, term * _PROBE_COS[phase + np.uint64(i)])
+                probe_sin = accumulate(probe_sin, term * _PROBE_SIN[phase + np.uint64(i)])
+        mass, inverse = total * (0.5 / _ROUND) / rounds, 1 / larger(total, 1e-300)
+        # The error is the spectrum at n, which is below the square of this. The probe can miss the slow,
+        # oscillating spectrum of a straight edge, so that edge's own error is allowed for too.
+        ripple2 = (probe_cos * inverse) ** 2 + (probe_sin * inverse) ** 2
+        straight = 4e-3 * (mass * mass / (rounds * rounds)) ** 2 / rounds**4
+        if mass > 1e-300 and (2 * ripple2 + straight) * mass < tolerance * larger(mass, floor):
+            return _with_moments(shape, lower, mass, rounds, samples) if moments else _bare(mass)
+        if not 1e-300 < mass < 0.35:
+            break
+    return _bare(-1.0)
 
 
 @routine

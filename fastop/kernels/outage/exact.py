@@ -14,7 +14,8 @@ from fastop.kernels.compiler.intrinsics import Array, larger, scratch, select, s
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import Covariance
 from fastop.kernels.numerics.quadrature import USUAL_OUTAGE, cutoff, next_level
-from fastop.kernels.outage.rays import (
+from fastop.kernels.outage import main_lobe
+from fastop.kernels.outage.integrand import (
     D_A,
     D_ANGLE,
     D_B,
@@ -25,8 +26,9 @@ from fastop.kernels.outage.rays import (
     SUMS,
     Integrand,
     clear_of_station,
-    integrate,
+    window,
 )
+from fastop.kernels.outage.rays import integrate
 from fastop.kernels.outage.sectors import Arc, add_mean_lobes, add_uncovered, angle_of, kappa_of, part_of
 from fastop.kernels.outage.value import Outage, flat_outage
 from fastop.kernels.radio import beam
@@ -109,9 +111,14 @@ def _window(integrand: Integrand) -> tuple[float, float]:
     """The offsets between which rays pass within the integrand's radius of the mean."""
     if not clear_of_station(integrand):
         return -math.pi, math.pi
-    r, (_, b, c, det), radius = integrand.spot.range, integrand.spot.error, integrand.radius
-    forward = sqrt(r * r * c - radius * radius * det)
-    return math.atan2(-radius * c, forward - radius * b), math.atan2(radius * c, forward + radius * b)
+    (low_x, low_y), (high_x, high_y) = window(integrand)
+    return math.atan2(low_y, low_x), math.atan2(high_y, high_x)
+
+
+@inlined
+def _clear(sums: Array) -> None:
+    for i in range(SUMS):
+        sums[i] = 0.0
 
 
 @inlined
@@ -119,12 +126,22 @@ def _one_pass(integrand: Integrand, mean_lobes: bool, sums: Array) -> None:
     spot, radius = integrand.spot, integrand.radius
     near = larger(spot.range - radius * sqrt(spot.error.a), 0.0)
     far = sqrt((spot.range + radius * sqrt(spot.error.a)) ** 2 + radius**2 * spot.error.c)
-    near = select(near < 0.3 * far, 0.0, near)  # a kink just outside a panel is worse than one at its end
-    antennas = integrand.link.antennas
     outer_loss, inner_loss = _amplitude_loss(integrand, near), _amplitude_loss(integrand, far)
+    _clear(sums)
     if outer_loss <= 0:
         sums[MASS] = 1.0
         return
+    if integrand.link.antennas > 1 and clear_of_station(integrand):
+        if main_lobe.add_outage(integrand, inner_loss, outer_loss, sums):
+            return
+        _clear(sums)
+    near = select(near < 0.3 * far, 0.0, near)  # a kink just outside a panel is worse than one at its end
+    _every_lobe(integrand, near, inner_loss, mean_lobes, sums)
+
+
+@routine
+def _every_lobe(integrand: Integrand, near: float, inner_loss: float, mean_lobes: bool, sums: Array) -> None:
+    spot, antennas, outer_loss = integrand.spot, integrand.link.antennas, _amplitude_loss(integrand, near)
     first, last = _window(integrand)
     if antennas == 1:
         integrate(integrand, 0.0, first, False, sums)
@@ -176,8 +193,6 @@ def outage(
     slopes = slopes or reach2 < asked2
     sums, level = scratch(SUMS), larger(floor, USUAL_OUTAGE)
     while level != 0:
-        for i in range(SUMS):
-            sums[i] = 0.0
         _one_pass(
             Integrand(link, spot, reach2, cutoff(tolerance * level), tolerance, level, slopes),
             mean_lobes,

@@ -9,7 +9,6 @@ that closest point.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,29 +16,21 @@ from fastop.kernels.compiler.intrinsics import Array, accumulate, larger, scratc
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.quadrature import EVEN_PROBE, NODES, ODD_PROBE, ORDER, WEIGHTS
 from fastop.kernels.numerics.vecmath import SQRT_TAU, exp, mills, scalar_tail, sine_lag, versine
+from fastop.kernels.outage.integrand import (
+    MASS,
+    EdgeNode,
+    Integrand,
+    add_slopes,
+    clear_of_station,
+    no_slopes,
+    with_edge_node,
+)
 from fastop.kernels.radio.beam import pattern
-from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.spot import Spot
 
-
-class Integrand(NamedTuple):
-    """One pass of the integral."""
-
-    link: Link
-    spot: Spot
-    reach2: float  # S·N/γ: the squared slant range of the beam's peak
-    radius: float  # standard deviations beyond which the Gaussian is negligible
-    tolerance: float
-    level: float  # the smallest OP that must come out to `tolerance`
-    slopes: bool
-
-
-# Running sums of the fields of an `Outage`.
-MASS, D_LOG_SNR, D_RANGE, D_ANGLE, D_A, D_B, D_C, SUMS = range(8)
-
 # Rows of one panel's samples.
-_COS, _SIN, _WEIGHT, _KAPPA, _KAPPA_ALONG, _KAPPA_TURN = range(0, 6 * ORDER, ORDER)
-_RANGE, _SLOPE, _Z, _V, _DENSITY, _SAMPLES = range(6 * ORDER, 12 * ORDER, ORDER)
+_COS, _SIN, _VERSINE, _WEIGHT, _KAPPA = range(0, 5 * ORDER, ORDER)
+_RANGE, _SLOPE, _Z, _V, _DENSITY, _SAMPLES = range(5 * ORDER, 11 * ORDER, ORDER)
 _STACK = 512
 _WORTH_TRIMMING = 0.85
 _PANEL_BUDGET = 3000
@@ -51,15 +42,6 @@ def _passing_distance(spot: Spot, angle: float) -> float:
     _, b, c, det = spot.error
     sin, cos = math.sin(angle), math.cos(angle)
     return spot.range * sin * sqrt(c / ((c * cos - b * sin) ** 2 + det * sin * sin))
-
-
-@inlined
-def clear_of_station(integrand: Integrand) -> bool:
-    """Whether the Gaussian is negligible at the station, and so behind it."""
-    return (
-        integrand.spot.range**2 * integrand.spot.error.c
-        > 1.01 * integrand.radius**2 * integrand.spot.error.det
-    )
 
 
 @routine
@@ -93,10 +75,8 @@ def _sample(
         at[_WEIGHT + i] = WEIGHTS[i] * width * abs(span) * select(kinked, 2 * t, 1.0)
         half_sin = half - sine_lag(half)
         sin, vers = 2 * half_sin * (1 - versine(half)), 2 * half_sin * half_sin
-        at[_COS + i], at[_SIN + i] = 1 - vers, sin
+        at[_COS + i], at[_SIN + i], at[_VERSINE + i] = 1 - vers, sin, vers
         at[_KAPPA + i] = spot.cos * vers + spot.sin * sin
-        at[_KAPPA_ALONG + i] = spot.cos * sin + spot.sin * (1 - vers)
-        at[_KAPPA_TURN + i] = spot.cos * sin - spot.sin * vers
     for i in range(ORDER):
         gain, loss, slope = pattern(link, at[_KAPPA + i])
         range2 = select(
@@ -147,29 +127,13 @@ def _panel_mass(integrand: Integrand, at: Array) -> tuple[float, float, float]:
 
 @inlined
 def _add_slopes(integrand: Integrand, at: Array, sums: Array) -> None:
-    """Derivatives are integrals of the density f along the edge, whose outward normal is n.
-
-    ∂OP/∂log γ = ∫ f (R² + H²)/2 dθ      ∂OP/∂mean = ∮ f n ds      ∂OP/∂Λ = ½ ∮ f n (Λ⁻¹ offset)ᵀ ds
-    """
-    r, (a, b, c, det) = integrand.spot.range, integrand.spot.error
-    d_snr = d_range = d_angle = d_a = d_b = d_c = 0.0
+    total = no_slopes()
     for i in range(ORDER):
-        cos, sin, edge = at[_COS + i], at[_SIN + i], at[_RANGE + i]
-        density = 0.5 * at[_DENSITY + i]
-        outward = at[_SLOPE + i] * at[_KAPPA_ALONG + i] / (2 * larger(edge, 1e-100))
-        normal_r, normal_t = density * (edge * cos + outward * sin), density * (edge * sin - outward * cos)
-        along, across = edge * cos - r, edge * sin
-        pull_r, pull_t = c * along - b * across, a * across - b * along
-        d_snr = accumulate(d_snr, density * (edge * edge + integrand.link.altitude**2))
-        d_angle = accumulate(d_angle, density * at[_SLOPE + i] * at[_KAPPA_TURN + i])
-        d_range, d_b = accumulate(d_range, normal_r), accumulate(d_b, normal_r * pull_t + normal_t * pull_r)
-        d_a, d_c = accumulate(d_a, normal_r * pull_r), accumulate(d_c, normal_t * pull_t)
-    sums[D_LOG_SNR] += d_snr
-    sums[D_RANGE] += 2 * d_range
-    sums[D_ANGLE] -= d_angle
-    sums[D_A] += d_a / det
-    sums[D_B] += d_b / det
-    sums[D_C] += d_c / det
+        node = EdgeNode(
+            at[_COS + i], at[_SIN + i], at[_VERSINE + i], at[_RANGE + i], at[_SLOPE + i], at[_DENSITY + i]
+        )
+        total = with_edge_node(integrand, total, node)
+    add_slopes(integrand, total, sums)
 
 
 @inlined

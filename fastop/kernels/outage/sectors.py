@@ -7,7 +7,8 @@ from fastop.kernels.compiler.intrinsics import Array, larger, scratch, smaller, 
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import turned
 from fastop.kernels.numerics.vecmath import mills
-from fastop.kernels.outage.rays import D_LOG_SNR, MASS, SUMS, Integrand, add_wedge, integrate
+from fastop.kernels.outage.integrand import D_LOG_SNR, MASS, SUMS, Integrand
+from fastop.kernels.outage.rays import add_wedge, integrate
 from fastop.kernels.radio.spot import Spot
 
 _GROUP = 0.1  # the width of a group of lobes, as a share of its distance from the nearest main lobe

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastop.kernels.compiler.intrinsics import larger, select, smaller, sqrt
+from fastop.kernels.compiler.intrinsics import larger, polynomial, select, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vecmath import sine_lag, sine_over_pi, versine
 from fastop.kernels.radio.link import Link
@@ -68,6 +68,45 @@ def pattern(link: Link, kappa: float) -> Pattern:
         loss * select(squared, 1 + gain, 1.0),
         slope * select(squared, 2 * gain, 1.0),
     )
+
+
+def _series_in_antennas(terms: int) -> tuple[tuple[float, ...], ...]:
+    """The Taylor terms of 1 − sin x / (N sin(x/N)) in x², each as a polynomial in 1/N²."""
+    sinc = [(-1) ** k / math.factorial(2 * k + 1) for k in range(terms + 1)]
+    inverse = [1.0]
+    for k in range(1, terms + 1):
+        inverse.append(-sum(sinc[k - j] * inverse[j] for j in range(k)))
+    return tuple(tuple(-sinc[k - j] * inverse[j] for j in range(k + 1)) for k in range(1, terms + 1))
+
+
+_SERIES = _series_in_antennas(10)
+
+
+@inlined
+def main_lobe_series(antennas: float) -> tuple[float, ...]:
+    """The coefficients of loss / x² in powers of x², for x = Nπκ/2. Good to 1e-11 on the main lobe."""
+    q, s = 1 / (antennas * antennas), _SERIES
+    low = (
+        polynomial(q, s[0]),
+        polynomial(q, s[1]),
+        polynomial(q, s[2]),
+        polynomial(q, s[3]),
+        polynomial(q, s[4]),
+    )
+    return (
+        *low,
+        polynomial(q, s[5]),
+        polynomial(q, s[6]),
+        polynomial(q, s[7]),
+        polynomial(q, s[8]),
+        polynomial(q, s[9]),
+    )
+
+
+@inlined
+def highest_side_lobe(antennas: float) -> float:
+    """A bound on any side lobe's amplitude, as a share of the peak."""
+    return 0.2173 + 1.05 / (antennas * antennas)
 
 
 @routine

@@ -13,7 +13,10 @@ from fastop.kernels.compiler.intrinsics import (
     Array,
     Singles,
     accumulate,
+    bit_mask,
     from_bits,
+    index_scratch,
+    lowest_bit,
     scratch,
     select,
     single_scratch,
@@ -22,7 +25,7 @@ from fastop.kernels.compiler.intrinsics import (
 )
 from fastop.kernels.compiler.jit import entry, inlined, parallel_entry, routine
 from fastop.kernels.numerics.matrices import Lower, lower_of
-from fastop.kernels.numerics.normals import BLOCK, fill_normals
+from fastop.kernels.numerics.normals import BLOCK, FOUR_BLOCKS, fill_normals, fill_normals_of
 from fastop.kernels.numerics.philox import COMPONENT_STREAM, PILOT_STREAM, SLOT_STREAM, philox
 from fastop.kernels.numerics.vecmath import exp
 from fastop.kernels.radio.echo import (
@@ -37,6 +40,7 @@ from fastop.kernels.radio.echo import (
 )
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.spot import spot_at
+from fastop.kernels.simulation.screen import Screen, flag_doubtful, is_worthwhile, screen_for
 from fastop.kernels.tracking import filters, motion
 from fastop.kernels.tracking.filters import Correction
 
@@ -44,7 +48,7 @@ _DEVIATION, COMPONENT = 4, 5  # a mixture's component is its centre, then its st
 OUTAGES, WEIGHTS, SQUARED_WEIGHTS, TALLY = range(4)  # the sums for each target
 # A block's rows: the four deviates (with a mixture only), the squared distance, both SNRs, the weight.
 _Z0, _Z1, _Z2, _Z3, _DISTANCE2, _SNR, _SECOND_SNR, _WEIGHT, BLOCK_VALUES = range(0, 9 * BLOCK, BLOCK)
-_FOUR_ROWS = 4 * BLOCK
+_TWO_BLOCKS = 2 * BLOCK
 # Rows of work in progress: a `Sighting` without its distance, then the innovation.
 _HALF_COS, _ALONG, _ACROSS, _NOISE, _AZIMUTH, _DISTANCE, _WORK = range(0, 7 * BLOCK, BLOCK)
 _FEW_TARGETS = 16
@@ -89,7 +93,7 @@ def _shift(mixture: Array, seed: int, first: int, round_: int, stream: int, z: S
 @inlined
 def _likelihood_ratios(mixture: Array, z: Singles, block: Array) -> None:
     """Keep each trial's deviates z, and its weight φ(z) / meanₖ(φ((z − centreₖ) / σₖ) / σₖ⁴)."""
-    for i in range(_FOUR_ROWS):
+    for i in range(FOUR_BLOCKS):
         block[i] = z[i]
     for i in range(BLOCK):
         block[_WEIGHT + i] = 0.0
@@ -107,15 +111,9 @@ def _likelihood_ratios(mixture: Array, z: Singles, block: Array) -> None:
 
 
 @routine
-def _run_block(
-    link: Link, setup: _Setup, mixture: Array, seed: int, first: int, round_: int, block: Array
-) -> None:
-    """Trials first … first + BLOCK − 1. Round 0 is the run itself, and later rounds are its pilots."""
-    stream, z, w = PILOT_STREAM if round_ else SLOT_STREAM, single_scratch(_FOUR_ROWS), scratch(_WORK)
-    fill_normals(seed, first, round_, stream, 2, z)
-    if mixture.size:
-        _shift(mixture, seed, first, round_, stream, z)
-        _likelihood_ratios(mixture, z, block)
+def _observe(link: Link, setup: _Setup, z: Singles, block: Array) -> None:
+    """Write the squared distance and both SNRs of a block of trials, given their deviates."""
+    w = scratch(_WORK)
     l11, l21, l22 = setup.spread
     for i in range(BLOCK):
         uav = locate(setup.aim, l11 * z[_Z0 + i], l21 * z[_Z0 + i] + l22 * z[_Z1 + i])
@@ -131,6 +129,19 @@ def _run_block(
     to_snrs(link, block[_DISTANCE2:])
 
 
+@routine
+def _run_block(
+    link: Link, setup: _Setup, mixture: Array, seed: int, first: int, round_: int, block: Array
+) -> None:
+    """Trials first … first + BLOCK − 1. Round 0 is the run itself, and later rounds are its pilots."""
+    stream, z = PILOT_STREAM if round_ else SLOT_STREAM, single_scratch(FOUR_BLOCKS)
+    fill_normals(seed, first, round_, stream, 2, z)
+    if mixture.size:
+        _shift(mixture, seed, first, round_, stream, z)
+        _likelihood_ratios(mixture, z, block)
+    _observe(link, setup, z, block)
+
+
 @inlined
 def _extremes(snr: Array) -> tuple[float, float]:
     """A row's lowest and highest SNR. Their bits sort as they do, and integers reduce in vector lanes."""
@@ -140,8 +151,11 @@ def _extremes(snr: Array) -> tuple[float, float]:
     return from_bits(low), from_bits(high)
 
 
-@inlined
-def _score(block: Array, targets: Array, weighted: bool, tally: Array) -> None:
+@routine
+def _score(block: Array, count: int, targets: Array, weighted: bool, tally: Array) -> None:
+    """Add the first `count` trials of a block to the tally."""
+    for i in range(min(count, BLOCK), BLOCK):
+        block[_SNR + i] = block[_SECOND_SNR + i] = math.inf
     for stage in range(2):
         snr = block[_SNR + BLOCK * stage :]
         lowest, highest = _extremes(snr) if targets.size > _FEW_TARGETS else (0.0, math.inf)
@@ -162,6 +176,33 @@ def _score(block: Array, targets: Array, weighted: bool, tally: Array) -> None:
                 tally[TALLY * j + SQUARED_WEIGHTS] += squares
 
 
+@routine
+def _count_doubtful(
+    link: Link, setup: _Setup, proof: Screen, targets: Array, seed: int, start: int, stop: int, tally: Array
+) -> None:
+    """Queue the trials that the screen does not clear, and simulate them a block at a time."""
+    flags, queue, waiting = word_scratch(BLOCK), index_scratch(_TWO_BLOCKS), 0
+    z, block = single_scratch(FOUR_BLOCKS), scratch(BLOCK_VALUES)
+    for i in range(_TWO_BLOCKS):
+        queue[i] = 0
+    for first in range(start, stop, BLOCK):
+        flag_doubtful(proof, seed, first, flags)
+        for i in range(min(stop - first, BLOCK), BLOCK):
+            flags[i] = 0
+        for offset in range(0, BLOCK, 64):
+            mask = bit_mask(flags[offset:])
+            while mask:
+                queue[np.uint64(waiting)] = first + offset + lowest_bit(mask)
+                mask, waiting = mask & (mask - np.uint64(1)), waiting + 1
+        while waiting >= (BLOCK if first + BLOCK < stop else 1):
+            fill_normals_of(seed, queue, 0, SLOT_STREAM, z)
+            _observe(link, setup, z, block)
+            _score(block, waiting, targets, False, tally)
+            waiting -= BLOCK
+            for i in range(BLOCK):
+                queue[i] = queue[BLOCK + i]
+
+
 @entry
 def count_parts(
     link: Link,
@@ -175,13 +216,15 @@ def count_parts(
 ) -> None:
     """Add trials edges[k] … edges[k + 1] − 1 to row k of `tallies`. An empty mixture is plain sampling."""
     setup, block = _prepare(link, command, covariance), scratch(BLOCK_VALUES)
+    proof = screen_for(link, setup.aim, setup.spread, setup.correction, targets)
     for part in range(edges.size - 1):
-        stop = edges[part + 1]
-        for first in range(edges[part], stop, BLOCK):
+        start, stop, tally = edges[part], edges[part + 1], tallies[part * TALLY * targets.size :]
+        if is_worthwhile(proof) and not mixture.size:
+            _count_doubtful(link, setup, proof, targets, seed, start, stop, tally)
+            continue
+        for first in range(start, stop, BLOCK):
             _run_block(link, setup, mixture, seed, first, 0, block)
-            for i in range(min(stop - first, BLOCK), BLOCK):
-                block[_SNR + i] = block[_SECOND_SNR + i] = math.inf
-            _score(block, targets, mixture.size > 0, tallies[part * TALLY * targets.size :])
+            _score(block, stop - first, targets, mixture.size > 0, tally)
 
 
 @parallel_entry
