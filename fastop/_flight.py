@@ -1,6 +1,7 @@
 """Plan and simulate a flight, slot by slot."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -8,7 +9,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fastop import _arrays, _scalars
 from fastop._fields import checked
@@ -186,14 +187,46 @@ def fly(
     return _run(link, lambda _: controller, altitude, progress, not callable(policy), **settings)
 
 
+def _without_gaps(
+    system: System, time: ArrayLike, position: ArrayLike, height: ArrayLike | None
+) -> tuple[Floats, Floats, Floats]:
+    """The rows that have a time and a position, each with a height, as `read_track` would leave them."""
+    clock = _arrays.floats("time", time)
+    if clock.ndim != 1 or clock.size < 2:
+        raise ValueError(f"time must have shape (n,) with n at least 2, not {clock.shape}")
+    track = _arrays.shaped("position", position, (len(clock), 2))
+    up = (
+        np.full(len(clock), system.altitude)
+        if height is None
+        else _arrays.shaped("height", height, clock.shape)
+    )
+    for name, values in ("time", clock), ("position", track), ("height", up):
+        _arrays.refuse(name, np.isinf(values), values, "must be a finite number, or NaN for a gap")
+    kept = ~(np.isnan(clock) | np.isnan(track).any(axis=1))
+    if kept.sum() < 2:
+        raise ValueError(
+            f"a track needs two rows with a time and a position, and NaN leaves {kept.sum()} of {len(kept):,}"
+        )
+    early = np.zeros_like(kept)
+    early[kept] = np.diff(clock[kept], prepend=-np.inf) <= 0
+    _arrays.refuse("time", early, clock, "is not later than the one before: sort the track")
+
+    def note(rows: NDArray[np.bool_], message: str) -> None:
+        if rows.any():
+            which = f"{rows.sum():,} of {len(rows):,} rows, from index {rows.argmax()}"
+            warnings.warn(message.format(which), UserWarning, stacklevel=4)
+
+    note(~kept, "no time or no position in {}; straight lines bridge the gaps")
+    missing, known = kept & np.isnan(up), kept & ~np.isnan(up)
+    if not known.any():
+        note(missing, "no height in {}, so the system's altitude applies")
+        return clock[kept], track[kept], np.full(kept.sum(), system.altitude)
+    note(missing, "interpolated the missing height in {}")
+    return clock[kept], track[kept], np.interp(clock[kept], clock[known], up[known])
+
+
 def _slot_times(system: System, time: Floats) -> Floats:
     """When each slot ends, on the track's clock."""
-    if time.ndim != 1 or time.size < 2:
-        raise ValueError(f"time must have shape (n,) with n at least 2, not {time.shape}")
-    _arrays.refuse("time", ~np.isfinite(time), time, "must be a finite number")
-    _arrays.refuse(
-        "time", np.diff(time, prepend=-np.inf) <= 0, time, "is not later than the one before: sort the track"
-    )
     duration = time[-1] - time[0]
     slots = math.floor(duration / system.slot_duration + 1e-6)
     if not 1 <= slots <= MAX_SLOTS:
@@ -221,19 +254,16 @@ def follow(
 
     The track, `position` (n, 2) and optionally `height` (n,) above the station at `time` (n,) in seconds,
     is resampled linearly to slots as the commanded path. `max_speed` and `min_y` do not bind.
+    NaN is a gap: a row without a time or a position is dropped, and a missing height is interpolated.
     A slot exactly overhead has no azimuth, so it sends nothing. With `lookahead`, the sensing ratios
     are planned over the whole track, and otherwise each for its own slot.
     """
     link = link_of(system, model)._replace(max_snr=math.inf)
     settings = _settings(system, state_covariance, outage, model, seed)
-    clock = _arrays.floats("time", time)
+    clock, track, up = _without_gaps(system, time, position, height)
     ends = _slot_times(system, clock)
-    track = _arrays.known("position", position, (len(clock), 2))
     path = np.column_stack([np.interp(ends, clock, axis) for axis in track.T])
-    if height is None:
-        altitude = np.full(len(ends), system.altitude)
-    else:
-        altitude = np.interp(ends, clock, _arrays.known("height", height, clock.shape))
+    altitude = np.interp(ends, clock, up)
     start = np.column_stack([track[0], (path[0] - track[0]) / system.slot_duration]).ravel()
 
     settings |= {"policy": "follow", "solver": "direct", "start": start}

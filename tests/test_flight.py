@@ -4,6 +4,7 @@ from filterpy.kalman import ExtendedKalmanFilter
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fastop import System, fly, follow, plan_rates, plan_slot, simulate_flight, slot_outage
+from fastop.files import read_track
 from tests import reference
 from tests.cases import SIGMAS, flight_system
 
@@ -177,3 +178,39 @@ def test_a_bad_track_is_named():
         follow(System(), [0, 1, 1], np.ones((3, 2)), COVARIANCE)
     with pytest.raises(ValueError, match="time is in seconds"):
         follow(System(), [0, 1e9], np.ones((2, 2)), COVARIANCE)
+
+
+def test_nan_in_a_track_is_a_gap_as_in_a_file(tmp_path):
+    (tmp_path / "gaps.csv").write_text("t,x,y,z\n0,,9,1\n1,0,9,20\n,7,7,7\n2,4,9,\n2.5,50,,99\n3,4,13,40\n")
+    rows, read = np.genfromtxt(tmp_path / "gaps.csv", delimiter=",")[1:], read_track(tmp_path / "gaps.csv")
+    with pytest.warns(UserWarning, match="rows") as notes:
+        flight = follow(System(), rows[:, 0], rows[:, 1:3], COVARIANCE, height=rows[:, 3])
+    assert [str(note.message) for note in notes] == [
+        "no time or no position in 3 of 6 rows, from index 0; straight lines bridge the gaps",
+        "interpolated the missing height in 1 of 6 rows, from index 3",
+    ]
+    assert {note.filename for note in notes} == {__file__}
+    assert_allclose(flight.position[[24, 74]], [[2, 9], [4, 11]])
+    assert_allclose(flight.altitude[[24, 74]], [25, 35])
+    expected = follow(System(), read.time, read.position, COVARIANCE, height=read.height)
+    assert_allclose(flight.capacity, expected.capacity, atol=1e-4)
+    assert np.isnan(rows[3, 3])
+
+
+def test_a_track_with_no_known_height_is_at_the_systems_altitude():
+    with pytest.warns(UserWarning, match="system's altitude applies"):
+        flight = follow(System(altitude=70), [0, 0.1], [[3, 7], [4, 7]], COVARIANCE, height=[np.nan] * 2)
+    assert flight.altitude.tolist() == [70] * 5
+
+
+@pytest.mark.parametrize(
+    ("time", "x", "message"),
+    [
+        ([0, np.nan, 2], [1, 1, np.nan], "NaN leaves 1 of 3"),
+        ([1, np.nan, 0], [1, 1, 1], r"time\[2\].*not later"),
+        ([0, 1, 2], [1, np.inf, 1], r"position\[1, 0\].*finite"),
+    ],
+)
+def test_what_is_more_than_a_gap_is_refused(time, x, message):
+    with pytest.raises(ValueError, match=message):
+        follow(System(), time, np.c_[x, [7, 7, 7]], COVARIANCE)
