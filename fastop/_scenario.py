@@ -50,6 +50,7 @@ def _state_covariance(name: str, value: Any) -> tuple[Vector, ...]:
 
 def checked_station(station: Any) -> tuple[float, ...]:
     """(lat, lon) or (lat, lon, alt), from numbers or from the text "LAT,LON[,ALT]"."""
+    _scalars.refuse_unit("station", station)
     problem = f"station must be LAT,LON or LAT,LON,ALT in decimal degrees and metres, not {station!r}"
     try:
         parts = [float(part) for part in station.split(",")] if isinstance(station, str) else list(station)

@@ -13,7 +13,8 @@ from numpy.testing import assert_array_equal
 import fastop
 from fastop import System, plots
 from fastop._arrays import floats
-from fastop.files import Scenario
+from fastop.files import Scenario, read_track
+from fastop.files.results import save_columns
 
 SYSTEM, SPREAD, STATE_SPREAD = System(), 0.01 * np.eye(2), 0.01 * np.eye(4)
 PINT = pint.UnitRegistry()
@@ -126,3 +127,17 @@ def test_a_whole_astropy_table_is_refused():
 def test_plain_lists_become_what_numpy_makes_of_them(shape):
     expected = np.random.default_rng(0).random(shape)
     assert_array_equal(floats("values", expected.tolist()), expected, strict=True)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".npz", ".mat"])
+def test_a_saved_column_refuses_a_unit(quantity, suffix, tmp_path):
+    for column in quantity([300, 700], "cm"), [3, quantity(700, "cm")]:
+        with pytest.raises(TypeError, match="column 'x' has units"):
+            save_columns(tmp_path / f"table{suffix}", {"x": column})
+    assert not any(tmp_path.iterdir())
+
+
+def test_a_station_refuses_a_unit(quantity):
+    for station in quantity([0.8, 0.1], "rad"), [47, 8, quantity(1300, "cm")]:
+        with pytest.raises(TypeError, match="station has units"):
+            read_track("unread.csv", station=station)

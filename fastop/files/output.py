@@ -15,6 +15,7 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastop._scalars import refuse_unit
 from fastop.files.text import PathLike
 
 _ROWS_PER_WRITE = 8192
@@ -98,6 +99,11 @@ def print_csv(stream: TextIO, columns: Mapping[str, ArrayLike]) -> None:
 
 def as_columns(columns: Mapping[str, ArrayLike]) -> dict[str, NDArray[Any]]:
     """One-dimensional arrays of one length."""
+    for name, values in columns.items():
+        refuse_unit(f"column {name!r}", values)
+        if isinstance(values, list | tuple):
+            for cell in {type(cell): cell for cell in values}.values():
+                refuse_unit(f"column {name!r}", cell)
     arrays = {name: np.asarray(values) for name, values in columns.items()}
     shapes = {array.shape for array in arrays.values()}
     if len(shapes) != 1 or len(shapes.pop()) != 1:
