@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
 
-from fastop import Flight, System
+from fastop import Flight, Mission, System
 from fastop.files import load_flight, save_flight
 from fastop.files.results import save_columns
 
@@ -62,6 +62,19 @@ def test_round_trip(tmp_path, name, slots):
 @pytest.mark.parametrize("name", ["flight-v1.npz", "flight-v1.mat"])
 def test_version_1_still_opens(name):
     assert_same(load_flight(DATA / name), made_up_flight(3))
+
+
+def flight_of_version_2():
+    flight = made_up_flight(3)
+    mission = Mission((1, 2), [(3, 4)], 2, [(9, 9, 1), [(5, 5), (6, 5), (5, 6)]], 4)
+    return replace(
+        flight, system=replace(flight.system, filter="robust"), policy="lookahead", mission=mission
+    )
+
+
+@pytest.mark.parametrize("name", ["flight-v2.npz", "flight-v2.mat"])
+def test_version_2_still_opens(name):
+    assert_same(load_flight(DATA / name), flight_of_version_2())
 
 
 def test_csv(tmp_path):
