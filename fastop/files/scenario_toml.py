@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
@@ -27,6 +28,8 @@ _TABLES = {
     for table in _HOME_OF_KEY.values()
 }
 _MAX_LINES = 10 * MAX_TARGET_PAIRS
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")  # as "C:\temp" has, once TOML has read its \t
+_NOT_UNICODE = re.compile(r"[\ud800-\udfff]")
 
 
 def read_scenario(path: PathLike) -> Scenario:
@@ -40,9 +43,12 @@ def read_scenario(path: PathLike) -> Scenario:
     except RecursionError:
         raise ValueError(f"{path} is not valid TOML: its brackets nest too deeply") from None
     try:
-        return _build(document, path.parent)
+        scenario = _build(document, path.parent)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{path}: {error}") from None
+    if not any(document.get(table) for table in _TABLES):
+        warnings.warn(f"{path} sets nothing, so every default applies", UserWarning, stacklevel=2)
+    return scenario
 
 
 def write_scenario(path: PathLike, scenario: Scenario) -> None:
@@ -54,7 +60,7 @@ def write_scenario(path: PathLike, scenario: Scenario) -> None:
         for name, each in SETTINGS.items():
             if each.table == table and (value := getattr(owner, name, None)) is not None:
                 if isinstance(value, Path):
-                    value = (value.relative_to(folder) if value.is_relative_to(folder) else value).as_posix()
+                    value = _file_name(each.key or name, value, folder)
                 entries.append(f"{each.key or name} = {_toml(value)}")
         if entries:
             lines += ["", f"[{table}]", *entries]
@@ -120,8 +126,19 @@ def _changes(entries: dict[str, Any], folder: Path) -> dict[str, Any]:
     return changes
 
 
+def _file_name(key: str, path: Path, folder: Path) -> str:
+    """What `_file_path` turns back into this path."""
+    name = (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+    if _CONTROL.search(name) or _NOT_UNICODE.search(name) or _file_path(key, name, folder) != path:
+        raise ValueError(
+            f"a scenario cannot hold the path {name!r}, which would not read back; rename it without "
+            "control characters, backslashes or bytes that are not UTF-8"
+        )
+    return name
+
+
 def _file_path(key: str, name: Any, folder: Path) -> Path:
-    if not isinstance(name, str) or not name or not name.isprintable():
+    if not isinstance(name, str) or not name or _CONTROL.search(name):
         raise ValueError(
             f"[{_HOME_OF_KEY[key]}] {key} must be a path in quotes, with / between folders, not {name!r}"
         )
@@ -179,5 +196,6 @@ def _toml(value: Any, nested: bool = False) -> str:
         if value and isinstance(value[0], tuple) and not nested:
             return "[\n" + "".join(f"    {_toml(row, True)},\n" for row in value) + "]"
         return f"[{', '.join(_toml(each, True) for each in value)}]"
-    # JSON spells strings, booleans and finite numbers as TOML does.
-    return json.dumps(value, ensure_ascii=False)
+    # JSON spells strings, booleans and finite numbers as TOML does, but TOML refuses a bare DEL,
+    # and `read_text` drops a bare byte-order mark.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f").replace("\ufeff", r"\ufeff")

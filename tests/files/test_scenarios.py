@@ -72,6 +72,23 @@ def test_version_1_still_opens():
     assert read_scenario(DATA / "scenario-v1.toml") == unusual_scenario(DATA)
 
 
+def scenario_of_version_2():
+    old = unusual_scenario(DATA)
+    return replace(
+        old,
+        system=replace(old.system, filter="robust"),
+        mission=Mission((1, 2), [(3, 4)], 2, [(9, 9, 1), [(5, 5), (6, 5), (5, 6)]], 4),
+        policy="lookahead",
+        replays=5,
+        lookahead=True,
+        saved_flight=DATA / "flight-v2.npz",
+    )
+
+
+def test_version_2_still_opens():
+    assert read_scenario(DATA / "scenario-v2.toml") == scenario_of_version_2()
+
+
 @pytest.mark.parametrize(
     ("text", "watts"),
     [
@@ -98,7 +115,7 @@ def test_short_forms(read):
     )
     assert np.array_equal(scenario.state_covariance, np.diag([1, 2, 3, 4]))
     assert (scenario.target_snr, scenario.trials) == (((5, 6),), 10**10)
-    assert np.array_equal(read("").state_covariance, 1e-3 * np.eye(4))
+    assert np.array_equal(read("[flight]\nseed = 1").state_covariance, 1e-3 * np.eye(4))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -152,3 +169,33 @@ def test_examples():
 def test_files_load_without_numba_or_matplotlib():
     code = "import sys, fastop.files; assert not {'numba', 'matplotlib'} & sys.modules.keys()"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("text", ["", " \n", "# to do\n", "format_version = 1\n", "[system]\n[flight]\n"])
+def test_a_file_that_sets_nothing_gets_a_note(tmp_path, text):
+    (tmp_path / "empty.toml").write_text(text)
+    with pytest.warns(UserWarning, match="empty.toml sets nothing, so every default applies"):
+        assert read_scenario(tmp_path / "empty.toml") == Scenario()
+
+
+def test_a_default_that_is_written_out_gets_no_note(tmp_path, recwarn):
+    (tmp_path / "one.toml").write_text("[flight]\nseed = 0\n")
+    assert read_scenario(tmp_path / "one.toml") == Scenario()
+    assert not recwarn.list
+
+
+@pytest.mark.parametrize("letter", "\u3000\u202f\xa0\xad\u200d\u2028\ufeff\ue000\U0001f681\U000e0001'#")
+def test_any_file_name_reads_back(tmp_path, letter):
+    path = tmp_path / f"{letter}log{letter}1.csv"
+    scenario = Scenario(track=path, saved_flight=path.with_suffix(".npz"), columns=f"t=a{letter}\x7f\tb")
+    write_scenario(tmp_path / "s.toml", scenario)
+    assert read_scenario(tmp_path / "s.toml") == scenario
+
+
+@pytest.mark.parametrize(
+    "letter", ["\t", "\x7f", "\x85", "\udcfc", *["\\"] * (sys.platform != "win32")], ids=ascii
+)
+def test_a_name_that_would_not_read_back_is_not_written(tmp_path, letter):
+    with pytest.raises(ValueError, match="would not read back"):
+        write_scenario(tmp_path / "s.toml", Scenario(track=tmp_path / f"a{letter}b.csv"))
+    assert not any(tmp_path.iterdir())
