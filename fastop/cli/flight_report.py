@@ -168,6 +168,13 @@ def save_figure(
     plots.plot_capacity(shown, ax=axes["capacity"])
     plots.plot_tracking_error(shown, ax=axes["error"])
     plots.plot_sensing_ratio(shown, ax=axes["ratio"])
+    if several or flight.mission:  # a long legend would hide the route; it names the other panels' lines too
+        legends = [legend for ax in axes.values() if (legend := ax.get_legend())]
+        labels = [text.get_text() for text in legends[0].texts]
+        handles = [handle for handle in legends[0].legend_handles if handle]
+        figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), fontsize="small")
+        for legend in legends:
+            legend.remove()
     for stage in STAGES:
         plots.plot_flight_outage(
             flight, exact=exact, simulated=replays.per_slot if replays else None, stage=stage, ax=axes[stage]
