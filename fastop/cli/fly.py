@@ -24,6 +24,7 @@ def fly(
 ) -> None:
     """Plan and simulate a flight. Flags override the scenario."""
     from fastop.cli import flight_report, folder
+    from fastop.cli.drawing import try_drawing
     from fastop.cli.flights import flight_of, hovering_instead, replayed, track_of
     from fastop.cli.formulas import flight_outage
     from fastop.files import save_flight
@@ -59,9 +60,8 @@ def fly(
                 if counted := replays[name]:
                     extra |= _stage_columns("realised_outage", counted.per_slot.probability)
                 save_flight(stage / file, flights[name], extra=extra)
-            flight_report.save_figure(
-                stage / folder.FLIGHT_FIGURE, flights, chosen, exact.get(chosen), replays[chosen]
-            )
+            shown = flights, chosen, exact.get(chosen), replays[chosen]
+            try_drawing(lambda path: flight_report.save_figure(path, *shown), stage / folder.FLIGHT_FIGURE)
     print(flight_report.summary(flights, exact, replays, hovering), flush=True)
     note(f"Wrote {out}." if out else "Add --out DIR to save the flight and its figure.")
 

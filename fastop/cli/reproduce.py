@@ -1,6 +1,7 @@
 """`fastop reproduce`: the paper's figures, and its claims beside our values."""
 
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ import typer
 
 from fastop import paper
 from fastop._options import MODELS
+from fastop.cli.drawing import load_matplotlib, try_drawing
 from fastop.cli.progress import note, progress
 
 _CHOICES = ", ".join(f"{each.number} or {each.name}" for each in paper.EXPERIMENTS)
@@ -31,8 +33,9 @@ def reproduce(
 ) -> None:
     """Repeat the paper's experiments, and check each of its claims."""
     from fastop.files.output import staged_folder
-    from fastop.paper.output import write_results
+    from fastop.paper.output import folder_of, save_figure, write_data
 
+    load_matplotlib()  # before the experiments import it
     experiments, results = paper.select(names or ()), []
     with staged_folder(out) if out else nullcontext() as stage:
         for experiment in experiments:
@@ -42,8 +45,12 @@ def reproduce(
         held = [claim.holds for result in results for claim in result.claims.values()]
         typer.echo(f"{sum(held)} of {len(held)} claims hold with the {model} model.")
         if stage:
+            write_data(stage, results)
             note("Drawing the figures.")
-            write_results(stage, results)
+            for result in results:
+                for name, draw in result.figures.items():
+                    png, pdf = (folder_of(stage, result) / f"{name}.{kind}" for kind in ("png", "pdf"))
+                    try_drawing(partial(save_figure, draw), png, pdf)
     note(f"Wrote {out}." if out else "Add --out DIR for the figures and their data.")
 
 

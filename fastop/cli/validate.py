@@ -34,6 +34,7 @@ def validate(
     from fastop._results import Interrupted
     from fastop.cli import folder
     from fastop.cli.checks import FlightCheck, SlotCheck
+    from fastop.cli.drawing import try_drawing
     from fastop.cli.flights import flight_of, track_of
     from fastop.cli.subject import subject_of
     from fastop.files import Checkpoint
@@ -67,7 +68,7 @@ def validate(
                 raise
         if stage:
             write_csv(stage / folder.VALIDATION_TABLE, check.columns(simulated))
-            check.save_figure(stage / folder.VALIDATION_FIGURE, simulated)
+            try_drawing(lambda path: check.save_figure(path, simulated), stage / folder.VALIDATION_FIGURE)
     print(check.report(simulated), flush=True)
     if store and store.resumed:
         note(f"{store.resumed:,} of the trials came from {checkpoint}.")

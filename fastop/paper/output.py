@@ -3,28 +3,34 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import matplotlib
-
 from fastop._version import __version__
 from fastop.files.output import write_csv
-from fastop.paper._results import Result
+from fastop.paper._results import Drawing, Result
 
 _DPI = 150
 
 
-def write_results(folder: Path, results: Sequence[Result]) -> None:
+def folder_of(folder: Path, result: Result) -> Path:
+    return folder / f"{result.experiment.number}-{result.experiment.name}"
+
+
+def save_figure(draw: Drawing, png: Path, pdf: Path) -> None:
+    import matplotlib
+
+    figure = draw()
+    figure.savefig(png, dpi=_DPI)
+    # Journals refuse Matplotlib's default Type 3 fonts. Without a date, a rerun gives the same bytes.
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(pdf, dpi=2 * _DPI, metadata={"CreationDate": None})
+
+
+def write_data(folder: Path, results: Sequence[Result]) -> None:
     """Write results that share a model and a seed into an existing folder, each in a folder of its own."""
     for result in results:
-        own = folder / f"{result.experiment.number}-{result.experiment.name}"
+        own = folder_of(folder, result)
         own.mkdir(exist_ok=True)
         for name, columns in result.tables.items():
             write_csv(own / f"{name}.csv", columns)
-        for name, draw in result.figures.items():
-            figure = draw()
-            figure.savefig(own / f"{name}.png", dpi=_DPI)
-            # Journals refuse Matplotlib's default Type 3 fonts. Without a date, a rerun gives the same bytes.
-            with matplotlib.rc_context({"pdf.fonttype": 42}):
-                figure.savefig(own / f"{name}.pdf", dpi=2 * _DPI, metadata={"CreationDate": None})
         # A later run of other experiments replaces the record above, so each keeps its own too.
         _write_record(own, [result])
     _write_record(folder, results)

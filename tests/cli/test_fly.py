@@ -155,10 +155,11 @@ def test_refusals_come_before_the_work(refused, monkeypatch, flags, cause):
 
 
 def test_a_late_failure_leaves_nothing(refused, monkeypatch):
-    def full(*_):
+    def full(path, *_, **__):
+        path.write_text("half")
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(flight_report, "save_figure", full)
+    monkeypatch.setattr("fastop.files.save_flight", full)
     assert "No space" in refused("fly --slots 2 --out deep/run")
 
 
@@ -224,3 +225,9 @@ def test_a_mission_is_flown_saved_and_validated(cli, refused):
     assert load_flight("run/flight.mat").mission == read_scenario("run/scenario.toml").mission == mission
     assert load_flight("run/flight.npz").position[-1].tolist() == [30, 20]
     assert "Policy lookahead" in cli("validate run --trials 256").out
+
+
+@pytest.mark.parametrize("line", ["fly empty.toml --slots 2", "validate empty.toml --trials 100"])
+def test_an_empty_scenario_gets_a_note(cli, line):
+    Path("empty.toml").write_text("# nothing yet\n")
+    assert cli(line).err.count("Note: empty.toml sets nothing, so every default applies\n") == 1

@@ -1,0 +1,67 @@
+"""Matplotlib reads its settings as it is imported, so these run in processes of their own."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+COMMANDS = [
+    ("fly --slots 3", "flight.csv", "flight.png"),
+    ("validate --trials 1000", "validation.csv", "validation.png"),
+    ("reproduce 3", "3-convergence/convergence.csv", "3-convergence/convergence.png"),
+]
+FAILING = """
+import sys
+from matplotlib.figure import Figure
+from fastop.cli import main
+
+def savefig(self, path, **_):
+    path.write_bytes(b"half")
+    raise RuntimeError("no\\nfonts")
+
+Figure.savefig = savefig
+sys.exit(main())
+"""
+
+
+def run(program, line, **environment):
+    command = [sys.executable, *program, *line.split(), "--out", "run"]
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+@pytest.mark.parametrize(("line", "table", "figure"), COMMANDS)
+def test_the_users_settings_change_nothing(cli, line, table, figure):
+    cli(f"{line} --out plain")
+    Path("matplotlibrc").write_text("text.usetex: True\nsavefig.bbox: tight\nfont.size: 30\n")
+    run(["-m", "fastop"], line, MPLBACKEND="no_such_backend")
+    for name in table, figure:
+        assert Path("run", name).read_bytes() == Path("plain", name).read_bytes()
+
+
+def test_a_command_started_from_jupyter_draws(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run(["-m", "fastop"], "fly --slots 3", MPLBACKEND="module://matplotlib_inline.backend_inline")
+    assert Path("run/flight.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(("line", "table", "figure"), COMMANDS)
+def test_a_figure_that_fails_costs_only_itself(cli, line, table, figure):
+    cli(f"{line} --out plain")
+    done = run(["-c", FAILING], line)
+    assert done.stdout
+    assert f"Note: could not draw {Path(figure).name}" in done.stderr
+    assert "no fonts" in done.stderr
+    plain, kept = ({each.name for each in Path(folder).rglob("*")} for folder in ("plain", "run"))
+    assert kept == {name for name in plain if not name.endswith((".png", ".pdf"))}
+    assert Path("run", table).read_bytes() == Path("plain", table).read_bytes()
+
+
+def test_a_matplotlib_that_cannot_load_costs_only_the_figure(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("matplotlibrc").write_bytes(b"# Z\xfcrich\n")
+    assert "could not draw flight.png" in run(["-m", "fastop"], "fly --slots 3").stderr
+    assert Path("run/flight.csv").read_text().count("\n") == 4
