@@ -103,8 +103,14 @@ def test_never_below_the_one_slot_policy_or_hovering(seed):
 
 @pytest.mark.long
 def test_a_far_cell():
-    flight = fly(far_cell(filter="robust"), [1500, 0, 800, 0], np.eye(4), slots=4800, policy="lookahead")
-    assert flight.capacity.mean() > 9.3  # flying straight in carries 9.2
+    system, start = far_cell(filter="robust"), np.array([1500.0, 0, 800, 0])
+    goal, hovering = hovering_capacity(task_of(system.link(), start, np.eye(4), 4800, 1e-2, None))
+    flight, straight = (
+        fly(system, start, np.eye(4), slots=4800, policy=policy, goal=goal)
+        for policy in ("lookahead", "hover")
+    )
+    # Flying straight to the best hover, as planned without noise and as flown.
+    assert flight.capacity.mean() > max(hovering, straight.capacity.mean())
     assert_keeps_the_limit(flight, 50_000)
 
 
