@@ -1,4 +1,7 @@
-"""Scenarios, tracks, results and checkpoints, in and out. docs/files.md describes the formats."""
+"""Scenarios, tracks, results and checkpoints, in and out.
+
+docs/files.md describes scenarios and results, docs/tracks.md tracks, and docs/validation.md checkpoints.
+"""
 
 from fastop._scenario import Scenario
 from fastop.files.checkpoint import Checkpoint
