@@ -1,3 +1,7 @@
+import pickle
+import subprocess
+import sys
+
 import numba
 import numpy as np
 import pytest
@@ -143,6 +147,22 @@ def test_callable_from_a_users_own_compiled_code():
     assert target == pytest.approx(outage_snr(SYSTEM, POSITION, covariance, 0.1, model="taylor"))
     assert outage == pytest.approx(0.1, rel=1e-7)
     assert round_trip(SYSTEM.link("taylor"), 2.0) == (-1, -1)
+
+
+@pytest.mark.parametrize("kind", [int, np.int32, np.float32])
+def test_compiled_callers_may_pass_any_real_numbers(kind):
+    link, numbers = SYSTEM.link(), [kind(each) for each in (30, 70, 1, 0, 1)]
+    assert fastop.outage_at(link, *numbers, kind(20)) == outage_probability(SYSTEM, [30, 70], np.eye(2), 20)
+    assert fastop.outage_snr_at(link, *numbers, 0.5) == outage_snr(SYSTEM, [30, 70], np.eye(2), 0.5)
+
+
+def test_a_compiled_caller_can_be_sent_to_another_process():
+    outage_at = fastop.outage_at
+    caller = numba.njit(lambda link: outage_at(link, 3, 7, 0.01, 0, 0.01, 120))
+    script = "import pickle, sys; caller, link = pickle.load(sys.stdin.buffer); print(caller(link))"
+    sent = pickle.dumps((caller, SYSTEM.link()))
+    done = subprocess.run([sys.executable, "-c", script], input=sent, capture_output=True, check=True)
+    assert float(done.stdout) == pytest.approx(0.3009, abs=5e-5)
 
 
 @pytest.mark.parametrize(

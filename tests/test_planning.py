@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from fastop import System, plan_rates, plan_slot, slot_outage
+from fastop import System, fly, plan_rates, plan_slot, slot_outage
 from tests import reference
 from tests.cases import MODELS, load
 
@@ -151,3 +151,12 @@ def test_a_stage_whose_outage_does_not_converge_stays_silent_and_says_so():
     plans = [plan_slot(system, [0, 0, 1.58, 0], each * np.eye(4), 1.6e-8) for each in np.linspace(0.5, 1, 11)]
     assert all(np.isfinite(plan.history).all() and plan.outage.max() <= 1.6e-8 for plan in plans)
     assert any(plan.target_snr[1] == 0 and not plan.converged for plan in plans)
+
+
+@pytest.mark.parametrize("distance", [1, 10])
+@pytest.mark.parametrize("solver", ["direct", "ao", "search"])
+def test_far_from_the_station_every_solver_flies_in_at_full_speed(solver, distance):
+    start = distance * np.array([3000, 0, 4000, 0])
+    flight = fly(System(), start, 1e-3 * np.eye(4), slots=20, solver=solver)
+    assert 5000 * distance - np.hypot(*flight.position[-1]) == pytest.approx(12, abs=0.5)
+    assert flight.converged.all()

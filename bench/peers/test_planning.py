@@ -1,9 +1,10 @@
+import numpy as np
 import pytest
 
 import fastop
 from bench.peers import cvxpy_planner
 from bench.suite.cases import load, worst_capacity_gap
-from bench.suite.workloads import each_case, plans
+from bench.suite.workloads import MODELS, each_case, hard_plan_times, plans
 
 CASES = load("plans")
 
@@ -37,6 +38,14 @@ def test_fastop_exact(measure):
     measure(
         "direct, exact", plans(CASES, "direct", "exact"), lambda found: gap_of_feasible(found, "exact"), 10
     )
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_fastop_worst_slot(measure, model):
+    cases = load("hard_slots")
+    worst = cases[hard_plan_times(cases, model).argmax()]
+    worst.state_covariance = np.diag(worst.state_variances)
+    measure(f"worst slot, {model}", plans([worst], "direct", model), lambda _: None, 10)
 
 
 def test_cvxpy(measure):

@@ -68,6 +68,16 @@ def test_fastop_variant(measure, simulation):
     assert measure(simulation, slot_trials(CASES, simulation, TRIALS), deviation_of_estimates, 3) < TOLERANCE
 
 
+@pytest.mark.parametrize(("simulation", "level"), [("OP 3e-2", 3e-2), ("OP 1e-5", 1e-5), ("unscreened", 1)])
+def test_fastop_at_one_level(measure, simulation, level):
+    def check_level(estimates):
+        # The C peer's cost is the same at any target. The prediction stage's formula is exact.
+        rates = np.array([each.probability[0] for each in estimates])
+        assert (abs(rates - level) <= TOLERANCE * np.sqrt(level * (1 - level) / TRIALS)).all()
+
+    measure(simulation, slot_trials(CASES, simulation, TRIALS), check_level, 10)
+
+
 def test_fastop_flight(measure):
     def check_promise(estimate):
         # No reference counts exist for a flight, but it was planned for an OP of 1e-2.

@@ -8,7 +8,7 @@ import fastop
 
 from .cases import load
 from .timing import PerItem, seconds_per_item, use_threads
-from .workloads import MODELS, SOLVERS, plans, weak_sensing_flight
+from .workloads import MODELS, SOLVERS, hard_plan_times, plans, weak_sensing_flight
 
 _SLOW_SOLVERS = ("search", "grid")
 
@@ -36,6 +36,28 @@ def _latency(percentile: float, solver: str, model: str) -> float:
     slots, flights = (100, 1) if solver in _SLOW_SOLVERS else (1000, 5)
     times = [weak_sensing_flight(slots, solver, model).planning_time for _ in range(flights)]
     return float(np.median(np.percentile(times, percentile, axis=1)))
+
+
+class HardSlots:
+    """The time to plan each of 400 slots that range from overhead to hundreds of lobes of error."""
+
+    params = (MODELS,)
+    param_names = ("model",)
+    unit = "seconds"
+    timeout = 600
+
+    def setup_cache(self) -> dict[str, np.ndarray]:
+        use_threads(1)
+        return {model: hard_plan_times(load("hard_slots"), model) for model in MODELS}
+
+    def track_median(self, times: dict[str, np.ndarray], model: str) -> float:
+        return float(np.median(times[model]))
+
+    def track_p99(self, times: dict[str, np.ndarray], model: str) -> float:
+        return float(np.percentile(times[model], 99))
+
+    def track_worst(self, times: dict[str, np.ndarray], model: str) -> float:
+        return float(times[model].max())
 
 
 class PlanSlot(PerItem):

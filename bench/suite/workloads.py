@@ -1,6 +1,7 @@
 """The calls to fastop that both asv and the comparison with the peers time."""
 
 from collections.abc import Callable
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from .cases import Case
 
 MODELS = ["taylor", "exact"]
 SOLVERS = ["direct", "ao", "search", "grid"]
-SIMULATIONS = ["plain", "importance", "100 pairs"]
+SIMULATIONS = ["plain", "OP 3e-2", "OP 1e-5", "unscreened", "importance", "100 pairs"]
 
 
 class Workload(NamedTuple):
@@ -69,11 +70,41 @@ def plans(cases: list[Case], solver: str, model: str) -> Workload:
     )
 
 
+def hard_plan_times(cases: list[Case], model: str, repeats: int = 2) -> np.ndarray:
+    """The seconds that `plan_slot` takes on each case. Its work repeats exactly, so the best try counts."""
+    times = np.empty((repeats, len(cases)))
+    for repeat, row in np.ndindex(times.shape):
+        case = cases[row]
+        covariance, began = np.diag(case.state_variances), perf_counter()
+        fastop.plan_slot(case.system, case.estimate, covariance, case.outage, model=model)
+        times[repeat, row] = perf_counter() - began
+    return times.min(axis=0)
+
+
 def _with_curve(case: Case) -> Case:
     """The case's own pair of targets, then 99 that trace OP from about 1e-5 to 0.5."""
     levels = np.geomspace(1e-5, 0.5, 99)
     targets = fastop.outage_snr(case.system, case.position, case.state_covariance[::2, ::2], levels)
     return Case(**vars(case) | {"target_snr": np.vstack([case.target_snr, np.c_[targets, targets]])})
+
+
+def at_outage(case: Case, level: float) -> Case:
+    """The case with both targets moved to this OP, by bisection."""
+    slot = case.system, case.position, case.state_covariance, case.sensing_ratio
+    low, high = np.zeros(2), np.full(2, 2 * case.system.max_snr)
+    for _ in range(50):
+        middle = (low + high) / 2
+        above = fastop.slot_outage(*slot, middle) > level
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return Case(**vars(case) | {"target_snr": low})
+
+
+def cases_for(cases: list[Case], simulation: str) -> list[Case]:
+    if simulation == "100 pairs":
+        return [_with_curve(case) for case in cases]
+    if simulation == "unscreened":  # no trial can be proved safe from a target above the peak
+        return [Case(**vars(case) | {"target_snr": np.full(2, 2 * case.system.max_snr)}) for case in cases]
+    return [at_outage(case, float(simulation[3:])) for case in cases] if simulation[:3] == "OP " else cases
 
 
 def slot_trials(cases: list[Case], simulation: str, trials: int) -> Workload:
@@ -88,7 +119,7 @@ def slot_trials(cases: list[Case], simulation: str, trials: int) -> Workload:
             trials=trials,
             method=method,
         ),
-        [_with_curve(case) for case in cases] if simulation == "100 pairs" else cases,
+        cases_for(cases, simulation),
         trials,
     )
 

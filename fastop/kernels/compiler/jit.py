@@ -1,5 +1,6 @@
 """Every compiler option, in one place. Nothing compiles until it is called."""
 
+import pkgutil
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -20,6 +21,11 @@ _SERIAL = {**_ARITHMETIC, "_nrt": False, "no_rewrites": True}
 def _cached(function: Any, **options: Any) -> Any:
     dispatcher = njit(nogil=True, **options)(function)
     dispatcher._cache = KernelCache(function)
+    # Numba would pickle the function with all that it calls, and inner kernels cannot be pickled.
+    dispatcher.__reduce_ex__ = lambda _: (
+        pkgutil.resolve_name,
+        (f"{function.__module__}:{function.__name__}",),
+    )
     return dispatcher
 
 

@@ -16,7 +16,7 @@ from fastop.kernels.numerics.matrices import Covariance, turned, widened
 from fastop.kernels.numerics.quadrature import USUAL_OUTAGE, cutoff, next_level
 from fastop.kernels.numerics.vecmath import SQRT_TAU
 from fastop.kernels.outage import exact
-from fastop.kernels.outage.value import Outage
+from fastop.kernels.outage.value import BOUNDED, DRAFT, FULL, Outage
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.spot import OVERHEAD, Spot, no_scatter
 
@@ -31,6 +31,27 @@ _HALVINGS = 7
 _LARGEST_CHANGE = 0.25  # a last change too large for that
 _FAINT = 1e-6  # amplitude; below it the gaps at the nulls are too narrow to differentiate in range
 _SIDE_LOBE = 1 / 3  # no side lobe of any array is higher
+
+
+_EXACT_NULLS = (0.0, 40.0, math.inf)  # that a fixed beam's OP may walk, for each degree of care
+_ALLOWANCE = 8000.0  # of work, for a planner's OP
+
+
+class _Rule(NamedTuple):
+    """How one OP is summed."""
+
+    snr: float
+    level: float  # the smallest OP that must come out right
+    tolerance: float
+    settled: float
+    exact_nulls: float
+    allowance: float
+
+
+class _Sum(NamedTuple):
+    outage: float
+    slope: float  # in log SNR
+    work: float
 
 
 class _Path(NamedTuple):
@@ -85,28 +106,21 @@ def _node(spot: Spot, path: _Path, x: float) -> tuple[float, float, float, float
 
 
 @inlined
-def _safe_side(total: float, slope: float, change: float) -> tuple[float, float]:
-    scale = 1 + larger(change - _SETTLED, 0.0) if change < _LARGEST_CHANGE else math.nan
-    return scale * total, scale * slope
+def _safe_side(rule: _Rule, found: _Sum, change: float) -> _Sum:
+    scale = 1 + larger(change - rule.settled, 0.0) if change < _LARGEST_CHANGE else math.nan
+    return _Sum(scale * found.outage, scale * found.slope, found.work)
 
 
 @routine
 def _trapezoid(
-    link: Link,
-    spot: Spot,
-    snr: float,
-    level: float,
-    path: _Path,
-    low: float,
-    high: float,
-    step: float,
-    width: float,
-) -> tuple[float, float]:
+    link: Link, spot: Spot, rule: _Rule, path: _Path, low: float, high: float, step: float, width: float
+) -> _Sum:
     """The OP along a path and its slope in log SNR, with nodes crowded on a step of the given width."""
     step, width = smaller(larger(step, low), high), smaller(larger(width, 1e-4), 1.0)
     first = _GRADING * math.asinh(math.sinh((low - step) / _GRADING) / width) - _OFFSET
     last = _GRADING * math.asinh(math.sinh((high - step) / _GRADING) / width) - _OFFSET
-    total = slope = change = 0.0
+    total = slope = change = work = 0.0
+    snr, level = rule.snr, rule.level
     spacing, mean_lobes = 2 * _SPACING, _spans_lobes(link, spot)
     faint = snr * (spot.range**2 + link.altitude**2) < link.peak_snr * _FAINT**link.gain_exponent
     for halving in range(path.most_halvings + 1):
@@ -118,24 +132,28 @@ def _trapezoid(
             weight, along, across, spread = _node(spot, path, step + _GRADING * math.asinh(width * sinh))
             weight *= spacing * width * sqrt((1 + sinh * sinh) / (1 + (width * sinh) ** 2))
             r = sqrt(along * along + across * across)
-            if weight < 0.1 * TOLERANCE * level or r < OVERHEAD * OVERHEAD:
+            if weight < 0.1 * rule.tolerance * level or r < OVERHEAD * OVERHEAD:
                 continue
             cos, sin = along / r, across / r
             error = widened(turned(spot.error, cos, sin), spread * r * r)
             aimed = Spot(
                 r, spot.cos * cos - spot.sin * sin, spot.sin * cos + spot.cos * sin, error, no_scatter()
             )
-            found = exact.outage(link, aimed, snr, 0.1 * TOLERANCE, level / weight, True, mean_lobes)
+            floor, tolerance = level / weight, 0.1 * rule.tolerance
+            found = exact.outage(link, aimed, snr, tolerance, floor, True, mean_lobes, rule.exact_nulls)
+            work += found.work + 1
             if found.value != 0:
                 # Polar area grows with range, and Stein's lemma turns that factor into a derivative.
                 weight *= 1.0 if faint else 1 + spread * r * found.d_range / found.value
                 total, slope = total + weight * found.value, slope + weight * found.d_log_snr
         change = abs(total - earlier) / larger(total, 0.1 * level)
-        if halving >= path.least_halvings and not change > _SETTLED:
+        if (halving >= path.least_halvings and not change > rule.settled) or (
+            halving and 2 * work > rule.allowance
+        ):
             break
         spacing *= 0.5
     # A single ray need not settle, because the sum over rays is judged.
-    return (total, slope) if path.along_ray else _safe_side(total, slope, change)
+    return _Sum(total, slope, work) if path.along_ray else _safe_side(rule, _Sum(total, slope, work), change)
 
 
 @inlined
@@ -156,10 +174,10 @@ def _scatter_axes(spot: Spot) -> tuple[float, float]:
 
 
 @inlined
-def _across_rays(link: Link, spot: Spot, snr: float, level: float) -> tuple[float, float]:
+def _across_rays(link: Link, spot: Spot, rule: _Rule) -> _Sum:
     """For an estimate that stays on one side of the station."""
-    drift, unit = _scatter_axes(spot)
-    radius = smaller(cutoff(TOLERANCE * level), 0.99 * spot.range / unit)
+    (drift, unit), snr = _scatter_axes(spot), rule.snr
+    radius = smaller(cutoff(rule.tolerance * rule.level), 0.99 * spot.range / unit)
     blur2 = spot.error.a + unit * unit
     step = (_peak_range(link, snr) - spot.range) / drift if drift * drift > 0.1 * blur2 else 0.0
     width = sqrt(blur2 / (blur2 + drift * drift))
@@ -171,15 +189,17 @@ def _across_rays(link: Link, spot: Spot, snr: float, level: float) -> tuple[floa
     path = _Path(
         False, 0.0, 0.0, 0.0, 1.0, 3 if _side_lobes_reach(link, snr) and swing < radius else 1, _HALVINGS
     )
-    return _trapezoid(link, spot, snr, level, path, -radius, radius, step, width)
+    return _trapezoid(link, spot, rule, path, -radius, radius, step, width)
 
 
 @inlined
-def _round_the_station(link: Link, spot: Spot, snr: float, level: float) -> tuple[float, float]:
+def _round_the_station(link: Link, spot: Spot, rule: _Rule) -> _Sum:
     """For an estimate that may land on any side: integrate each ray by itself."""
-    (drift, unit), radius, top = _scatter_axes(spot), cutoff(TOLERANCE * level), _peak_range(link, snr)
-    clearance, rays = spot.range / unit, 8
-    total = slope = change = 0.0
+    (drift, unit), top = _scatter_axes(spot), _peak_range(link, rule.snr)
+    clearance, rays, radius = spot.range / unit, 8, cutoff(rule.tolerance * rule.level)
+    bounded = rule.allowance < math.inf
+    least_halvings = 2 + (not bounded and _side_lobes_reach(link, rule.snr))
+    total = slope = change = work = 0.0
     for halving in range(_HALVINGS - 1):
         earlier, total, slope = total, 0.5 * total, 0.5 * slope
         for j in range(1 if halving else 0, rays, 2 if halving else 1):
@@ -187,41 +207,66 @@ def _round_the_station(link: Link, spot: Spot, snr: float, level: float) -> tupl
             cos, sin = math.cos(angle), math.sin(angle)
             ray_r, ray_t, closest = unit * cos + drift * sin, sqrt(spot.scatter.c) * sin, clearance * cos
             weight = math.exp(-0.5 * (clearance * sin) ** 2)
-            path = _Path(True, ray_r, ray_t, closest, weight, 1, 2)
+            path = _Path(True, ray_r, ray_t, closest, weight, 1, 1 if bounded else 2)
             length = math.hypot(ray_r, ray_t)
             blur = sqrt(turned(spot.error, ray_r / length, ray_t / length).a)
             step = top / length + math.log(larger(-math.expm1(-top / length), 1e-300))
             low, high = -0.25 * radius * radius, larger(closest, 0.0) + radius
-            found = _trapezoid(link, spot, snr, level, path, low, high, step, blur / smaller(length, top))
-            total, slope = total + found[0] / rays, slope + found[1] / rays
-        change = abs(total - earlier) / larger(total, 0.1 * level)
-        if halving > 1 + _side_lobes_reach(link, snr) and rays > 4 * clearance and not change > _SETTLED:
+            width = blur / smaller(length, top)
+            if bounded:
+                # So near the station, the OP has stopped rising and there is no area left.
+                low, width = (
+                    larger(low, smaller(math.log(0.1 * blur / length), -2.5)),
+                    width if step < high else 1.0,
+                )
+            found = _trapezoid(link, spot, rule, path, low, high, step, width)
+            total, slope, work = total + found.outage / rays, slope + found.slope / rays, work + found.work
+        change = abs(total - earlier) / larger(total, 0.1 * rule.level)
+        if halving >= least_halvings and rays > 4 * clearance and not change > rule.settled:
+            break
+        if halving and 2 * work > rule.allowance:
+            change = smaller(
+                larger(change, 0.05) + rule.settled, larger(change, 0.24)
+            )  # few rays may agree by chance
             break
         rays *= 2
-    return _safe_side(total, slope, change)
+    # A planner's sum is good to a few per cent, and at a low SNR it costs no capacity to allow for that.
+    margin = 1 + bounded * 0.04 / (1 + 2 * rule.snr)
+    return _safe_side(rule, _Sum(margin * total, margin * slope, work), change)
 
 
 @routine
-def outage(link: Link, spot: Spot, snr: float, tolerance: float, floor: float, slopes: bool) -> Outage:
+def outage(
+    link: Link, spot: Spot, snr: float, tolerance: float, floor: float, slopes: bool, care: int
+) -> Outage:
     """`exact.outage`, averaged over `spot.scatter` if there is any; then the only slope is in SNR."""
     if spot.scatter.c == 0:
-        return exact.outage(link, spot, snr, tolerance, floor, slopes, False)
-    if _spans_lobes(link, spot):
+        return exact.outage(link, spot, snr, tolerance, floor, slopes, False, _EXACT_NULLS[care])
+    spans_lobes, exact_nulls = _spans_lobes(link, spot), math.inf if care == FULL else 0.0
+    if spans_lobes:
         # So many beams cannot resolve an error thinner than this, which would only cost digits.
         a, b, c, det = spot.error
         blur = (a + c) * (0.02 / link.antennas) ** 2
         error = Covariance(a + blur, b, c + blur, det + blur * (a + c + blur))
         spot = Spot(spot.range, spot.cos, spot.sin, error, spot.scatter)
-    level = larger(floor, USUAL_OUTAGE)
-    rough = Spot(spot.range, spot.cos, spot.sin, widened(spot.error, spot.scatter.a), no_scatter())
-    level = larger(exact.outage(link, rough, snr, 1e-3, level, False, _spans_lobes(link, spot)).value, level)
+    level, work = larger(floor, USUAL_OUTAGE), 0.0
+    if care == FULL or floor == 0:
+        rough = Spot(spot.range, spot.cos, spot.sin, widened(spot.error, spot.scatter.a), no_scatter())
+        level = larger(
+            exact.outage(link, rough, snr, 1e-3, level, False, spans_lobes, exact_nulls).value, level
+        )
+    else:
+        level = 30 * floor
     while True:
-        if _inverse_clearance2(spot) * cutoff(_SETTLED * level) ** 2 < 1:
-            value, slope = _across_rays(link, spot, snr, level)
-        else:
-            value, slope = _round_the_station(link, spot, snr, level)
-        level = next_level(0.1 * level, value, floor)
+        # Near the station, a sum across rays needs a finer slope in range than `gaps` gives.
+        negligible = (1e-6 if care == BOUNDED and spans_lobes else _SETTLED) * level
+        one_side = _inverse_clearance2(spot) * cutoff(negligible) ** 2 < 1
+        rule = _Rule(snr, level, TOLERANCE, _SETTLED, exact_nulls, math.inf if care == FULL else _ALLOWANCE)
+        if care != FULL and (spans_lobes or not one_side):
+            slack = 10 if care == DRAFT else 3
+            rule = _Rule(snr, level, slack * TOLERANCE, slack * _SETTLED, exact_nulls, _ALLOWANCE)
+        found = _across_rays(link, spot, rule) if one_side else _round_the_station(link, spot, rule)
+        level, work = next_level(0.1 * level, found.outage, 3.1 * floor), work + found.work
         if level == 0:
-            return Outage(
-                smaller(larger(value, 0.0), 1.0), slope, math.nan, math.nan, math.nan, math.nan, math.nan
-            )
+            value, unknown = smaller(larger(found.outage, 0.0), 1.0), math.nan
+            return Outage(value, found.slope, unknown, unknown, unknown, unknown, unknown, work)

@@ -14,7 +14,8 @@ from fastop.kernels.compiler.intrinsics import Array, larger, scratch, select, s
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import Covariance
 from fastop.kernels.numerics.quadrature import USUAL_OUTAGE, cutoff, next_level
-from fastop.kernels.outage import main_lobe
+from fastop.kernels.numerics.vecmath import bell
+from fastop.kernels.outage import gaps, main_lobe
 from fastop.kernels.outage.integrand import (
     D_A,
     D_ANGLE,
@@ -23,6 +24,7 @@ from fastop.kernels.outage.integrand import (
     D_LOG_SNR,
     D_RANGE,
     MASS,
+    SPENT,
     SUMS,
     Integrand,
     clear_of_station,
@@ -37,6 +39,8 @@ from fastop.kernels.radio.spot import Spot
 
 TOLERANCE = 1e-7
 _SHARP_LOBES = 3  # nulls on each side of a main lobe that are always walked one by one
+DEEP = 0.15  # amplitude; above it only one side lobe on each side can reach the target
+_DOUBT, _LONG_WALK = 0.01, 40  # the error that `gaps` may have, unless there are more lobes than this
 _FAINTEST = 1e-8  # amplitude; nearer a null than this, rounding blurs the edges of the gap
 
 
@@ -73,6 +77,9 @@ def _walk(integrand: Integrand, arc: Arc, band: _Band, sums: Array) -> None:
     spot, antennas = integrand.spot, integrand.link.antennas
     spacing = 2 / antennas
     uncovered_from = arc.low_angle
+    # Side lobes past this one, from either main lobe, are too low to matter.
+    last_lobe = antennas / math.pi * math.asin(smaller(1 / (antennas * (1 - band.outer_loss)), 1.0))
+    sums[SPENT] += 2 + antennas * (arc.high_kappa - arc.low_kappa) / 200
     for cell in range(math.floor(arc.low_kappa / spacing), math.floor(arc.high_kappa / spacing) + 1):
         left, right = cell * spacing, (cell + 1) * spacing
         lobe = float(cell if cell >= 0 else -cell - 1)
@@ -81,9 +88,9 @@ def _walk(integrand: Integrand, arc: Arc, band: _Band, sums: Array) -> None:
         elif lobe >= antennas - 1:
             peak, peak_loss = 2.0, 0.0
         else:
-            envelope = 1 / (antennas * math.sin(math.pi * smaller(lobe, antennas - 1 - lobe) / antennas))
-            if 1 - envelope >= band.outer_loss:
+            if smaller(lobe, antennas - 1 - lobe) > last_lobe:
                 continue
+            sums[SPENT] += 6
             peak = math.copysign(beam.side_lobe_peak(antennas, lobe), left)
             peak_loss = beam.amplitude(antennas, peak).loss
         if peak_loss >= band.outer_loss:
@@ -117,12 +124,58 @@ def _window(integrand: Integrand) -> tuple[float, float]:
 
 @inlined
 def _clear(sums: Array) -> None:
-    for i in range(SUMS):
+    for i in range(SPENT):
         sums[i] = 0.0
 
 
 @inlined
-def _one_pass(integrand: Integrand, mean_lobes: bool, sums: Array) -> None:
+def _nulls_spanned(integrand: Integrand) -> float:
+    r, (_, _, c, det), radius = integrand.spot.range, integrand.spot.error, integrand.radius
+    return integrand.link.antennas * smaller(
+        radius * sqrt(c / larger(r * r - radius**2 * det / c, 1e-300)), 2.0
+    )
+
+
+@inlined
+def _by_gaps(
+    integrand: Integrand, mean_lobes: bool, exact_nulls: float, far_amplitude: float, sums: Array
+) -> bool:
+    """Try `gaps`, if the Gaussian spans more nulls than may be walked and the range matters little."""
+    link, spot = integrand.link, integrand.spot
+    distance2 = link.altitude**2 + spot.range**2 + spot.error.a + spot.error.c
+    amplitude = distance2 / integrand.reach2
+    amplitude = sqrt(amplitude) if link.gain_exponent == 2 else amplitude
+    highest = 0.9 if mean_lobes and not clear_of_station(integrand) else DEEP
+    nulls = _nulls_spanned(integrand)
+    if (
+        link.antennas < 8
+        or nulls < exact_nulls
+        or amplitude > highest
+        or far_amplitude > 0.6 + 0.4 * amplitude
+    ):
+        return False
+    doubt = gaps.add_outage(integrand, amplitude, distance2, mean_lobes, sums)
+    # The walk is the better choice only while it is short.
+    if doubt < _DOUBT * (10 if highest > DEEP else 1) or (
+        doubt < math.inf and smaller(nulls, 0.5 / amplitude) > _LONG_WALK
+    ):
+        return True
+    _clear(sums)
+    return False
+
+
+@inlined
+def _first_level(link: Link, spot: Spot, reach2: float) -> float:
+    """A guess at the OP that errs low, from the distances to the main lobe's tip and to its flanks."""
+    room = reach2 - link.altitude**2 - spot.range**2
+    tip = room / (2 * spot.range * sqrt(spot.error.a))
+    per_loss = (math.pi**2 / 24) * link.gain_exponent * link.antennas**2 * spot.sin**2 * spot.error.c
+    flank2 = room * spot.range**2 / (per_loss * (reach2 - 0.5 * room))
+    return larger(0.04 * bell(1.1 * smaller(tip * tip, larger(flank2, 0.0))), USUAL_OUTAGE)
+
+
+@inlined
+def _one_pass(integrand: Integrand, mean_lobes: bool, exact_nulls: float, sums: Array) -> None:
     spot, radius = integrand.spot, integrand.radius
     near = larger(spot.range - radius * sqrt(spot.error.a), 0.0)
     far = sqrt((spot.range + radius * sqrt(spot.error.a)) ** 2 + radius**2 * spot.error.c)
@@ -135,8 +188,12 @@ def _one_pass(integrand: Integrand, mean_lobes: bool, sums: Array) -> None:
         if main_lobe.add_outage(integrand, inner_loss, outer_loss, sums):
             return
         _clear(sums)
+    if exact_nulls < math.inf and _by_gaps(integrand, mean_lobes, exact_nulls, 1 - inner_loss, sums):
+        return
     near = select(near < 0.3 * far, 0.0, near)  # a kink just outside a panel is worse than one at its end
-    _every_lobe(integrand, near, inner_loss, mean_lobes, sums)
+    if exact_nulls < math.inf and _nulls_spanned(integrand) > 4 * _LONG_WALK:
+        mean_lobes = True
+    _every_lobe(integrand, near, inner_loss, mean_lobes and integrand.link.antennas > 4 * _SHARP_LOBES, sums)
 
 
 @routine
@@ -174,13 +231,20 @@ def _every_lobe(integrand: Integrand, near: float, inner_loss: float, mean_lobes
 
 @routine
 def outage(
-    link: Link, spot: Spot, snr: float, tolerance: float, floor: float, slopes: bool, mean_lobes: bool
+    link: Link,
+    spot: Spot,
+    snr: float,
+    tolerance: float,
+    floor: float,
+    slopes: bool,
+    mean_lobes: bool,
+    exact_nulls: float,
 ) -> Outage:
     """OP for a fixed beam and snr > 0, to within tolerance × max(OP, floor); NaN if that failed.
 
     `mean_lobes` is for one of many beams, scattered so widely that only the mean of far side lobes counts.
+    An error that spans more than `exact_nulls` gets the approximation in `gaps`.
     """
-    mean_lobes = mean_lobes and link.antennas > 4 * _SHARP_LOBES
     # Mirror the beam into the first quadrant.
     flip = np.copysign(1.0, spot.cos) * np.copysign(1.0, spot.sin)
     a, b, c, det = spot.error
@@ -191,11 +255,13 @@ def outage(
     faintest = select(link.gain_exponent == 2, _FAINTEST**2, _FAINTEST)
     reach2 = smaller(asked2, (spot.range**2 + a + c + link.altitude**2) / faintest)
     slopes = slopes or reach2 < asked2
-    sums, level = scratch(SUMS), larger(floor, USUAL_OUTAGE)
+    sums, level = scratch(SUMS), larger(floor, _first_level(link, spot, reach2))
+    sums[SPENT] = 1.0
     while level != 0:
         _one_pass(
             Integrand(link, spot, reach2, cutoff(tolerance * level), tolerance, level, slopes),
             mean_lobes,
+            exact_nulls,
             sums,
         )
         level = next_level(level, sums[MASS], floor)
@@ -204,7 +270,7 @@ def outage(
         # null on the array's axis, and half that under the power law.
         power = smaller(sums[D_LOG_SNR] / sums[MASS], 1 / link.gain_exponent)
         power = select(abs(4 * power - np.rint(4 * power)) < 0.04, np.rint(4 * power) / 4, power)
-        for i in range(SUMS):
+        for i in range(SPENT):
             sums[i] *= (reach2 * (snr / link.peak_snr)) ** power
     return Outage(
         smaller(sums[MASS], 1.0),
@@ -214,4 +280,5 @@ def outage(
         sums[D_A],
         flip * sums[D_B],
         sums[D_C],
+        sums[SPENT],
     )

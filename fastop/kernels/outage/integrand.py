@@ -38,7 +38,7 @@ class EdgeNode(NamedTuple):
 
 
 # Running sums of the fields of an `Outage`.
-MASS, D_LOG_SNR, D_RANGE, D_ANGLE, D_A, D_B, D_C, SUMS = range(8)
+MASS, D_LOG_SNR, D_RANGE, D_ANGLE, D_A, D_B, D_C, SPENT, SUMS = range(9)
 
 
 @inlined
@@ -78,6 +78,7 @@ def with_edge_node(integrand: Integrand, total: Outage, node: EdgeNode) -> Outag
         accumulate(total.d_a, normal_r * pull_r),
         accumulate(total.d_b, normal_r * pull_t + normal_t * pull_r),
         accumulate(total.d_c, normal_t * pull_t),
+        0.0,
     )
 
 

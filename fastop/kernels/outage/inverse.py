@@ -6,12 +6,14 @@ from typing import NamedTuple
 from fastop.kernels.compiler.intrinsics import larger, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.outage import models
-from fastop.kernels.outage.value import Outage, flat_outage
+from fastop.kernels.outage.value import DRAFT, FULL, Outage, flat_outage
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.spot import Spot
 
 LOWEST_SHARE = 1e-12  # of the SNR on the beam's axis; a lower target counts as 0
-_DRAFT_MISS = 4e-3  # in log OP, before a last Newton step that squares it
+# How far log OP may miss before a last Newton step: in a draft, in an average, and where an OP is dear.
+_DRAFT_MISS, _AVERAGED_MISS, _DEAR_MISS = 4e-3, 2e-3, 0.05
+_DEAR, _ALLOWANCE = 400.0, 25_000.0  # work: of one OP, and of a planner's whole inversion
 
 
 class Limit(NamedTuple):
@@ -21,12 +23,15 @@ class Limit(NamedTuple):
     log: float
     one_sided: float
     two_sided: float
+    draft_miss: float
 
 
 class Target(NamedTuple):
     snr: float  # 0 if no target meets the limit, NaN if the OP could not be computed
     outage: Outage
     bias: float  # of the closed-form guess; passing it on warm-starts a nearby inversion
+    work: float
+    settled: bool  # False if the work ran out, and the target is only safe
 
 
 @inlined
@@ -38,7 +43,7 @@ def _rough_quantile(log_tail: float) -> float:
 @routine
 def limit_of(value: float) -> Limit:
     log = math.log(value)
-    return Limit(value, log, _rough_quantile(log), _rough_quantile(log - math.log(2)))
+    return Limit(value, log, _rough_quantile(log), _rough_quantile(log - math.log(2)), _DRAFT_MISS)
 
 
 @inlined
@@ -60,50 +65,65 @@ def _guess(link: Link, spot: Spot, limit: Limit) -> float:
     return smaller(math.log(larger(worst / axis_snr(link, spot), 0.05)), -1e-15)
 
 
+@inlined
+def _scaled(found: Outage, by: float) -> Outage:
+    value, snr, r, angle, a, b, c, work = found
+    return Outage(by * value, by * snr, by * r, by * angle, by * a, by * b, by * c, work)
+
+
 @routine
-def invert(link: Link, spot: Spot, limit: Limit, bias: float, final: bool) -> Target:
+def invert(link: Link, spot: Spot, limit: Limit, bias: float, care: int) -> Target:
     """Newton's method on log OP against log SNR, kept inside a bracket.
 
-    A final target has been evaluated and errs on the safe side. A draft is a last, unchecked step.
+    A target errs on the safe side, and with full care it has been evaluated. A draft has not.
     """
+    final, work = care != DRAFT, 0.0
     axis, guess = axis_snr(link, spot), _guess(link, spot, limit)
-    margin = models.tolerance(link, spot) if final else _DRAFT_MISS
+    margin = models.tolerance(link, spot) if final else limit.draft_miss
     aim = limit.log - 2 * margin if final else limit.log
     if final and limit.value > 0.5:
         margin *= 1 - limit.value
         aim = limit.log - 2 * margin
-    floor = 0.0 if final else 0.03 * limit.value
+    floor = 0.0 if care == FULL else 0.03 * limit.value
     lowest = math.log(LOWEST_SHARE)
     low, high, stride, last_move = -math.inf, math.inf, -guess, math.inf
-    safe = Target(0.0, flat_outage(0.0), 1.0)
+    safe = Target(0.0, flat_outage(0.0), 1.0, 0.0, True)
     x = larger(guess * bias, lowest)
     for _ in range(200):
         snr = axis * math.exp(x)
-        found = models.outage(link, spot, snr, floor, final, True)
+        found = models.outage(link, spot, snr, floor, care, True)
+        work += found.work
         if math.isnan(found.value):
             break
         miss = math.log(found.value) - aim
         step = -miss * found.value / found.d_log_snr
-        if abs(miss) < margin:
-            if not final and abs(step) < 0.1 * abs(x):
+        # Where an OP is dear, a planner takes the last step on trust.
+        trusted = _DEAR_MISS if found.work > _DEAR else _AVERAGED_MISS * (spot.scatter.c != 0)
+        if abs(miss) < (margin if care == FULL else larger(margin, trusted)):
+            if (not final or abs(miss) >= margin) and abs(step) < (0.01 if final else 0.1) * abs(x):
                 x += step
-                snr = axis * math.exp(x)
-            return Target(snr, found, x / guess)
+                return Target(axis * math.exp(x), _scaled(found, math.exp(-miss)), x / guess, work, True)
+            if not final or abs(miss) < margin:
+                return Target(snr, found, x / guess, work, True)
         if miss < 0:
-            low, safe = x, Target(snr, found, x / guess)
+            low, safe = x, Target(snr, found, x / guess, work, True)
         else:
             high = x
         # A bracket too narrow to move the OP means that rounding, or a change of nodes, is in the way.
         steepest = larger(found.d_log_snr, safe.outage.d_log_snr)
         narrow = (high - low) * steepest < 0.1 * margin * limit.value and high - low < -1e-6 * guess
         if high <= lowest or high - low < 3e-16 * (1 + abs(x)) or narrow:
-            return safe
+            return Target(safe.snr, safe.outage, safe.bias, work, True)
+        if care != FULL and work > _ALLOWANCE:
+            return Target(safe.snr, safe.outage, x / guess, work, False)
         if math.isinf(high - low):
-            if not 0 < -step * miss < stride * abs(miss):
+            # In the gaps at the nulls OP is a power of the target, so a long step is as good as a short.
+            bold = care != FULL and found.work > _DEAR and found.d_log_snr > 0.2 * found.value
+            if not 0 < -step * miss < (math.inf if bold and miss > 0 else stride * abs(miss)):
                 step = math.copysign(stride, -miss)
                 stride *= 3
             step = math.copysign(larger(abs(step), 2.3e-16 * (1 + abs(x))), step)
         elif not (low < x + step < high and abs(step) < 0.7 * last_move):
             step = 0.5 * (low + high) - x
         x, last_move = larger(x + step, lowest), abs(step)
-    return Target(math.nan, flat_outage(math.nan), 1.0)
+    return Target(math.nan, flat_outage(math.nan), 1.0, work, False)

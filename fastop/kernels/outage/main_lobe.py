@@ -35,6 +35,7 @@ from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vecmath import bell
 from fastop.kernels.outage.integrand import (
     MASS,
+    SPENT,
     EdgeNode,
     Integrand,
     add_slopes,
@@ -155,7 +156,10 @@ def _sum_over(
             near[i] = not distance2 - 2 * approach > radius2
             # Sampling a Gaussian with stride h errs by exp(−2π²/h²).
             stride = (radius2 - larger(distance2 - approach, 0.0)) * (dz * dz + dv * dv)
-            coarsest = max(coarsest, to_bits(larger(stride, 0.0)))
+            # A stride longer than the distance to the mean could step over the integrand's pole.
+            over_pole = math.tau**2 * (dz * dz + dv * dv) * edge * inverse
+            stride = larger(stride, select(distance2 < radius2, over_pole, 0.0))
+            coarsest = max(coarsest, to_bits(stride))
             at[_RANGE + i], at[_DISTANCE2 + i], at[_TERM + i] = (
                 edge,
                 distance2,
@@ -244,16 +248,18 @@ def add_outage(integrand: Integrand, inner_loss: float, outer_loss: float, sums:
     depth, size = _stretches(spot, inner, outer, low, high, pending), 0.0
     for _ in range(_BUDGET):
         if depth == 0:
-            # Where the stretches nearly cancel, too few digits are left.
-            return size < 20 * larger(sums[MASS], 0.1 * integrand.level)
+            # Too few digits are left where the stretches nearly cancel, or the edge all but meets the mean.
+            return size < smaller(20 * larger(sums[MASS], 0.1 * integrand.level), 0.4)
         depth -= 3
         start, stop, rounds = pending[depth], pending[depth + 1], int(pending[depth + 2])
         step = (stop - start) / (rounds * _ROUND)
         found = _sum_over(integrand, lobe, start, step, rounds, samples, near)
+        sums[SPENT] += rounds + 1
         allowed = 0.3 * integrand.tolerance * larger(sums[MASS] + abs(found.mass), integrand.level)
-        # The error is the spectrum at the sampling rate, and that falls at least geometrically.
+        # The error is the spectrum at the sampling rate, which falls slowest with the edge near the mean.
         ripple2 = found.ripple2 / larger(found.size**2, 1e-300)
-        if found.coarseness2 < 1 and found.size * ripple2 * sqrt(sqrt(ripple2)) < allowed:
+        error = found.size * ripple2 * sqrt(ripple2) * (1 + 500 * found.size**2)
+        if found.coarseness2 < 1 and error < allowed:
             sums[MASS], size = sums[MASS] + found.mass, size + found.size
             if integrand.slopes:
                 _add_slopes(integrand, rounds, samples, sums)

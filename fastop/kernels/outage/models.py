@@ -1,14 +1,11 @@
-"""The one place that tells the outage models apart. Everything above it takes either link.
-
-A *draft* OP is what solvers iterate on: looser, and for a fixed beam. A *final* OP is what users get.
-"""
+"""The one place that tells the outage models apart. Everything above it takes either link."""
 
 from typing import Any, NamedTuple
 
 from fastop.kernels.compiler.intrinsics import by_class
 from fastop.kernels.compiler.jit import inlined
 from fastop.kernels.outage import averaged, exact, taylor
-from fastop.kernels.outage.value import Outage
+from fastop.kernels.outage.value import DRAFT, Outage
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.spot import Spot
 
@@ -48,13 +45,13 @@ def tolerance(link: Link, spot: Spot) -> float:
 
 
 @inlined
-def outage(link: Link, spot: Spot, snr: float, floor: float, final: bool, slopes: bool) -> Outage:
+def outage(link: Link, spot: Spot, snr: float, floor: float, care: int, slopes: bool) -> Outage:
     """OP for snr > 0. Values below `floor` are only known to be that small."""
-    accuracy = tolerance(link, spot) if final else _DRAFT_TOLERANCE
-    return _model(link, "outage")(link, spot, snr, accuracy, floor, slopes)
+    accuracy = _DRAFT_TOLERANCE if care == DRAFT else tolerance(link, spot)
+    return _model(link, "outage")(link, spot, snr, accuracy, floor, slopes, care)
 
 
 @inlined
-def probability(link: Link, spot: Spot, snr: float) -> float:
-    """The final OP. Nothing falls short of a target of 0."""
-    return 0.0 if snr == 0 else outage(link, spot, snr, 0.0, True, False).value
+def probability(link: Link, spot: Spot, snr: float, care: int) -> float:
+    """Nothing falls short of a target of 0."""
+    return 0.0 if snr == 0 else outage(link, spot, snr, 0.0, care, False).value

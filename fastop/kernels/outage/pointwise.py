@@ -5,12 +5,15 @@ A result is NaN where an input is NaN, and one of the negative codes below where
 
 import math
 
+import numpy as np
+
 from fastop.kernels.compiler.intrinsics import Array, scratch
 from fastop.kernels.compiler.jit import entry, inlined
 from fastop.kernels.compiler.loops import over_elements
 from fastop.kernels.numerics.matrices import covariance_of, is_covariance, is_state_covariance
 from fastop.kernels.outage import ellipse, models, stages, taylor
 from fastop.kernels.outage.inverse import invert, limit_of
+from fastop.kernels.outage.value import FULL
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.spot import OVERHEAD, spot_at
 from fastop.kernels.tracking import filters
@@ -41,7 +44,7 @@ def _outage(link: Link, x: float, y: float, xx: float, xy: float, yx: float, yy:
     refusal = _screen(x, y, xx, xy, yx, yy, snr, 0 <= snr < math.inf and x * x + y * y > OVERHEAD**2)
     if refusal != 0:
         return refusal
-    return _coded(models.probability(link, spot_at(x, y, covariance_of(xx, 0.5 * (xy + yx), yy)), snr))
+    return _coded(models.probability(link, spot_at(x, y, covariance_of(xx, 0.5 * (xy + yx), yy)), snr, FULL))
 
 
 @inlined
@@ -52,7 +55,7 @@ def _target(
     if refusal != 0:
         return refusal
     spot = spot_at(x, y, covariance_of(xx, 0.5 * (xy + yx), yy))
-    return _coded(invert(link, spot, limit_of(limit), 1.0, True).snr)
+    return _coded(invert(link, spot, limit_of(limit), 1.0, FULL).snr)
 
 
 # p is a position, and c its covariance.
@@ -97,7 +100,7 @@ def slot_outages(link: Link, out: Array, p: Array, state_covariance: Array, rati
     for stage in range(2):
         if valid and 0 <= snr[stage] < math.inf:
             spot = stages.estimation_spot(link, predicted, w, True) if stage else predicted
-            out[stage] = _coded(models.probability(link, spot, snr[stage]))
+            out[stage] = _coded(models.probability(link, spot, snr[stage], FULL))
         else:
             out[stage] = math.nan if math.isnan(unknown + abs(snr[stage])) else BAD_INPUT
     return out[0] < 0 or out[1] < 0
@@ -106,7 +109,10 @@ def slot_outages(link: Link, out: Array, p: Array, state_covariance: Array, rati
 @entry
 def outage_at(link: Link, x: float, y: float, var_x: float, cov_xy: float, var_y: float, snr: float) -> float:
     """`outage_probability` for one point, callable from `njit` code. `link` is `system.link(model)`."""
-    return _outage(link, x, y, var_x, cov_xy, cov_xy, var_y, snr)
+    xy = np.float64(cov_xy)
+    return _outage(
+        link, np.float64(x), np.float64(y), np.float64(var_x), xy, xy, np.float64(var_y), np.float64(snr)
+    )
 
 
 @entry
@@ -114,4 +120,7 @@ def outage_snr_at(
     link: Link, x: float, y: float, var_x: float, cov_xy: float, var_y: float, limit: float
 ) -> float:
     """`outage_snr` for one point, callable from `njit` code. `link` is `system.link(model)`."""
-    return _target(link, x, y, var_x, cov_xy, cov_xy, var_y, limit)
+    xy = np.float64(cov_xy)
+    return _target(
+        link, np.float64(x), np.float64(y), np.float64(var_x), xy, xy, np.float64(var_y), np.float64(limit)
+    )

@@ -18,6 +18,7 @@ from fastop.kernels.numerics.quadrature import EVEN_PROBE, NODES, ODD_PROBE, ORD
 from fastop.kernels.numerics.vecmath import SQRT_TAU, exp, mills, scalar_tail, sine_lag, versine
 from fastop.kernels.outage.integrand import (
     MASS,
+    SPENT,
     EdgeNode,
     Integrand,
     add_slopes,
@@ -197,6 +198,7 @@ def integrate(integrand: Integrand, origin: float, end: float, kinked: bool, sum
         width = stop - start
         _sample(integrand, origin, span, kinked, start, width, at)
         mass, roughness, noise = _panel_mass(integrand, at)
+        sums[SPENT] += 4
         allowed = integrand.tolerance * larger(sums[MASS] + mass, integrand.level)
         # The rule is exact to twice the degree of the highest terms, so its error is about their square.
         smooth = roughness < noise or not roughness * (roughness / larger(mass, roughness)) > allowed

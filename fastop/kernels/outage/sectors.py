@@ -7,7 +7,7 @@ from fastop.kernels.compiler.intrinsics import Array, larger, scratch, smaller, 
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import turned
 from fastop.kernels.numerics.vecmath import mills
-from fastop.kernels.outage.integrand import D_LOG_SNR, MASS, SUMS, Integrand
+from fastop.kernels.outage.integrand import D_LOG_SNR, MASS, SPENT, SUMS, Integrand
 from fastop.kernels.outage.rays import add_wedge, integrate
 from fastop.kernels.radio.spot import Spot
 
@@ -80,7 +80,7 @@ def add_mean_lobes(integrand: Integrand, arc: Arc, sums: Array) -> None:
     while low < arc.high_kappa:
         width = larger(_GROUP * smaller(abs(low), 2 - abs(low)), 1 / link.antennas)
         high = smaller(low + width, arc.high_kappa)
-        high_angle, mass[MASS] = angle_of(integrand.spot, arc, high), 0.0
+        high_angle, mass[MASS], mass[SPENT] = angle_of(integrand.spot, arc, high), 0.0, 0.0
         add_uncovered(no_coverage, low_angle, high_angle, mass)
         if mass[MASS] != 0:
             distance2 = link.altitude**2 + _mean_square_range(integrand.spot, 0.5 * (low_angle + high_angle))
@@ -91,4 +91,4 @@ def add_mean_lobes(integrand: Integrand, arc: Arc, sums: Array) -> None:
             if sine < 1:
                 steepness = sine / sqrt(larger(1 - sine * sine, 0.05))
                 sums[D_LOG_SNR] += mass[MASS] * steepness * (2 / math.pi) / link.gain_exponent
-        low, low_angle = high, high_angle
+        low, low_angle, sums[SPENT] = high, high_angle, sums[SPENT] + 2 + mass[SPENT]

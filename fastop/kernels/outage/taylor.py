@@ -31,7 +31,9 @@ def snr_at(link: Link, spot: Spot, along: float, across: float) -> float:
 
 
 @routine
-def outage(link: Link, spot: Spot, snr: float, tolerance: float, floor: float, slopes: bool) -> Outage:
+def outage(
+    link: Link, spot: Spot, snr: float, tolerance: float, floor: float, slopes: bool, _: int
+) -> Outage:
     """OP for snr > 0, to within tolerance × max(OP, floor). The model ignores `spot.scatter`."""
     need = larger(snr / link.peak_snr, 1e-100)
     spare = 1 - need * link.altitude**2
@@ -56,4 +58,5 @@ def outage(link: Link, spot: Spot, snr: float, tolerance: float, floor: float, s
         (n_ss * error.c - n_st * error.b) / error.det,
         (n_st * error.a - n_ss * error.b + n_ts * error.c - n_tt * error.b) / error.det,
         (n_tt * error.a - n_ts * error.b) / error.det,
+        2.0,
     )

@@ -4,6 +4,10 @@ from typing import NamedTuple
 
 from fastop.kernels.compiler.jit import inlined
 
+# How much care an OP takes. A solver iterates on drafts. A plan's last word is as good as a user's OP,
+# unless that would take unbounded work.
+DRAFT, BOUNDED, FULL = range(3)
+
 
 class Outage(NamedTuple):
     """An outage probability and its derivatives. Covariance terms are those of `Spot.error`."""
@@ -15,8 +19,9 @@ class Outage(NamedTuple):
     d_a: float
     d_b: float
     d_c: float
+    work: float  # that it took, in units of about 32 quadrature nodes
 
 
 @inlined
 def flat_outage(value: float) -> Outage:
-    return Outage(value, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    return Outage(value, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)

@@ -4,7 +4,7 @@ import math
 
 from fastop.kernels.compiler.intrinsics import Array, larger
 from fastop.kernels.compiler.jit import routine
-from fastop.kernels.planning.rates import Point, Problem, Solution, best_ratio, cold_point
+from fastop.kernels.planning.rates import Point, Problem, Solution, best_ratio, cold_point, scale_of
 from fastop.kernels.planning.region import project
 from fastop.kernels.planning.sca import safest
 
@@ -31,7 +31,9 @@ def solve(problem: Problem, start: Point, history: Array) -> Solution:
             gain = there.capacity - here.capacity
             if gain > 0:
                 here = there
-            if not gain > _LEAST_GAIN and not (gain == 0 == here.capacity and place.x != here.x):
+            if not gain > _LEAST_GAIN * scale_of(here) and not (
+                gain == 0 == here.capacity and place.x != here.x
+            ):
                 break
             here = there
         else:

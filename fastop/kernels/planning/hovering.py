@@ -17,7 +17,7 @@ _FIRST_VARIANCE = 1e-3
 @entry
 def settle(link: Link, limit: float, slots: int, points: Array, capacity: Array, covariance: Array) -> None:
     """Iterate the Riccati equation at each point, at full sensing, until it settles or the flight is over."""
-    bound, predicted = limit_of(limit), scratch(16)
+    bound, predicted, unused = limit_of(limit), scratch(16), scratch(1)
     for i in range(len(points)):
         x, y, m = points[i, 0], points[i, 1], covariance[i]
         for j in range(16):
@@ -28,7 +28,7 @@ def settle(link: Link, limit: float, slots: int, points: Array, capacity: Array,
             if abs((m[XX] + m[YY]) / position - 1) + abs((m[VX_VX] + m[VY_VY]) / velocity - 1) < _SETTLED:
                 break
         problem = Problem(
-            link, motion.predicted_position(link, m), bound, Region(x, y, 0.0, link.min_y), False
+            link, motion.predicted_position(link, m), bound, Region(x, y, 0.0, link.min_y), False, unused
         )
         found = evaluate(problem, x, y, link.max_ratio, cold_point(x, y, link.max_ratio)).capacity
         capacity[i] = found if found > 0 else 0.0

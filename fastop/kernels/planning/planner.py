@@ -8,6 +8,7 @@ from fastop.kernels.compiler.jit import entry, inlined, routine
 from fastop.kernels.numerics.matrices import is_state_covariance
 from fastop.kernels.outage import averaged, models, stages
 from fastop.kernels.outage.inverse import invert, limit_of
+from fastop.kernels.outage.value import BOUNDED, DRAFT
 from fastop.kernels.planning import ao, direct, grid, search
 from fastop.kernels.planning.rates import (
     Point,
@@ -17,7 +18,9 @@ from fastop.kernels.planning.rates import (
     bits,
     capacity_of,
     cold_point,
+    is_spent,
     lowest_outage_point,
+    spend,
 )
 from fastop.kernels.planning.region import Region, reachable
 from fastop.kernels.radio.link import Link
@@ -32,6 +35,7 @@ Guess = tuple[float, float, float]  # a warm start: the step from the estimate i
 NO_GUESS = (0.0, 0.0, 0.5)
 
 _DRAFT_ERROR = 2e-3  # bit/s/Hz
+_BUDGET = 15_000.0  # of work, for the default solver
 
 
 class Decision(NamedTuple):
@@ -65,11 +69,15 @@ def _final_stage(problem: Problem, spot: Spot, bias: float) -> _Stage:
     """A stage whose OP does not converge sends nothing, which is safe."""
     if spot.range <= OVERHEAD:
         return _Stage(0.0, 0.0, True)
-    target = invert(problem.link, spot, problem.limit, bias, True)
+    target = invert(problem.link, spot, problem.limit, bias, BOUNDED)
+    spend(problem, target.work)
     snr, outage = target.snr, target.outage.value
     if snr > problem.link.max_snr:
-        snr, outage = problem.link.max_snr, models.probability(problem.link, spot, problem.link.max_snr)
-    return _Stage(0.0, 0.0, False) if math.isnan(snr + outage) else _Stage(snr, outage, True)
+        snr, outage = (
+            problem.link.max_snr,
+            models.probability(problem.link, spot, problem.link.max_snr, BOUNDED),
+        )
+    return _Stage(0.0, 0.0, False) if math.isnan(snr + outage) else _Stage(snr, outage, target.settled)
 
 
 @inlined
@@ -82,10 +90,12 @@ def _check(link: Link, estimate: Array, covariance: Array) -> int:
 
 @inlined
 def _pose(
-    link: Link, estimate: Array, covariance: Array, limit: float, guess: Guess
+    link: Link, estimate: Array, covariance: Array, limit: float, guess: Guess, budget: Array
 ) -> tuple[int, Problem, Point]:
     region, (step_x, step_y, ratio) = reachable(link, estimate), guess
-    problem = Problem(link, motion.predicted_position(link, covariance), limit_of(limit), region, False)
+    problem = Problem(
+        link, motion.predicted_position(link, covariance), limit_of(limit), region, False, budget
+    )
     ratio = smaller(larger(ratio, link.min_ratio), link.max_ratio)
     return (
         _check(link, estimate, covariance),
@@ -105,12 +115,17 @@ def _finish(problem: Problem, solution: Solution, history: Array) -> Decision:
     predicted = spot_at(point.x, point.y, problem.prior)
     first = _final_stage(problem, predicted, point.prediction.bias)
     estimated = stages.estimation_spot(link, predicted, point.ratio, True)
-    second = _final_stage(problem, estimated, point.estimation.bias)
+    bias = point.estimation.bias
+    if point.capacity < 0 and estimated.scatter.c != 0:  # a draft saves several dearer OPs
+        bias = invert(
+            link, stages.estimation_spot(link, predicted, point.ratio, False), problem.limit, bias, DRAFT
+        ).bias
+    second = _final_stage(problem, estimated, bias)
     capacity = capacity_of(link, point.ratio, bits(first.snr), bits(second.snr))
-    # No iterate is recorded above what the plan turned out to carry.
-    for i in range(solution.iterations):
-        history[i] = smaller(capacity, history[i])
+    # No iterate is recorded above what a later, more careful one turned out to carry.
     history[solution.iterations - 1] = capacity
+    for i in range(solution.iterations - 2, -1, -1):
+        history[i] = smaller(history[i + 1], history[i])
     return Decision(
         point.x,
         point.y,
@@ -149,7 +164,7 @@ def _with_final_outage(problem: Problem) -> Problem:
 def _finish_in_place(problem: Problem, solution: Solution, history: Array) -> Decision:
     """`_finish`, choosing the ratio again if the draft was off."""
     settled, (draft, iterations, converged) = _finish(problem, solution, history), solution
-    if not _draft_is_off(problem, draft, settled):
+    if not _draft_is_off(problem, draft, settled) or is_spent(problem):
         return settled
     point = best_ratio(_with_final_outage(problem), draft.x, draft.y, draft)
     return _finish(problem, Solution(point, iterations, converged), history)
@@ -162,12 +177,13 @@ def _finish_in_place(problem: Problem, solution: Solution, history: Array) -> De
 def plan_direct(
     link: Link, estimate: Array, covariance: Array, limit: float, guess: Guess, history: Array
 ) -> Decision:
-    code, problem, start = _pose(link, estimate, covariance, limit, guess)
+    code, problem, start = _pose(link, estimate, covariance, limit, guess, scratch(1))
+    problem.budget[0] = _BUDGET
     if code:
         return _refusal(code)
     solution = direct.solve(problem, start, history)
     settled = _finish(problem, solution, history)
-    if _draft_is_off(problem, solution.best, settled):
+    if _draft_is_off(problem, solution.best, settled) and not is_spent(problem):
         return _finish(problem, direct.refine(_with_final_outage(problem), solution, history), history)
     return settled
 
@@ -176,7 +192,8 @@ def plan_direct(
 def plan_grid(
     link: Link, estimate: Array, covariance: Array, limit: float, guess: Guess, history: Array
 ) -> Decision:
-    code, problem, start = _pose(link, estimate, covariance, limit, guess)
+    code, problem, start = _pose(link, estimate, covariance, limit, guess, scratch(1))
+    problem.budget[0] = math.inf
     if code:
         return _refusal(code)
     solution = grid.solve(problem, start, history)
@@ -190,7 +207,8 @@ def plan_grid(
 def plan_ao(
     link: Link, estimate: Array, covariance: Array, limit: float, guess: Guess, history: Array
 ) -> Decision:
-    code, problem, start = _pose(link, estimate, covariance, limit, guess)
+    code, problem, start = _pose(link, estimate, covariance, limit, guess, scratch(1))
+    problem.budget[0] = math.inf
     return _refusal(code) if code else _finish_in_place(problem, ao.solve(problem, start, history), history)
 
 
@@ -198,7 +216,8 @@ def plan_ao(
 def plan_search(
     link: Link, estimate: Array, covariance: Array, limit: float, guess: Guess, history: Array
 ) -> Decision:
-    code, problem, start = _pose(link, estimate, covariance, limit, guess)
+    code, problem, start = _pose(link, estimate, covariance, limit, guess, scratch(1))
+    problem.budget[0] = math.inf
     return (
         _refusal(code) if code else _finish_in_place(problem, search.solve(problem, start, history), history)
     )
@@ -209,8 +228,11 @@ def plan_in_place(
     link: Link, x: float, y: float, ratio: float, free_ratio: bool, covariance: Array, limit: float
 ) -> Decision:
     """Plan the targets at (x, y), and if the ratio is free, that too, starting from the one given."""
-    point, region = cold_point(x, y, ratio), Region(x, y, 0.0, link.min_y)
-    problem = Problem(link, motion.predicted_position(link, covariance), limit_of(limit), region, False)
+    point, region, budget = cold_point(x, y, ratio), Region(x, y, 0.0, link.min_y), scratch(1)
+    problem = Problem(
+        link, motion.predicted_position(link, covariance), limit_of(limit), region, False, budget
+    )
+    budget[0] = _BUDGET
     if free_ratio:
         point = best_ratio(problem, x, y, point)
     return _finish_in_place(problem, Solution(point, 1, True), scratch(1))

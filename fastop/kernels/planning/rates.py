@@ -3,12 +3,13 @@
 import math
 from typing import NamedTuple
 
-from fastop.kernels.compiler.intrinsics import Pair, larger, scratch, smaller, sqrt
+from fastop.kernels.compiler.intrinsics import Array, Pair, larger, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import Covariance
-from fastop.kernels.outage import models, stages
+from fastop.kernels.outage import exact, models, stages
 from fastop.kernels.outage.inverse import Limit, Target, axis_snr, invert
 from fastop.kernels.outage.stages import Slope
+from fastop.kernels.outage.value import DRAFT
 from fastop.kernels.planning.region import Region, rim
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.spot import OVERHEAD, Spot, spot_at
@@ -22,6 +23,7 @@ class Problem(NamedTuple):
     limit: Limit
     region: Region
     final: bool  # iterate on the final estimation OP, at some thirty times the cost of its draft
+    budget: Array  # one value: the work that is left for choosing the position and the ratio
 
 
 class Rate(NamedTuple):
@@ -75,9 +77,36 @@ def capacity_of(link: Link, ratio: float, prediction: float, estimation: float) 
 
 
 @inlined
-def least_gain(problem: Problem) -> float:
+def scale_of(point: Point) -> float:
+    """What tolerances in bit/s/Hz are multiplied by: far from the station, every gain is small."""
+    return smaller(larger(point.capacity, 1e-12), 1.0)
+
+
+@inlined
+def least_gain(problem: Problem, point: Point) -> float:
     """The smallest rise in capacity worth a step: a little above the noise of what is iterated on."""
-    return 5e-5 if problem.final else 2e-8
+    return 5e-5 if problem.final else 2e-8 * scale_of(point)
+
+
+@inlined
+def spend(problem: Problem, work: float) -> None:
+    problem.budget[0] -= work
+
+
+@inlined
+def is_spent(problem: Problem) -> bool:
+    return problem.budget[0] <= 0
+
+
+@inlined
+def is_rough(problem: Problem, point: Point) -> bool:
+    """Whether a target is so low that its OP may be the approximate one, whose gradient is rougher still."""
+    deep = exact.DEEP**problem.link.gain_exponent * axis_snr(
+        problem.link, spot_at(point.x, point.y, problem.prior)
+    )
+    return (
+        models.scatter_share(problem.link) > 0 and smaller(point.prediction.snr, point.estimation.snr) < deep
+    )
 
 
 @inlined
@@ -108,7 +137,9 @@ def _rate(link: Link, spot: Spot, target: Target, outage_slope: Slope) -> Rate:
 @inlined
 def _log_estimation_outage(problem: Problem, x: float, y: float, ratio: float, snr: float) -> float:
     spot = stages.estimation_spot(problem.link, spot_at(x, y, problem.prior), ratio, True)
-    return math.log(models.outage(problem.link, spot, snr, 0.03 * problem.limit.value, False, False).value)
+    found = models.outage(problem.link, spot, snr, 0.03 * problem.limit.value, DRAFT, False)
+    spend(problem, found.work)
+    return math.log(found.value)
 
 
 @routine
@@ -135,10 +166,12 @@ def evaluate(problem: Problem, x: float, y: float, ratio: float, near: Point) ->
     link, predicted = problem.link, spot_at(x, y, problem.prior)
     first = near.prediction
     if x != near.x or y != near.y or near.capacity < 0:
-        target = invert(link, predicted, problem.limit, first.bias, False)
+        target = invert(link, predicted, problem.limit, first.bias, DRAFT)
+        spend(problem, target.work)
         first = _rate(link, predicted, target, stages.prediction_slope(predicted, target.outage))
     estimated = stages.estimation_spot(link, predicted, ratio, problem.final)
-    target = invert(link, estimated, problem.limit, near.estimation.bias, False)
+    target = invert(link, estimated, problem.limit, near.estimation.bias, DRAFT)
+    spend(problem, target.work + 2)
     if estimated.scatter.c == 0:
         outage_slope = stages.estimation_slope(link, predicted, ratio, target.outage)
     else:
@@ -169,7 +202,7 @@ def best_ratio(problem: Problem, x: float, y: float, near: Point) -> Point:
             low, tried_low = here.ratio, True
         else:
             high, tried_high = here.ratio, True
-        if high - low < 1e-5:
+        if high - low < 1e-5 or is_spent(problem):
             break
         if ratio <= low and not tried_low:
             ratio = low
@@ -182,7 +215,7 @@ def best_ratio(problem: Problem, x: float, y: float, near: Point) -> Point:
             best = here
         curvature = (here.slope.ratio - before.slope.ratio) / (here.ratio - before.ratio)
         if curvature < 0 and here.estimation.value > 0 and before.estimation.value > 0:
-            if here.slope.ratio**2 < -0.1 * least_gain(problem) * curvature:
+            if here.slope.ratio**2 < -0.1 * least_gain(problem, here) * curvature:
                 break
             ratio = here.ratio - here.slope.ratio / curvature
         else:
@@ -197,7 +230,10 @@ def lowest_outage_point(problem: Problem, start: Point) -> Point:
     best, lowest = cold_point(start.x, start.y, link.max_ratio), math.inf
     for i in range(rim(problem.region, 24, xs, ys)):
         spot = stages.estimation_spot(link, spot_at(xs[i], ys[i], problem.prior), link.max_ratio, False)
-        found = models.outage(link, spot, 1e-6 * axis_snr(link, spot), 0.0, False, False).value
-        if found < lowest:
-            best, lowest = cold_point(xs[i], ys[i], link.max_ratio), found
+        found = models.outage(link, spot, 1e-6 * axis_snr(link, spot), 0.0, DRAFT, False)
+        spend(problem, found.work)
+        if found.value < lowest:
+            best, lowest = cold_point(xs[i], ys[i], link.max_ratio), found.value
+        if is_spent(problem):
+            break
     return best_ratio(problem, best.x, best.y, best)

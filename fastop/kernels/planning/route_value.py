@@ -14,6 +14,7 @@ from fastop.kernels.compiler.jit import entry, inlined, routine
 from fastop.kernels.numerics.matrices import Covariance, bilinear, turned
 from fastop.kernels.outage import models, stages
 from fastop.kernels.outage.inverse import Limit, invert, limit_of
+from fastop.kernels.outage.value import DRAFT
 from fastop.kernels.planning.rates import bits, capacity_of, capped_rate, prediction_share
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.spot import Spot
@@ -79,7 +80,7 @@ def propagate(link: Link, route: Route) -> None:
 @routine
 def _stage(link: Link, spot: Spot, limit: Limit, bias: Array, stage: int) -> tuple[float, _Slopes]:
     """One stage's draft rate. One whose OP does not converge counts as silent."""
-    target = invert(link, spot, limit, bias[stage], False)
+    target = invert(link, spot, limit, bias[stage], DRAFT)
     snr, scale = capped_rate(link, spot, target)
     bias[stage], found = target.bias, target.outage
     if scale == 0:

@@ -8,7 +8,7 @@ from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.outage import models, stages
 from fastop.kernels.outage.inverse import LOWEST_SHARE, axis_snr
 from fastop.kernels.outage.stages import Slope
-from fastop.kernels.outage.value import Outage, flat_outage
+from fastop.kernels.outage.value import DRAFT, Outage, flat_outage
 from fastop.kernels.planning.rates import Problem
 from fastop.kernels.planning.region import Region, project
 from fastop.kernels.radio.spot import spot_at
@@ -53,9 +53,9 @@ def risks(problem: Problem, x: float, y: float, ratio: float, first_snr: float, 
     least = LOWEST_SHARE * axis_snr(link, predicted)
     first = flat_outage(0.0)
     if first_snr >= 0:
-        first = models.outage(link, predicted, larger(first_snr, least), floor, False, True)
+        first = models.outage(link, predicted, larger(first_snr, least), floor, DRAFT, True)
     estimated = stages.estimation_spot(link, predicted, ratio, False)
-    second = models.outage(link, estimated, larger(second_snr, least), floor, False, True)
+    second = models.outage(link, estimated, larger(second_snr, least), floor, DRAFT, True)
     return Safest(
         x,
         y,

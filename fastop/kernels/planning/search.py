@@ -2,18 +2,18 @@
 
 from fastop.kernels.compiler.intrinsics import Array, larger
 from fastop.kernels.compiler.jit import inlined, routine
-from fastop.kernels.planning.rates import Point, Problem, Solution, bits, evaluate, prediction_share
+from fastop.kernels.planning.rates import Point, Problem, Solution, bits, evaluate, prediction_share, scale_of
 from fastop.kernels.planning.region import project
 from fastop.kernels.planning.sca import safest, worst
 
-_CAPACITY_TOLERANCE = 1e-4
+_CAPACITY_TOLERANCE = 1e-4  # bit/s/Hz, at a capacity of 1 or more
 _RATIO_TOLERANCE = 1e-2
 _SCA_STEPS = 20
 
 
 @inlined
 def _feasible(
-    problem: Problem, capacity: float, prediction_leads: bool, x: float, y: float
+    problem: Problem, capacity: float, tolerance: float, prediction_leads: bool, x: float, y: float
 ) -> tuple[bool, float, float, float]:
     """Algorithm 2: look for a position and a ratio that carry this capacity."""
     link = problem.link
@@ -33,7 +33,7 @@ def _feasible(
                     return True, place.x, place.y, ratio
                 too_fast = place.prediction.value > 0
             low, high = (low, first) if too_fast else (first, high)
-            if high - low < 0.25 * _CAPACITY_TOLERANCE or share == 1:
+            if high - low < 0.25 * tolerance or share == 1:
                 break
         if low == 0 and share < 1 and capacity < (1 - share) * bits(link.max_snr):
             # No prediction rate is safe, but a silent stage is never in outage.
@@ -50,11 +50,17 @@ def solve(problem: Problem, start: Point, history: Array) -> Solution:
     region, iterations = problem.region, 0
     x, y = project(region, region.x + (0.1 * region.reach if region.x == 0 else 0.0), region.y)
     reached, best = 0.0, evaluate(problem, x, y, start.ratio, start)
+    # One slot's flight changes a capacity of 1 by a hundredth, and a small one by far less than its share.
+    tolerance = (
+        larger(_CAPACITY_TOLERANCE * scale_of(best) ** 1.5, 1e-14)
+        if best.capacity > 0
+        else _CAPACITY_TOLERANCE
+    )
     for prediction_leads in (True, False):
         low, high = 0.0, bits(problem.link.max_snr)
-        while high - low > _CAPACITY_TOLERANCE:
+        while high - low > tolerance:
             capacity = 0.5 * (low + high)
-            found, x, y, ratio = _feasible(problem, capacity, prediction_leads, x, y)
+            found, x, y, ratio = _feasible(problem, capacity, tolerance, prediction_leads, x, y)
             low, high = (capacity, high) if found else (low, capacity)
             if found and capacity > reached:
                 reached, best = capacity, evaluate(problem, x, y, ratio, best)

@@ -5,6 +5,7 @@ from numba import njit
 from fastop import System, plan_rates
 from fastop.kernels.numerics.matrices import covariance_of
 from fastop.kernels.outage import models, stages
+from fastop.kernels.outage.value import FULL
 from fastop.kernels.radio.spot import spot_at
 from tests.cases import MODELS, rotated
 
@@ -15,7 +16,7 @@ def outage_and_gradient(link, prior, stage, choice):
     x, y, ratio, log_target = choice
     predicted = spot_at(x, y, covariance_of(prior[0, 0], prior[0, 1], prior[1, 1]))
     spot = stages.estimation_spot(link, predicted, ratio, False) if stage else predicted
-    found = models.outage(link, spot, np.exp(log_target), 0.0, True, True)
+    found = models.outage(link, spot, np.exp(log_target), 0.0, FULL, True)
     slope = stages.prediction_slope(predicted, found)
     if stage:
         slope = stages.estimation_slope(link, predicted, ratio, found)
