@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from fastop._flight import fly, follow
     from fastop._lookahead import plan_flight
     from fastop._mission import Mission
+    from fastop._network import Network, Station
     from fastop._outage import gaussian_outside_ellipse, outage_probability, outage_snr, slot_outage
     from fastop._planning import plan_rates, plan_slot
     from fastop._results import Flight, FlightPlan, Interrupted, OutageEstimate, Plan
@@ -22,8 +23,10 @@ __all__ = [
     "FlightPlan",
     "Interrupted",
     "Mission",
+    "Network",
     "OutageEstimate",
     "Plan",
+    "Station",
     "System",
     "Tracker",
     "fly",
@@ -45,6 +48,7 @@ _HOMES = {
     "_flight": ("fly", "follow"),
     "_lookahead": ("plan_flight",),
     "_mission": ("Mission",),
+    "_network": ("Network", "Station"),
     "_outage": ("gaussian_outside_ellipse", "outage_probability", "outage_snr", "slot_outage"),
     "_planning": ("plan_rates", "plan_slot"),
     "_results": ("Flight", "FlightPlan", "Interrupted", "OutageEstimate", "Plan"),

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
@@ -43,6 +43,12 @@ class Setting:
 def setting(default: Value, check: Check, meaning: str, **details: Any) -> Value:
     """A dataclass field. One whose default is None is checked only when it has a value."""
     return field(default=default, metadata={Setting: Setting(default, check, meaning, **details)})
+
+
+def same_as(owner: type, name: str, **changes: Any) -> Any:
+    """A dataclass field that is declared like another class's."""
+    declaration = replace(declared(owner)[name], **changes)
+    return field(default=declaration.default, metadata={Setting: declaration})
 
 
 @cache

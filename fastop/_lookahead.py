@@ -107,6 +107,7 @@ def plan_flight(
         np.asarray(columns.capacity),
         converged and bool(np.all(columns.converged)),
         np.r_[climbed, mean],
+        np.zeros(slots, np.int64),
     )
 
 

@@ -1,6 +1,7 @@
 """The choices and size limits of the interface. Loads no Numba, so the command line can list them."""
 
 from fastop.kernels.outage import MODELS as MODELS
+from fastop.kernels.radio import MAX_STATIONS as MAX_STATIONS
 from fastop.kernels.tracking import FILTERS as FILTERS
 
 SOLVERS = ("direct", "ao", "search", "grid")
@@ -9,10 +10,19 @@ METHODS = ("plain", "importance")
 GAIN_LAWS = ("amplitude", "power")
 STAGES = ("prediction", "estimation")
 STATE = ("x", "vx", "y", "vy")
+ELEMENTS = ("isotropic", "3gpp")
+ACCESS = ("tdma", "fdma")
+OBJECTIVES = ("max-min", "sum")
 
 MAX_ANTENNAS = 65_536
+MAX_UAVS = 256
 MAX_SLOTS = 10_000_000
 MAX_ROWS = 20_000_000
 MAX_TARGET_PAIRS = 10_000
 MAX_TRIALS = 10**15
 MAX_SEED = 2**63 - 1
+
+
+def state_of(axes: int) -> tuple[str, ...]:
+    """The names in a state: x, vx, y, vy, and in three dimensions z, vz."""
+    return tuple(rate + axis for axis in "xyz"[:axes] for rate in ("", "v"))

@@ -11,7 +11,7 @@ from fastop._fields import Flag, check_settings, declared, setting
 from fastop._mission import Mission, checked_mission
 from fastop._options import MAX_SEED, MAX_SLOTS, MODELS, POLICIES, SOLVERS, STATE
 from fastop._scalars import one_of, pair_from_text, vector, whole_within
-from fastop._system import System
+from fastop._system import System, checked_system
 
 SCOPES = ("slot", "flight")
 
@@ -228,8 +228,7 @@ class Scenario:
     )
 
     def __post_init__(self) -> None:
-        if not isinstance(self.system, System):
-            raise TypeError(f"system must be a fastop.System, not {type(self.system).__name__}")
+        checked_system(self.system)
         checked_mission(self.mission)
         check_settings(self)
 

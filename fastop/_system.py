@@ -1,46 +1,169 @@
 """The base station, the UAV and the slot."""
 
+import inspect
 import math
-from dataclasses import dataclass
+import numbers
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, TypeVar
 
-from fastop import _scalars
-from fastop._fields import Flag, check_settings, declared, setting
+from fastop import _scalars, _units
+from fastop._fields import Check, Flag, check_settings, declared, setting
 from fastop._options import FILTERS, GAIN_LAWS, MAX_ANTENNAS, MODELS
 from fastop._scalars import non_negative, one_of, positive
 from fastop.kernels.radio.link import Link, link_class
+
+Owner = TypeVar("Owner")
 
 ROUNDING = 1e-12  # a sensing ratio this far past its bound is on it
 
 
 def _power(name: str, value: Any) -> float:
-    watts = _scalars.real(name, value)
+    watts = _scalars.real(name, _units.watts(name, value))
     if watts <= 0:
         raise ValueError(
             f"{name} must be positive, in watts, not {watts:g}; this is probably in dB or dBm: "
-            "convert dBm with 10 ** (dBm / 10) / 1000"
+            'write it as text, such as "-80 dBm", or convert it with 10 ** (dBm / 10) / 1000'
         )
     return watts
 
 
-def _process_noise(name: str, value: Any) -> float | tuple[float, ...]:
-    if not _scalars.is_list(value):
-        return _scalars.non_negative(name, value)
-    if len(value) != 2:
-        raise ValueError(f"{name} must be one number or a pair (qx, qy), not {len(value)} numbers")
-    return tuple(_scalars.non_negative(f"{name}[{axis}]", each) for axis, each in enumerate(value))
+def process_noise_on(*axes: str) -> Check:
+    def check(name: str, value: Any) -> float | tuple[float, ...]:
+        if not _scalars.is_list(value):
+            return non_negative(name, value)
+        if len(value) != len(axes):
+            each_axis = f"{'a pair' if len(axes) == 2 else 'three'} (q{', q'.join(axes)})"
+            raise ValueError(f"{name} must be one number or {each_axis}, not {len(value)} numbers")
+        return tuple(non_negative(f"{name}[{axis}]", each) for axis, each in enumerate(value))
+
+    return check
+
+
+def _rician_k(name: str, value: Any) -> float:
+    value = _units.ratio(name, value)
+    _scalars.refuse_unit(name, value)
+    if not _scalars.is_list(value) and value == math.inf:
+        return math.inf
+    if not _scalars.is_list(value) and isinstance(value, numbers.Real) and not float(value) >= 0:
+        raise ValueError(
+            f"{name} must be 0 or more, or infinity for no fading, not {value}: it is linear, "
+            'so write a value in decibels as text, such as "-3 dB"'
+        )
+    return _scalars.real(name, value)
+
+
+def takes_carrier_frequency(owner: type[Owner]) -> type[Owner]:
+    """Let a dataclass take `carrier_frequency` in place of its `wavelength`."""
+    initialise = owner.__init__
+
+    def with_frequency(self: Any, *args: Any, carrier_frequency: Any = None, **values: Any) -> None:
+        if carrier_frequency is not None:
+            # `dataclasses.replace` passes every field, the old wavelength among them.
+            if "wavelength" in values and len(values) < len(fields(self)):
+                raise ValueError("give wavelength or carrier_frequency, not both")
+            values["wavelength"] = _units.wavelength_of("carrier_frequency", carrier_frequency)
+        initialise(self, *args, **values)
+
+    signature = inspect.signature(initialise)
+    extra = inspect.Parameter("carrier_frequency", inspect.Parameter.KEYWORD_ONLY, default=None)
+    with_frequency.__signature__ = signature.replace(parameters=[*signature.parameters.values(), extra])  # type: ignore[attr-defined]
+    owner.__init__ = with_frequency  # type: ignore[method-assign]
+    return owner
+
+
+class Radio:
+    """What a `System` and a `Network` share."""
+
+    axes: ClassVar[int]  # of a position
+    transmit_power: float
+    noise_power: float
+    wavelength: float
+    radar_cross_section: float
+    symbols_per_slot: float
+    slot_duration: float
+    process_noise: float | tuple[float, ...]
+    max_speed: float
+    min_sensing_ratio: float
+    max_sensing_ratio: float
+    beam_update_delay: float
+    filter: str
+    rician_k: float
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+        if not self.min_sensing_ratio <= self.max_sensing_ratio <= 1:
+            raise ValueError(
+                "need min_sensing_ratio <= max_sensing_ratio <= 1, "
+                f"not {self.min_sensing_ratio:g} and {self.max_sensing_ratio:g}"
+            )
+        if self.beam_update_delay > (1 + ROUNDING - self.min_sensing_ratio) * self.slot_duration:
+            raise ValueError(
+                f"beam_update_delay of {self.beam_update_delay:g} s leaves no room for min_sensing_ratio "
+                f"in a slot of {self.slot_duration:g} s; it is in seconds"
+            )
+        try:
+            scales = self._scales()
+        except ArithmeticError:
+            scales = (0.0,)
+        if not all(1e-60 < scale < 1e60 for scale in scales):
+            raise ValueError(
+                "transmit_power, noise_power, wavelength and the settings of the echo give an SNR "
+                "or an echo gain outside 1e-60 to 1e60; check that they are in SI units"
+            )
+
+    def __repr__(self) -> str:
+        def shown(name: str) -> str:
+            value, in_watts = getattr(self, name), name.endswith("_power")
+            return f"{name}={value!r}" + (f" ({10 * math.log10(value) + 30:z.4g} dBm)" if in_watts else "")
+
+        return f"{type(self).__name__}({', '.join(shown(each.name) for each in fields(self))})"  # type: ignore[arg-type]
+
+    def _scales(self) -> tuple[float, ...]:
+        raise NotImplementedError
+
+    def link(self, model: str = "exact") -> Any:
+        raise NotImplementedError
+
+    @property
+    def carrier_frequency(self) -> float:
+        """In Hz."""
+        return _units.SPEED_OF_LIGHT / self.wavelength
+
+    @property
+    def snr_scale(self) -> float:
+        """S: the SNR per unit beam gain at 1 m."""
+        return self.transmit_power * (self.wavelength / (4 * math.pi)) ** 2 / self.noise_power
+
+    def _shared_constants(self) -> dict[str, float]:
+        noise, delay_share = self.process_noise, self.beam_update_delay / self.slot_duration
+        noises = noise if isinstance(noise, tuple) else (noise,) * self.axes
+        return {f"process_noise_{axis}": each for axis, each in zip("xyz", noises, strict=False)} | {
+            "slot_duration": self.slot_duration,
+            "reach": self.max_speed * self.slot_duration,
+            "min_ratio": self.min_sensing_ratio,
+            "max_ratio": max(min(self.max_sensing_ratio, 1 - delay_share), self.min_sensing_ratio),
+            "delay_share": delay_share,
+            "rician_k": self.rician_k,
+        }
 
 
 _antennas = _scalars.whole_within(1, MAX_ANTENNAS)
 
 
-@dataclass(frozen=True, kw_only=True)
-class System:
-    """Fixed parameters of the link, in SI units and linear powers. docs/model.md defines each one.
+@takes_carrier_frequency
+@dataclass(frozen=True, kw_only=True, repr=False)
+class System(Radio):
+    """The paper's model: one linear array at the origin, and a UAV at a known altitude.
 
-    Make a variant with `dataclasses.replace(system, altitude=80)`.
+    Numbers are in SI units, with powers in watts. Text may carry a unit, and `carrier_frequency` may stand
+    for `wavelength`. docs/model.md defines each field. Make a variant with `dataclasses.replace`.
+
+    >>> System(tx_antennas=32, transmit_power="20 dBm", carrier_frequency="28 GHz").transmit_power
+    0.1
     """
+
+    axes: ClassVar[int] = 2
 
     transmit_power: float = setting(0.1, _power, "Power sent", unit="W", symbol="P")
     noise_power: float = setting(1e-11, _power, "Noise over the whole band", unit="W", symbol="σ²")
@@ -53,8 +176,8 @@ class System:
     azimuth_noise: float = setting(0.7, positive, "Scales the azimuth's error", symbol="a₁")
     range_noise: float = setting(0.7, positive, "Scales the range's error", symbol="a₂")
     slot_duration: float = setting(0.02, positive, "Time between plans", unit="s", symbol="T")
-    process_noise: float | tuple[float, float] = setting(
-        1e-3, _process_noise, "One number, or a pair for x and y", unit="m²/s³", symbol="q"
+    process_noise: float | tuple[float, ...] = setting(
+        1e-3, process_noise_on("x", "y"), "One number, or a pair for x and y", unit="m²/s³", symbol="q"
     )
     max_speed: float = setting(30.0, positive, "Of the UAV", unit="m/s", symbol="v")
     min_y: float = setting(1.0, non_negative, "Plans keep y ≥ y₀", unit="m", symbol="y₀")
@@ -70,34 +193,17 @@ class System:
         "The tracking filter; robust holds at any range",
         flag=Flag(("fly", "validate"), "|".join(FILTERS)),
     )
+    rician_k: float = setting(
+        math.inf,
+        _rician_k,
+        'Fading of the data link, linear or as "15 dB"; 0 is Rayleigh',
+        symbol="K",
+        shown="inf",
+    )
 
-    def __post_init__(self) -> None:
-        check_settings(self)
-        if not self.min_sensing_ratio <= self.max_sensing_ratio <= 1:
-            raise ValueError(
-                "need min_sensing_ratio <= max_sensing_ratio <= 1, "
-                f"not {self.min_sensing_ratio:g} and {self.max_sensing_ratio:g}"
-            )
-        if self.beam_update_delay > (1 + ROUNDING - self.min_sensing_ratio) * self.slot_duration:
-            raise ValueError(
-                f"beam_update_delay of {self.beam_update_delay:g} s leaves no room for min_sensing_ratio "
-                f"in a slot of {self.slot_duration:g} s; it is in seconds"
-            )
-        try:
-            link = self.link()
-            scales = (link.peak_snr, link.max_snr, link.azimuth_precision, link.range_precision)
-        except ArithmeticError:
-            scales = (0.0, 0.0, 0.0, 0.0)
-        if not all(1e-60 < scale < 1e60 for scale in scales):
-            raise ValueError(
-                "transmit_power, noise_power, wavelength, altitude and the sensing noises give an SNR "
-                "or an echo gain outside 1e-60 to 1e60; check that they are in SI units"
-            )
-
-    @property
-    def snr_scale(self) -> float:
-        """S: the SNR per unit beam gain at 1 m."""
-        return self.transmit_power * (self.wavelength / (4 * math.pi)) ** 2 / self.noise_power
+    def _scales(self) -> tuple[float, ...]:
+        link = self.link()
+        return link.peak_snr, link.max_snr, link.azimuth_precision, link.range_precision
 
     @property
     def echo_gain(self) -> float:
@@ -116,9 +222,6 @@ class System:
 
     @cached_property
     def _links(self) -> dict[str, Link]:
-        noise = self.process_noise
-        noise_x, noise_y = noise if isinstance(noise, tuple) else (noise, noise)
-        delay_share = self.beam_update_delay / self.slot_duration
         link = Link(
             antennas=float(self.tx_antennas),
             peak_snr=self.snr_scale * self.tx_antennas,
@@ -126,25 +229,23 @@ class System:
             gain_exponent=2.0 if self.gain_law == "power" else 1.0,
             azimuth_precision=self.echo_gain / self.azimuth_noise**2,
             range_precision=self.echo_gain / self.range_noise**2,
-            slot_duration=self.slot_duration,
-            process_noise_x=noise_x,
-            process_noise_y=noise_y,
-            reach=self.max_speed * self.slot_duration,
             min_y=self.min_y,
-            min_ratio=self.min_sensing_ratio,
-            max_ratio=max(min(self.max_sensing_ratio, 1 - delay_share), self.min_sensing_ratio),
-            delay_share=delay_share,
             max_snr=self.max_snr,
+            **self._shared_constants(),
         )
-        return {model: link_class(model, self.filter)(*link) for model in MODELS}
+        return {model: link_class(model, self.filter, self.rician_k < math.inf)(*link) for model in MODELS}
 
 
 # The fields of release 0.1, which every stored file has. A later one may be absent, and takes its default.
 FIRST_FIELDS = tuple(declared(System))[:18]
 
 
-def link_of(system: Any, model: str = "exact") -> Link:
-    """`system.link(model)` for an argument that may not be a `System`."""
-    if not isinstance(system, System):
-        raise TypeError(f"system must be a fastop.System, not {type(system).__name__}")
-    return system.link(model)
+def checked_system(system: Any) -> Any:
+    if not isinstance(system, Radio):
+        raise TypeError(f"system must be a fastop.System or a fastop.Network, not {type(system).__name__}")
+    return system
+
+
+def link_of(system: Any, model: str = "exact") -> Any:
+    """`system.link(model)` for an argument that may be neither a `System` nor a `Network`."""
+    return checked_system(system).link(model)

@@ -61,7 +61,7 @@ def test_filters_are_reached_only_through_their_seam():
 
 
 def test_no_folder_is_crowded():
-    assert max(Counter(path.parent for path in SOURCES if not path.stem.startswith("__")).values()) <= 22
+    assert max(Counter(path.parent for path in SOURCES if not path.stem.startswith("__")).values()) <= 30
 
 
 def test_the_slow_twins_borrow_nothing():

@@ -74,10 +74,10 @@ def load_flight(path: PathLike) -> Flight:
 def _flight_columns(flight: Flight) -> dict[str, Any]:
     columns = {"slot": np.arange(1, len(flight.capacity) + 1), "time": flight.time}
     for name, stored in _STORED.items():
-        if stored.columns:
-            rows = getattr(flight, name)
+        rows, names = getattr(flight, name), stored.columns_in(flight.system.axes)
+        if names and not (stored.usual is not None and (rows == stored.usual).all()):
             rows = rows.diagonal(axis1=1, axis2=2) if rows.ndim == 3 else rows.reshape(len(rows), -1)
-            columns |= zip(stored.columns, rows.T, strict=True)
+            columns |= zip(names, rows.T, strict=True)
     return columns | {"trusted": flight.trusted}
 
 
@@ -100,7 +100,7 @@ def _flight_from(arrays: dict[str, NDArray[Any]]) -> Flight:
     own: dict[str, Any] = {
         name: stored.check(name, _plain(arrays[name]))
         if stored.check
-        else _checked(name, arrays[name], slots)
+        else _checked(name, arrays[name], slots, System.axes)
         for name, stored in _STORED.items()
         if name in _REQUIRED or name in arrays
     }
@@ -112,17 +112,18 @@ def _plain(array: NDArray[Any]) -> Any:
     return "" if array.dtype.kind == "U" and not array.size else array.squeeze().tolist()
 
 
-def _checked(name: str, array: NDArray[Any], slots: int) -> NDArray[Any]:
+def _checked(name: str, array: NDArray[Any], slots: int, axes: int) -> NDArray[Any]:
     stored = _STORED[name]
-    shape, (low, high) = (slots,) * stored.per_slot + stored.shape, stored.bounds
+    shape, (low, high) = (slots,) * stored.per_slot + stored.shape_in(axes), stored.bounds
     if array.dtype.kind not in "biuf":
         raise ValueError(f"{name} must hold real numbers")
     # MATLAB adds and drops axes of length 1.
     if array.squeeze().shape != tuple(length for length in shape if length != 1):
         raise ValueError(f"{name} has shape {array.shape}, not {shape}")
     array = np.ascontiguousarray(array.reshape(shape), dtype=np.float64)
-    good = np.isin(array, (0, 1)) if stored.boolean else np.isfinite(array) & (low <= array) & (array <= high)
+    good = np.isfinite(array) & (low <= array) & (array <= high)
+    good &= np.where(good, array, 0).astype(stored.kind) == array
     if not good.all():
         index = np.argwhere(~good)[0].tolist()
         raise ValueError(f"{name}{index} cannot be {array[tuple(index)]:g}")
-    return array.astype(bool) if stored.boolean else array
+    return array.astype(stored.kind)

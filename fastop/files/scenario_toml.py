@@ -11,8 +11,8 @@ from typing import Any
 
 from fastop._options import MAX_TARGET_PAIRS
 from fastop._scenario import SETTINGS, Scenario, with_changes
+from fastop._units import wavelength_of
 from fastop.files.output import atomic_file
-from fastop.files.quantities import watts, wavelength_of
 from fastop.files.text import PathLike, read_text
 from fastop.files.versions import Format
 
@@ -118,8 +118,6 @@ def _changes(entries: dict[str, Any], folder: Path) -> dict[str, Any]:
         name = _FIELD_OF_KEY[key]
         if key == "carrier_frequency":
             value = wavelength_of(key, value)
-        elif SETTINGS[name].unit == "W":
-            value = watts(key, value)
         elif SETTINGS[name].unit == "path":
             value = _file_path(key, value, folder)
         changes[name] = value
@@ -196,6 +194,8 @@ def _toml(value: Any, nested: bool = False) -> str:
         if value and isinstance(value[0], tuple) and not nested:
             return "[\n" + "".join(f"    {_toml(row, True)},\n" for row in value) + "]"
         return f"[{', '.join(_toml(each, True) for each in value)}]"
+    if value == float("inf"):
+        return "inf"
     # JSON spells strings, booleans and finite numbers as TOML does, but TOML refuses a bare DEL,
     # and `read_text` drops a bare byte-order mark.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f").replace("\ufeff", r"\ufeff")

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from fastop.files.tables.numerals import is_number
+from fastop._numerals import is_number
 
 
 def _spellings(scales: Mapping[str, float]) -> dict[str, float]:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from fastop._numerals import is_number
 from fastop.files.tables.headings import is_unit_row
-from fastop.files.tables.numerals import is_number
 
 # In order of preference. A space stands for any run of blanks.
 _DELIMITERS = "\t;,| "

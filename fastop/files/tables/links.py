@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastop._numerals import MISSING, is_number
 from fastop._results import Floats
 from fastop.files.tables.headings import METRES, SQUARE_METRES, distinct, parse_heading, unit_scale
-from fastop.files.tables.numerals import MISSING, is_number
 from fastop.files.tables.reader import Table, read_table
 from fastop.files.text import PathLike, original_bytes
 

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastop._numerals import MISSING, decimal_marks, with_decimal_point
 from fastop._options import MAX_ROWS
 from fastop.files.tables.layout import Layout, find_layout, split_rows
-from fastop.files.tables.numerals import MISSING, decimal_marks, with_decimal_point
 from fastop.files.text import PathLike, Text, TooManyLines, read_text
 
 Cells = NDArray[Any]  # NumPy's variable-width strings: a quarter of the memory of Python's

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastop._numerals import MISSING, is_number
 from fastop._results import Floats
 from fastop.files.tables.headings import SECONDS, unit_scale
-from fastop.files.tables.numerals import MISSING, is_number
 from fastop.files.tables.reader import Table
 from fastop.files.tracks.clock_text import DAY, parse_times, unwrapped
 from fastop.files.tracks.log import Column

@@ -21,20 +21,45 @@ class Link(NamedTuple):
     max_ratio: float
     delay_share: float  # beam update delay / T
     max_snr: float
+    rician_k: float
 
 
-_CLASSES: dict[str, type[Link]] = {}
+class NetworkLink(NamedTuple):
+    """The same for a network. The fields that `Link` also has mean the same."""
+
+    stations: Any  # an array, with a row for each: see `panel.py`
+    angle_precision: float  # S Ns σ_rcs / 4π: the echo SNR of single elements at 1 m
+    range_precision: float  # that times 2π²B² / 3c², in 1/m²
+    slot_duration: float
+    process_noise_x: float
+    process_noise_y: float
+    process_noise_z: float
+    reach: float
+    min_altitude: float
+    max_altitude: float
+    min_distance: float
+    min_ratio: float
+    max_ratio: float
+    delay_share: float
+    max_snr: float  # infinite
+    rician_k: float
 
 
-def link_class(model: str, filter_name: str) -> type[Link]:
-    """The subclass for one outage model and one filter. Numba tells named tuples apart by class name."""
-    name = f"Link_{model}_{filter_name}"
-    members = {"__slots__": (), "__module__": __name__, "model": model, "filter": filter_name}
-    return _CLASSES.get(name) or _CLASSES.setdefault(name, type(name, (Link,), members))
+_CLASSES: dict[str, type] = {}
+
+
+def link_class(model: str, filter_name: str, faded: bool = False) -> type:
+    """The subclass for an outage model, a filter and fading. Numba tells named tuples apart by class name."""
+    name = f"{'Faded' * faded}Link_{model}_{filter_name}"
+    base, axes = (NetworkLink, 3) if model == "network" else (Link, 2)
+    members = {"model": model, "filter": filter_name, "faded": faded, "axes": axes}
+    members |= {"__slots__": (), "__module__": __name__}
+    return _CLASSES.get(name) or _CLASSES.setdefault(name, type(name, (base,), members))
 
 
 def __getattr__(name: str) -> Any:
     # Pickle finds a class by name, in a process that may not have made it yet.
-    if name.startswith("Link_") and name.count("_") > 1:
-        return link_class(*name.split("_", 2)[1:])
+    if name.startswith(("Link_", "FadedLink_")) and name.count("_") > 1:
+        kind, model, filter_name = name.split("_", 2)
+        return link_class(model, filter_name, kind != "Link")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,218 @@
+"""Stations with planar arrays, round a UAV that flies in three dimensions."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, ClassVar
+
+from fastop import _scalars, _units
+from fastop._fields import check_settings, same_as, setting
+from fastop._options import ELEMENTS, MAX_ANTENNAS, MAX_STATIONS, MODELS
+from fastop._scalars import non_negative, one_of, real, vector
+from fastop._system import Radio, System, process_noise_on, takes_carrier_frequency
+from fastop.kernels.radio.link import NetworkLink, link_class
+
+_WIDEST_SPACING = 10.0  # wavelengths
+_FARTHEST = 1e9  # m
+_3GPP_GAIN, _3GPP_BEAMWIDTH = 10**0.8, math.radians(65)
+_ROUNDED_ANGLE = 1e-3  # rad; 1.571 is a right angle
+
+_station = partial(setting, table="station")
+_network = partial(setting, table="network")
+_shared = partial(same_as, System, table="network")
+
+
+def _place(name: str, value: Any) -> tuple[float, ...]:
+    position = vector("x", "y", "z")(name, value)
+    if max(map(abs, position)) > _FARTHEST:
+        raise ValueError(f"{name} must be in metres, within {_FARTHEST:g} of the origin, not {value!r}")
+    return position
+
+
+def _elements(name: str, value: Any) -> tuple[int, ...]:
+    if not _scalars.is_list(value) or len(value) != 2:
+        raise ValueError(f"{name} must be a pair such as (8, 8), or (64, 1) for a line, not {value!r}")
+    counts = tuple(
+        _scalars.whole(f"{name}[{axis}]", each, 1, MAX_ANTENNAS) for axis, each in enumerate(value)
+    )
+    _scalars.whole(f"the number of {name}", math.prod(counts), 1, MAX_ANTENNAS)
+    return counts
+
+
+def _spacing(name: str, value: Any) -> tuple[float, ...]:
+    pair = (
+        vector("along e1", "along e2")(name, value) if _scalars.is_list(value) else (real(name, value),) * 2
+    )
+    if not all(0 < each <= _WIDEST_SPACING for each in pair):
+        raise ValueError(f"{name} is in wavelengths, above 0 and at most {_WIDEST_SPACING:g}, not {value!r}")
+    return pair
+
+
+def _angle_within(limit: float, words: str) -> Any:
+    def check(name: str, value: Any) -> float:
+        angle = _units.radians(name, value)
+        if abs(angle) <= limit + _ROUNDED_ANGLE:
+            return angle
+        if isinstance(value, str):
+            raise ValueError(f"{name} must be within ±{math.degrees(limit):g} degrees, not {value!r}")
+        raise ValueError(
+            f"{name} = {angle:g} is probably in degrees: give radians, within ±{words}, "
+            f'or the text "{angle:g} deg"'
+        )
+
+    return check
+
+
+@dataclass(frozen=True)
+class Station:
+    """A base station with planar arrays. docs/networks.md defines each field.
+
+    >>> Station(position=(0, 0, 25), tx_antennas=(16, 4), elevation="10 deg", element="3gpp").tx_antennas
+    (16, 4)
+    """
+
+    position: tuple[float, ...] = _station((0.0, 0.0, 0.0), _place, "[x, y, z]; z is up", unit="m")
+    tx_antennas: tuple[int, ...] = _station(
+        (8, 8), _elements, "Along e₁ and e₂; [N, 1] is a linear array", symbol="N₁, N₂"
+    )
+    rx_antennas: tuple[int, ...] = _station((8, 8), _elements, "Likewise", symbol="M₁, M₂")
+    spacing: tuple[float, ...] = _station(
+        (0.5, 0.5), _spacing, "Between elements", unit="wavelengths", symbol="s₁, s₂"
+    )
+    azimuth: float = _station(
+        0.0, _angle_within(math.tau, "2π"), "Of the boresight, anticlockwise from +x", unit="rad", symbol="α"
+    )
+    elevation: float = _station(
+        math.pi / 2,
+        _angle_within(math.pi / 2, "π/2"),
+        "Of the boresight, up from level",
+        unit="rad",
+        symbol="β",
+        shown="π/2",
+    )
+    element: str = _station("isotropic", one_of(ELEMENTS), 'Or "3gpp": TR 38.901, Table 7.3-1')
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+
+    def _row(self, snr_scale: float) -> list[float]:
+        """The values of a `Panel`."""
+        (cos_a, sin_a), (cos_b, sin_b) = ((math.cos(x), math.sin(x)) for x in (self.azimuth, self.elevation))
+        frame = -sin_a, cos_a, 0, -sin_b * cos_a, -sin_b * sin_a, cos_b, cos_a * cos_b, sin_a * cos_b, sin_b
+        gain, taper = (
+            (_3GPP_GAIN, 1.2 * math.log(10) / _3GPP_BEAMWIDTH**2) if self.element == "3gpp" else (1, 0)
+        )
+        lighting, listening = (gain * math.prod(each) for each in (self.tx_antennas, self.rx_antennas))
+        sharpness = [
+            (math.tau * s) ** 2 * (m * m - 1) / 6 for s, m in zip(self.spacing, self.rx_antennas, strict=True)
+        ]
+        gains = snr_scale * lighting, lighting, listening
+        return [*self.position, *frame, *self.tx_antennas, *self.spacing, taper, *gains, *sharpness]
+
+
+def _stations(value: Any) -> tuple[Station, ...]:
+    stations = (value,) if isinstance(value, Station) else value
+    if not isinstance(stations, list | tuple) or not all(isinstance(each, Station) for each in stations):
+        raise TypeError(f"stations must be a list of fastop.Station, not {value!r}")
+    if not stations:
+        raise ValueError("stations is empty: a network needs at least one station")
+    _scalars.whole("the number of stations", len(stations), 1, MAX_STATIONS)
+    return tuple(stations)
+
+
+def _bandwidth(name: str, value: Any) -> float:
+    bandwidth = _units.hertz(name, value)
+    if bandwidth < 1e3:
+        raise ValueError(f'{name} of {bandwidth:g} Hz is below 1 kHz; give hertz, or text such as "100 MHz"')
+    return bandwidth
+
+
+@takes_carrier_frequency
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Network(Radio):
+    """The physical model: stations with planar arrays, and a UAV at any altitude.
+
+    It goes wherever a `System` does, with positions [x, y, z] and states [x, vx, y, vy, z, vz].
+    Units are as for `System`. docs/networks.md defines each field.
+
+    >>> len(Network(stations=[Station((-60, 0, 10)), Station((60, 0, 10))], bandwidth="400 MHz").stations)
+    2
+    """
+
+    axes: ClassVar[int] = 3
+
+    stations: tuple[Station, ...] = (Station(),)
+    bandwidth: float = _network(
+        1e8, _bandwidth, "For ranging; noise_power does not follow it", unit="Hz", symbol="B"
+    )
+    min_altitude: float = _network(30.0, real, "Plans keep z at or above this", unit="m")
+    max_altitude: float = _network(120.0, real, "And at or below this", unit="m")
+    min_distance: float = _network(10.0, non_negative, "And this far from every station", unit="m")
+    transmit_power: float = _shared("transmit_power")
+    noise_power: float = _shared("noise_power")
+    wavelength: float = _shared("wavelength")
+    radar_cross_section: float = _shared("radar_cross_section")
+    symbols_per_slot: float = _shared("symbols_per_slot")
+    slot_duration: float = _shared("slot_duration")
+    process_noise: float | tuple[float, ...] = _shared(
+        "process_noise", check=process_noise_on("x", "y", "z"), meaning="One number, or three for x, y and z"
+    )
+    max_speed: float = _shared("max_speed")
+    min_sensing_ratio: float = _shared("min_sensing_ratio")
+    max_sensing_ratio: float = _shared("max_sensing_ratio")
+    beam_update_delay: float = _shared("beam_update_delay")
+    filter: str = _shared("filter")
+    rician_k: float = _shared("rician_k")
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "stations", _stations(self.stations))
+        super().__post_init__()
+        if self.min_altitude > self.max_altitude:
+            raise ValueError(
+                f"min_altitude of {self.min_altitude:g} m is above max_altitude of {self.max_altitude:g} m"
+            )
+
+    def _scales(self) -> tuple[float, ...]:
+        return self.snr_scale, self._link.angle_precision, self._link.range_precision
+
+    def link(self, model: str = "exact") -> NetworkLink:
+        """The constants that compiled kernels take in place of a `Network`."""
+        if _scalars.option("model", model, MODELS) != "exact":
+            raise ValueError(
+                f"the model {model!r} expands the beam of the paper's plane, so it needs a System; "
+                "with a Network, use 'exact'"
+            )
+        return self._link
+
+    def __getstate__(self) -> dict[str, Any]:
+        # An array that came over a network may be read-only, which would be a new type to compile for.
+        return {name: value for name, value in vars(self).items() if name != "_link"}
+
+    @cached_property
+    def _link(self) -> NetworkLink:
+        import numpy as np  # the command line lists the settings without it
+
+        echo = self.snr_scale * self.symbols_per_slot * self.radar_cross_section / (4 * math.pi)
+        return link_class("network", self.filter, self.rician_k < math.inf)(
+            stations=np.array([each._row(self.snr_scale) for each in self.stations], float),
+            angle_precision=echo,
+            range_precision=echo * 2 * (math.pi * self.bandwidth / _units.SPEED_OF_LIGHT) ** 2 / 3,
+            min_altitude=self.min_altitude,
+            max_altitude=self.max_altitude,
+            min_distance=self.min_distance,
+            max_snr=math.inf,
+            **self._shared_constants(),
+        )
+
+
+AnySystem = System | Network
+
+
+def checked_station_index(system: AnySystem, station: Any) -> int:
+    count = len(system.stations) if isinstance(system, Network) else 1
+    if type(station) is not int:
+        station = _scalars.whole("station", station, -(2**62), 2**62)
+    if not 0 <= station < count:
+        has = f"the network's {count} are 0 to {count - 1}" if count > 1 else "there is only station 0"
+        raise ValueError(f"station {station} is out of range: {has}")
+    return station
