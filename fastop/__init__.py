@@ -10,7 +10,13 @@ if TYPE_CHECKING:
     from fastop._lookahead import plan_flight
     from fastop._mission import Mission
     from fastop._network import Network, Station
-    from fastop._outage import gaussian_outside_ellipse, outage_probability, outage_snr, slot_outage
+    from fastop._outage import (
+        gaussian_outside_ellipse,
+        outage_gradient,
+        outage_probability,
+        outage_snr,
+        slot_outage,
+    )
     from fastop._planning import plan_rates, plan_slot
     from fastop._results import Flight, FlightPlan, Interrupted, OutageEstimate, Plan
     from fastop._simulation import simulate_flight, simulate_slot
@@ -33,6 +39,7 @@ __all__ = [
     "follow",
     "gaussian_outside_ellipse",
     "outage_at",
+    "outage_gradient",
     "outage_probability",
     "outage_snr",
     "outage_snr_at",
@@ -49,7 +56,13 @@ _HOMES = {
     "_lookahead": ("plan_flight",),
     "_mission": ("Mission",),
     "_network": ("Network", "Station"),
-    "_outage": ("gaussian_outside_ellipse", "outage_probability", "outage_snr", "slot_outage"),
+    "_outage": (
+        "gaussian_outside_ellipse",
+        "outage_gradient",
+        "outage_probability",
+        "outage_snr",
+        "slot_outage",
+    ),
     "_planning": ("plan_rates", "plan_slot"),
     "_results": ("Flight", "FlightPlan", "Interrupted", "OutageEstimate", "Plan"),
     "_simulation": ("simulate_flight", "simulate_slot"),

@@ -90,10 +90,34 @@ def _refuse_nested_units(name: str, value: Any, depth: int = 0) -> None:
             _refuse_nested_units(name, part, depth + 1)
 
 
+def _other_geometry(name: str, core: Shape, array: Floats) -> str:
+    """A hint, if the array would suit the other kind of system."""
+    sizes = (*core[-1:], *array.shape[-1:])
+    if name.endswith(("target_snr", "semi_axes", "mean", "height")) or set(sizes) not in ({2, 3}, {4, 6}):
+        return ""
+    if sizes[0] % 3:
+        return ": a System flies in a plane, with positions [x, y] and states of 4; three dimensions need a Network"
+    return ": a Network has three dimensions, with positions [x, y, z] and states [x, vx, y, vy, z, vz]"
+
+
+def state_covariance(value: ArrayLike, axes: int, name: str = "state_covariance") -> Floats:
+    """One matrix, still to be checked. One number is that multiple of I, and a row is the diagonal."""
+    array, size = floats(name, value), 2 * axes
+    if array.shape in ((), (size,)):
+        return np.diag(np.broadcast_to(array, size))
+    return shaped(name, array, (size, size))
+
+
+def known_covariance(value: ArrayLike, axes: int) -> Floats:
+    return known("state_covariance", state_covariance(value, axes), (2 * axes,) * 2, check_covariance)
+
+
 def shaped(name: str, value: ArrayLike, shape: Shape) -> Floats:
     array = floats(name, value)
     if array.shape != shape:
-        raise ValueError(f"{name} must have shape {shape}, not {array.shape}")
+        raise ValueError(
+            f"{name} must have shape {shape}, not {array.shape}{_other_geometry(name, shape, array)}"
+        )
     return array
 
 
@@ -101,7 +125,10 @@ def leading_shape(name: str, array: Floats, core: Shape) -> Shape:
     """The axes that broadcast."""
     split = array.ndim - len(core)
     if split < 0 or array.shape[split:] != core:
-        raise ValueError(f"{name} must have shape (..., {', '.join(map(str, core))}), not {array.shape}")
+        wanted = ", ".join(map(str, core))
+        raise ValueError(
+            f"{name} must have shape (..., {wanted}), not {array.shape}{_other_geometry(name, core, array)}"
+        )
     return array.shape[:split]
 
 
@@ -171,3 +198,7 @@ def known(name: str, value: ArrayLike, shape: Shape, check: Any = None) -> Float
     if check is not None:
         check(name, array)
     return array
+
+
+def for_both_stages(targets: Floats) -> Floats:
+    return np.stack([targets, targets], axis=-1)

@@ -2,10 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -13,26 +11,21 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastop import _arrays, _scalars
 from fastop._fields import checked
+from fastop._geometry import geometry_of
 from fastop._mission import Mission, checked_mission
+from fastop._network import AnySystem
 from fastop._options import MAX_SLOTS
-from fastop._planning import NO_OUTAGE_VALUE
-from fastop._policies import Controller, Policy, controller_for
+from fastop._pilot import Pilot, Progress
+from fastop._planning import solver_of
+from fastop._policies import Controller, Move, Policy, controller_for
 from fastop._results import Flight, Floats
 from fastop._scenario import Scenario
 from fastop._system import System, link_of
-from fastop._trust import BLIND_SLOTS, warn_if_blind
-from fastop.kernels.planning import planner
-from fastop.kernels.planning.planner import Decision
-from fastop.kernels.radio.link import Link
-from fastop.kernels.simulation.flight import Log, advance, take_off
-
-Progress = Callable[[int, int], None]  # done, total
-
 
 _checked = partial(checked, Scenario)
 
 
-def _after_planning(progress: Progress | None) -> Progress | None:
+def after_planning(progress: Progress | None) -> Progress | None:
     """Flying a route is the last part of the work."""
     from fastop._lookahead import PLANNING_SHARE
 
@@ -41,90 +34,10 @@ def _after_planning(progress: Progress | None) -> Progress | None:
     )
 
 
-def _take_off(slots: int, start: Floats, covariance: Floats, seed: int) -> Log:
-    rows = slots + 1
-    log = Log(np.empty((rows, 4)), np.empty((rows, 4)), np.empty((rows, 16)), np.zeros((rows, 2), bool))
-    log.true_state[0], log.covariance[0] = start, covariance.ravel()
-    take_off(seed, log)
-    return log
-
-
-def _run(
-    link: Link,
-    controller_from: Callable[[Floats], Controller],
-    altitude: Floats,
-    progress: Progress | None,
-    warm_up: bool,
-    **settings: Any,
-) -> Flight:
-    _scalars.callback("progress", progress)
-    slots, limit, seed = len(altitude), settings["outage_limit"], settings["seed"]
-    log = _take_off(slots, settings["start"], settings["start_covariance"], seed)
-    controller = controller_from(log.estimate[0])
-    decisions = np.empty(slots, [(name, float) for name in Decision._fields])
-    approaching, seconds = np.zeros(slots, dtype=bool), np.empty(slots)
-
-    planned_route = settings["policy"] == "lookahead"
-
-    def decide(slot: int, last_ratio: float) -> Decision:
-        estimate, covariance = log.estimate[slot], log.covariance[slot]
-        if decision := controller(slot, link, estimate, covariance, last_ratio):
-            approaching[slot] = planned_route and decision.y < link.min_y
-            return decision
-        approaching[slot] = True
-        x, _, y, _ = estimate
-        return planner.plan_in_place(link, x, y + link.reach, last_ratio, True, covariance, limit)
-
-    ratio = decide(0, 0.5).ratio if warm_up else 0.5  # so that compiling does not count as planning
-    for slot in range(slots):
-        if altitude[slot] != link.altitude:
-            link = link._replace(altitude=float(altitude[slot]))
-        began = perf_counter()
-        plan = decide(slot, ratio)
-        seconds[slot] = perf_counter() - began
-        if plan.iterations == planner.NO_OUTAGE_VALUE:
-            raise ArithmeticError(f"in slot {slot + 1}, {NO_OUTAGE_VALUE}")
-        decisions[slot], ratio = plan, plan.ratio
-        targets = plan.prediction_snr, plan.estimation_snr
-        tracking = advance(link, seed, slot + 1, plan.x, plan.y, ratio, targets, log)
-        # A recorded path goes on without the filter, but a planned one starts from its estimate.
-        if plan.iterations < 0 or not (tracking or settings["policy"] == "follow"):
-            raise ArithmeticError(
-                f"in slot {slot + 1}, the filter has diverged: start from a smaller state_covariance, "
-                "or farther from the array's axis"
-            )
-        if progress is not None:
-            progress(slot + 1, slots)
-
-    if settings["system"].filter == "robust" and slots >= BLIND_SLOTS:
-        earlier, latest = log.covariance[[-1 - BLIND_SLOTS, -1]].reshape(2, 4, 4)
-        warn_if_blind(np.array([plan.x, plan.y]), earlier, latest, link.altitude, stacklevel=3)
-
-    def columns(*names: str) -> Floats:
-        return np.column_stack([decisions[name] for name in names])
-
-    return Flight(
-        **settings,
-        position=columns("x", "y"),
-        altitude=altitude,
-        true_state=log.true_state[1:],
-        estimate=log.estimate[1:],
-        state_covariance=log.covariance[1:].reshape(slots, 4, 4),
-        sensing_ratio=decisions["ratio"].copy(),
-        target_snr=columns("prediction_snr", "estimation_snr"),
-        capacity=decisions["capacity"].copy(),
-        outage=columns("prediction_outage", "estimation_outage"),
-        in_outage=log.in_outage[1:],
-        approaching=approaching,
-        converged=decisions["converged"] != 0,
-        planning_time=seconds,
-    )
-
-
 def _settings(
-    system: System, state_covariance: ArrayLike, outage: float, model: str, seed: int
+    system: AnySystem, state_covariance: ArrayLike, outage: float, model: str, seed: int
 ) -> dict[str, Any]:
-    covariance = _arrays.known("state_covariance", state_covariance, (4, 4), _arrays.check_covariance)
+    covariance = _arrays.known_covariance(state_covariance, system.axes)
     return {
         "system": system,
         "model": model,
@@ -134,8 +47,55 @@ def _settings(
     }
 
 
+def planned_settings(
+    system: AnySystem,
+    start: ArrayLike,
+    state_covariance: ArrayLike,
+    outage: float,
+    policy: str | Policy,
+    solver: str,
+    model: str,
+    seed: int,
+    mission: Mission | None,
+) -> dict[str, Any]:
+    """A `Flight`'s settings, checked, for a flight that a policy steers."""
+    link = link_of(system, model)
+    settings = _settings(system, state_covariance, outage, model, seed)
+    solver_of(link, solver)
+    settings["solver"], settings["start"] = solver, _arrays.known("start", start, (2 * link.axes,)).copy()
+    if link.axes == 3:
+        geometry_of(link).check_position(link, "the position in start", settings["start"][::2])
+    settings["policy"] = (
+        getattr(policy, "__name__", "custom") if callable(policy) else _checked("policy", policy)
+    )
+    settings["mission"] = checked_mission(mission, link.axes)
+    if mission is not None and policy != "lookahead":
+        raise ValueError(
+            f"the policy {settings['policy']!r} would ignore the mission; use the policy 'lookahead'"
+        )
+    return settings
+
+
+def controller_of(
+    pilot: Pilot, policy: str | Policy, goal: ArrayLike, progress: Progress | None
+) -> Controller:
+    """Under "lookahead" this plans the route, and reports that to `progress`."""
+    link, settings = pilot.link, pilot.settings
+    if link.axes == 3 and goal is Scenario.goal:  # above the same point, at the height of the start
+        goal = (*Scenario.goal, settings["start"][4])
+    place, limit = _arrays.known("goal", goal, (link.axes,)), settings["outage_limit"]
+    if policy != "lookahead":
+        return controller_for(settings["system"], policy, settings["solver"], place, limit)
+    from fastop import _lookahead  # it loads much of SciPy
+
+    task = _lookahead.task_of(
+        link, pilot.log.estimate[0], settings["start_covariance"], pilot.slots, limit, settings["mission"]
+    )
+    return _lookahead.RouteFollower(task, settings["start"], _lookahead.reporting(progress, pilot.slots))
+
+
 def fly(
-    system: System,
+    system: AnySystem,
     start: ArrayLike,
     state_covariance: ArrayLike,
     *,
@@ -149,57 +109,44 @@ def fly(
     mission: Mission | None = None,
     progress: Progress | None = None,
 ) -> Flight:
-    """Fly from the true state `start` [x, vx, y, vy], with the filter off by N(0, state_covariance).
+    """Plan and simulate a flight, slot by slot.
 
-    `policy` is "capacity", "hover" (to `goal`), "pcrb", "azimuth", "lookahead" (`plan_flight`, with any
-    `mission`), or a function of (system, estimate, state_covariance) that returns the next position, or a
-    `Plan` to set the sensing ratio too.
-    The noise depends on the seed and the slot alone, so policies can be compared on the same noise.
-    `progress(done, total)` is called as the work goes on, in slots.
+    start: the true state [x, vx, y, vy] in m and m/s; a `Network` adds z, vz.
+    state_covariance: of the filter's first error: 4×4 or 6×6, the diagonal, or one number.
+    outage: the limit on each stage's OP.
+    policy: "capacity", "hover" (to `goal`, in m), "pcrb", "azimuth", "lookahead" (`plan_flight`, with any
+        `mission`), or a function of (system, estimate, state_covariance) that returns the next position,
+        or a `Plan` to set the sensing ratio too.
+    solver, model: as in `plan_slot`.
+    seed: the noise depends on it and the slot alone, so policies can be compared on the same noise.
+    progress: called with (done, total) in slots.
+
+    >>> fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=50).position.shape
+    (50, 2)
     """
-    link = link_of(system, model)
-    settings = _settings(system, state_covariance, outage, model, seed)
-    settings["solver"] = _checked("solver", solver)
-    settings["start"] = _arrays.known("start", start, (4,)).copy()
-    settings["policy"] = (
-        getattr(policy, "__name__", "custom") if callable(policy) else _checked("policy", policy)
+    settings = planned_settings(system, start, state_covariance, outage, policy, solver, model, seed, mission)
+    _scalars.callback("progress", progress)
+    pilot = Pilot(system.link(model), _checked("slots", slots), settings)
+    controller, routed = controller_of(pilot, policy, goal, progress), policy == "lookahead"
+    return pilot.alone(
+        controller, after_planning(progress) if routed else progress, not (routed or callable(policy))
     )
-    altitude = np.full(_checked("slots", slots), system.altitude)
-    place, limit = _arrays.known("goal", goal, (2,)), settings["outage_limit"]
-    settings["mission"] = checked_mission(mission)
-    if not callable(policy) and policy == "lookahead":
-        from fastop import _lookahead  # it loads much of SciPy
-
-        def follower(estimate: Floats) -> Controller:
-            task = _lookahead.task_of(
-                link, estimate, settings["start_covariance"], len(altitude), limit, mission
-            )
-            return _lookahead.route_follower(
-                task, settings["start"], _lookahead.reporting(progress, len(altitude))
-            )
-
-        return _run(link, follower, altitude, _after_planning(progress), False, **settings)
-    if mission is not None:
-        raise ValueError(
-            f"the policy {settings['policy']!r} would ignore the mission; use the policy 'lookahead'"
-        )
-    controller = controller_for(system, policy, solver, place, limit)
-    return _run(link, lambda _: controller, altitude, progress, not callable(policy), **settings)
 
 
 def _without_gaps(
-    system: System, time: ArrayLike, position: ArrayLike, height: ArrayLike | None
+    system: AnySystem, time: ArrayLike, position: ArrayLike, height: ArrayLike | None
 ) -> tuple[Floats, Floats, Floats]:
     """The rows that have a time and a position, each with a height, as `read_track` would leave them."""
     clock = _arrays.floats("time", time)
     if clock.ndim != 1 or clock.size < 2:
         raise ValueError(f"time must have shape (n,) with n at least 2, not {clock.shape}")
-    track = _arrays.shaped("position", position, (len(clock), 2))
-    up = (
-        np.full(len(clock), system.altitude)
-        if height is None
-        else _arrays.shaped("height", height, clock.shape)
+    if height is not None and not isinstance(system, System):
+        raise ValueError("a Network takes no height: give position with shape (n, 3), with the height as z")
+    track, level = (
+        _arrays.shaped("position", position, (len(clock), system.axes)),
+        getattr(system, "altitude", 0.0),
     )
+    up = np.full(len(clock), level) if height is None else _arrays.shaped("height", height, clock.shape)
     for name, values in ("time", clock), ("position", track), ("height", up):
         _arrays.refuse(name, np.isinf(values), values, "must be a finite number, or NaN for a gap")
     kept = ~(np.isnan(clock) | np.isnan(track).any(axis=1))
@@ -220,12 +167,12 @@ def _without_gaps(
     missing, known = kept & np.isnan(up), kept & ~np.isnan(up)
     if not known.any():
         note(missing, "no height in {}, so the system's altitude applies")
-        return clock[kept], track[kept], np.full(kept.sum(), system.altitude)
+        return clock[kept], track[kept], np.full(kept.sum(), level)
     note(missing, "interpolated the missing height in {}")
     return clock[kept], track[kept], np.interp(clock[kept], clock[known], up[known])
 
 
-def _slot_times(system: System, time: Floats) -> Floats:
+def _slot_times(system: AnySystem, time: Floats) -> Floats:
     """When each slot ends, on the track's clock."""
     duration = time[-1] - time[0]
     slots = math.floor(duration / system.slot_duration + 1e-6)
@@ -238,7 +185,7 @@ def _slot_times(system: System, time: Floats) -> Floats:
 
 
 def follow(
-    system: System,
+    system: AnySystem,
     time: ArrayLike,
     position: ArrayLike,
     state_covariance: ArrayLike,
@@ -252,18 +199,27 @@ def follow(
 ) -> Flight:
     """The link that a recorded flight would have had: plan only the sensing ratio and the targets.
 
-    The track, `position` (n, 2) and optionally `height` (n,) above the station at `time` (n,) in seconds,
-    is resampled linearly to slots as the commanded path. `max_speed` and `min_y` do not bind.
-    NaN is a gap: a row without a time or a position is dropped, and a missing height is interpolated.
-    A slot exactly overhead has no azimuth, so it sends nothing. With `lookahead`, the sensing ratios
-    are planned over the whole track, and otherwise each for its own slot.
+    time: (n,) in s.
+    position: (n, 2) in m, or (n, 3) for a `Network`. It is resampled linearly to slots as the commanded path,
+        and the limits on speed and place do not bind.
+    height: (n,) in m above a `System`'s station; by default, its altitude.
+    lookahead: plan the sensing ratios over the whole track, and not each for its own slot.
+
+    The other arguments are those of `fly`. NaN is a gap: a row without a time or a position is dropped, and
+    a missing height is interpolated. A slot exactly overhead has no azimuth, so it sends nothing.
+
+    >>> len(fastop.follow(fastop.System(), [0, 1], [[3, 7], [8, 7]], 1e-3).capacity)
+    50
     """
     link = link_of(system, model)._replace(max_snr=math.inf)
     settings = _settings(system, state_covariance, outage, model, seed)
+    _scalars.callback("progress", progress)
     clock, track, up = _without_gaps(system, time, position, height)
     ends = _slot_times(system, clock)
     path = np.column_stack([np.interp(ends, clock, axis) for axis in track.T])
-    altitude = np.interp(ends, clock, up)
+    altitude = np.interp(ends, clock, up) if link.axes == 2 else None
+    if link.axes == 3:
+        geometry_of(link).check_position(link, "position", track)
     start = np.column_stack([track[0], (path[0] - track[0]) / system.slot_duration]).ravel()
 
     settings |= {"policy": "follow", "solver": "direct", "start": start}
@@ -272,14 +228,13 @@ def follow(
         from fastop import _lookahead
 
         task = _lookahead.task_of(link, start, settings["start_covariance"], len(path), limit, None)
-        report, progress = _lookahead.reporting(progress, len(path)), _after_planning(progress)
-        ratios, converged = _lookahead.track_ratios(
-            replace(task, track=np.column_stack([path, altitude])), report
+        report, progress = _lookahead.reporting(progress, len(path)), after_planning(progress)
+        fixed = path if altitude is None else np.column_stack([path, altitude])
+        ratios, converged = _lookahead.track_ratios(replace(task, track=fixed), report)
+
+    def controller(slot: int, link: Any, _: Floats, covariance: Floats, ratio: float) -> Move:
+        return Move(
+            path[slot].tolist(), ratio if ratios is None else ratios.item(slot), ratios is None, converged
         )
 
-    def controller(slot: int, link: Link, _: Floats, covariance: Floats, ratio: float) -> Decision:
-        (x, y), ratio = path[slot].tolist(), ratio if ratios is None else ratios.item(slot)
-        decision = planner.plan_in_place(link, x, y, ratio, ratios is None, covariance, limit)
-        return decision if converged else decision._replace(converged=False)
-
-    return _run(link, lambda _: controller, altitude, progress, True, **settings)
+    return Pilot(link, len(path), settings).alone(controller, progress, True, altitude)

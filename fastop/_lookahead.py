@@ -2,17 +2,20 @@
 
 import math
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastop import _arrays, _scalars
 from fastop._fields import checked
+from fastop._geometry import per_slot
 from fastop._mission import Mission, checked_mission
+from fastop._network import AnySystem
+from fastop._pilot import Progress
 from fastop._planning import NO_OUTAGE_VALUE
-from fastop._policies import Controller
+from fastop._policies import Move
 from fastop._results import FlightPlan, Floats
 from fastop._routes import feasibility, hover, seeds
 from fastop._routes.ascent import STRIDE, Candidate
@@ -22,12 +25,9 @@ from fastop._routes.rollout import settled
 from fastop._routes.search import Found, Report, best_route
 from fastop._routes.task import ROUNDING, Task, length
 from fastop._scenario import Scenario
-from fastop._system import System, link_of
-from fastop.kernels.planning import planner, zones
-from fastop.kernels.planning.planner import Decision
-from fastop.kernels.radio.link import Link
-
-Progress = Callable[[int, int], None]  # done, total
+from fastop._system import link_of
+from fastop._trust import warn_if_faint
+from fastop.kernels.planning.decision import Decision
 
 _LONGEST_LEAD = 30  # slots
 PLANNING_SHARE = 0.85  # of a progress report; the rest is for settling each slot's targets
@@ -40,7 +40,7 @@ def reporting(progress: Progress | None, slots: int) -> Report:
 
 
 def task_of(
-    link: Link, estimate: Floats, covariance: Floats, slots: int, limit: float, mission: Mission | None
+    link: Any, estimate: Floats, covariance: Floats, slots: int, limit: float, mission: Mission | None
 ) -> Task:
     step = estimate[1::2] * link.slot_duration
     return Task(
@@ -67,7 +67,7 @@ def _route(task: Task, report: Report) -> Found:
 
 
 def plan_flight(
-    system: System,
+    system: AnySystem,
     estimate: ArrayLike,
     state_covariance: ArrayLike,
     *,
@@ -79,15 +79,21 @@ def plan_flight(
 ) -> FlightPlan:
     """The route, sensing ratios and targets with the highest mean capacity whose OPs are at most `outage`.
 
-    `estimate` [x, vx, y, vy] and `state_covariance` (4×4) are the filter's at the start. The route keeps
-    `max_speed`, `min_y` and the `mission`, or `ValueError` says why it cannot. `progress(done, total)` is
-    called as the work goes on.
+    estimate, state_covariance: the filter's at the start, as in `plan_slot`.
+    mission: where the route has to go. It keeps that, `max_speed` and the system's limits on position, or
+        `ValueError` says why it cannot.
+    progress: called with (done, total) in slots.
+
+    >>> mission = fastop.Mission(end=(30, 10))
+    >>> fastop.plan_flight(fastop.System(), [20, 0, 20, 0], 1e-3, slots=100, mission=mission).position[-1]
+    array([30., 10.])
     """
-    link, state = link_of(system, model), _arrays.known("estimate", estimate, (4,), _arrays.check_point)
-    covariance = _arrays.known("state_covariance", state_covariance, (4, 4), _arrays.check_covariance)
+    link = link_of(system, model)
+    state = _arrays.known("estimate", estimate, (2 * link.axes,), _arrays.check_point)
+    covariance = _arrays.known_covariance(state_covariance, link.axes)
     slots, limit = checked(Scenario, "slots", slots), checked(Scenario, "outage", outage)
     task, report = (
-        task_of(link, state, covariance, slots, limit, checked_mission(mission)),
+        task_of(link, state, covariance, slots, limit, checked_mission(mission, link.axes)),
         reporting(progress, slots),
     )
     route, converged, history = _route(task, report)
@@ -100,6 +106,8 @@ def plan_flight(
     mean = np.mean(columns.capacity)
     # As in a slot's plan, no iterate is recorded above what the route turned out to carry.
     climbed = np.maximum.accumulate([0, *history])[1:].clip(max=mean)
+    if link.axes == 3:
+        warn_if_faint(per_slot(link, "echo_snrs", route.position, columns.station, route.ratio), stacklevel=2)
     return FlightPlan(
         route.position,
         route.ratio,
@@ -107,7 +115,7 @@ def plan_flight(
         np.asarray(columns.capacity),
         converged and bool(np.all(columns.converged)),
         np.r_[climbed, mean],
-        np.zeros(slots, np.int64),
+        np.asarray(columns.station, np.int64),
     )
 
 
@@ -137,11 +145,14 @@ def _plannable(task: Task, true_start: Floats) -> Task:
         replace(task, start=true_start[::2], step=true_start[1::2] * link.slot_duration)
     )
     step *= min(link.reach / max(math.hypot(*step), 1e-300), 1)
-    true_task = replace(task, start=true_start[::2], step=true_start[1::2] * link.slot_duration)
-    if task.acceleration and true_start[2] - feasibility.dip(true_task) >= link.min_y > start[
-        1
-    ] - feasibility.dip(task):
-        start[1], step[1] = max(start[1], link.min_y), max(step[1], 0)
+    true_step = true_start[1::2] * link.slot_duration
+    if (
+        task.acceleration
+        and feasibility.can_stay(task, true_start[::2], true_step)
+        and not feasibility.can_stay(task, start, step)
+    ):
+        start = task.clipped(start[None])[0]
+        step[-1] *= feasibility.can_stay(task, start, step)
     return replace(task, start=start, step=step)
 
 
@@ -160,34 +171,57 @@ def _aims(task: Task, position: Floats) -> list[int]:
     return aims.tolist()
 
 
-def route_follower(task: Task, true_start: Floats, report: Report) -> Controller:
-    """Plan a route, then in each slot command the point in reach that is nearest to it."""
-    (route, converged, _), mission = _route(_plannable(task, true_start), report), task.mission
-    due, passed = task.waypoint_slots(route.position) or [], 0
-    aims, radius = _aims(task, route.position), mission.waypoint_radius * (1 + ROUNDING)
+class RouteFollower:
+    """A controller that plans a route, then in each slot commands the point in reach that is nearest to it."""
 
-    def decide(slot: int, link: Link, estimate: Floats, covariance: Floats, _: float) -> Decision | None:
-        nonlocal passed
-        # A flight that lags its route finishes each waypoint before it goes on.
-        x, y = route.position[min(aims[slot], due[passed]) if passed < len(due) else aims[slot]].tolist()
-        approaching = min(route.position[slot, 1], estimate[2] + link.reach) < link.min_y
-        free = link._replace(min_y=-math.inf) if approaching else link
-        x, y, clear = zones.steer(free, task.zones, estimate, covariance, x, y)
-        while passed < len(due) and math.dist((x, y), mission.waypoints[passed]) <= radius:
-            passed += 1
-        faults = [] if clear else ["was too close to a no-fly zone"]
-        if slot == task.slots - 1:
-            faults += [f"had missed waypoints[{passed}]"] * (passed < len(due))
-            if mission.end and (x, y) != mission.end:
-                faults.append(f"was {math.dist((x, y), mission.end):.3g} m short of the end")
+    def __init__(self, task: Task, true_start: Floats, report: Report) -> None:
+        self.task, (self.route, self._converged, _) = task, _route(_plannable(task, true_start), report)
+        self._due, self._passed = task.waypoint_slots(self.route.position) or [], 0
+        self._aims, self._allowed = (
+            _aims(task, self.route.position),
+            task.allows(self.route.position).tolist(),
+        )
+        self._steer, self._approach = task.geometry.steer, task.geometry.approach
+
+    def aim(self, slot: int, lead: int = 0) -> int:
+        """The row to head for. A flight that lags its route finishes each waypoint before it goes on."""
+        row = self._aims[min(slot + lead, self.task.slots - 1)]
+        return min(row, self._due[self._passed]) if self._passed < len(self._due) else row
+
+    def deadline(self) -> int | None:
+        """The row of the mission's next goal."""
+        if self._passed < len(self._due):
+            return self._due[self._passed]
+        return self.task.slots - 1 if self.task.mission.end else None
+
+    def propose(self, slot: int, link: Any, estimate: Floats, covariance: Floats, lead: int = 0) -> Move:
+        """Its `converged` says whether the point is clear of the zones."""
+        approaching = not (self._allowed[slot] and self._approach(link, estimate)[-1])
+        free = self.task.geometry.unbounded(link) if approaching else link
+        wanted = self.route.position[self.aim(slot, lead)].tolist()
+        *point, clear = self._steer(free, self.task.zones, estimate, covariance, *wanted)
+        outside = approaching and not self.task.allows(np.array(point))
+        return Move(point, min(self.route.ratio.item(slot), link.max_ratio), False, clear, outside)
+
+    def commit(self, slot: int, move: Move, cause: str = "corrections to its estimate") -> Move:
+        """Count the waypoints that a move passes, and warn of any promise that it breaks."""
+        mission, point = self.task.mission, tuple(move.point)
+        radius = mission.waypoint_radius * (1 + ROUNDING)
+        while self._passed < len(self._due) and math.dist(point, mission.waypoints[self._passed]) <= radius:
+            self._passed += 1
+        faults = [] if move.converged else ["was too close to a no-fly zone"]
+        if slot == self.task.slots - 1:
+            faults += [f"had missed waypoints[{self._passed}]"] * (self._passed < len(self._due))
+            if mission.end and point != mission.end:
+                faults.append(f"was {math.dist(point, mission.end):.3g} m short of the end")
         if faults:
             warnings.warn(
-                f"the flight {' and '.join(faults)}: corrections to its estimate took more of its speed than "
+                f"the flight {' and '.join(faults)}: {cause} took more of its speed than "
                 "the route had to spare. Flight.converged marks the slots",
                 RuntimeWarning,
-                stacklevel=5,
+                stacklevel=7,
             )
-        decision = planner.plan_in_place(link, x, y, route.ratio.item(slot), False, covariance, task.limit)
-        return decision if converged and not faults else decision._replace(converged=False)
+        return move if self._converged and not faults else move._replace(converged=False)
 
-    return decide
+    def __call__(self, slot: int, link: Any, estimate: Floats, covariance: Floats, _: float) -> Move:
+        return self.commit(slot, self.propose(slot, link, estimate, covariance))

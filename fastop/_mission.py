@@ -21,12 +21,16 @@ _mission = partial(setting, table="mission")
 _point = vector("x", "y")
 
 
+def _position(name: str, value: Any) -> Point:
+    return vector(*"xyz")(name, value) if is_list(value) and len(value) == 3 else _point(name, value)
+
+
 def _waypoints(name: str, value: Any) -> tuple[Point, ...]:
     if not is_list(value):
         raise TypeError(f"{name} must be a list of positions [x, y], not {value!r}")
     if len(value) > MAX_WAYPOINTS:
         raise ValueError(f"{name} has {len(value):,} positions, above the limit of {MAX_WAYPOINTS}")
-    return tuple(_point(f"{name}[{index}]", each) for index, each in enumerate(value))
+    return tuple(_position(f"{name}[{index}]", each) for index, each in enumerate(value))
 
 
 def _polygon(name: str, value: Any) -> tuple[Point, ...]:
@@ -83,10 +87,14 @@ class Mission:
     """Constraints on a route, for `plan_flight` and the policy "lookahead". Lengths are in metres.
 
     `no_fly` lists discs (x, y, radius) and convex polygons ((x, y), …). In each slot the UAV's true position
-    is inside one of them with probability at most the outage limit.
+    is inside one of them with probability at most the outage limit. In a `Network`, `end` and `waypoints`
+    have a z, and the zones are upright prisms.
+
+    >>> fastop.Mission(end=(30, 10), no_fly=[(20, 15, 3)], max_acceleration=5).end
+    (30.0, 10.0)
     """
 
-    end: Point | None = _mission(None, _point, "The last commanded position [x, y]")
+    end: Point | None = _mission(None, _position, "The last commanded position: [x, y], or [x, y, z]")
     waypoints: tuple[Point, ...] = _mission((), _waypoints, "Positions to pass, in order")
     waypoint_radius: float = _mission(1.0, positive, "How closely to pass them, m")
     no_fly: tuple[Zone, ...] = _mission((), _zones, "Discs [x, y, radius] and convex polygons [[x, y], …]")
@@ -96,9 +104,18 @@ class Mission:
         check_settings(self)
 
 
-def checked_mission(mission: Any) -> Mission | None:
+def checked_mission(mission: Any, axes: int | None = None) -> Mission | None:
     if mission is not None and not isinstance(mission, Mission):
         raise TypeError(f"mission must be a fastop.Mission, not {type(mission).__name__}")
+    stops = (
+        []
+        if mission is None or axes is None
+        else [("end", mission.end), *((f"waypoints[{i}]", each) for i, each in enumerate(mission.waypoints))]
+    )
+    for name, point in stops:
+        if point is not None and len(point) != axes:
+            wanted = "a System's positions are [x, y]" if axes == 2 else "a Network's positions are [x, y, z]"
+            raise ValueError(f"the mission's {name} is {list(point)}, but {wanted}")
     return mission
 
 

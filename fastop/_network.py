@@ -184,10 +184,6 @@ class Network(Radio):
             )
         return self._link
 
-    def __getstate__(self) -> dict[str, Any]:
-        # An array that came over a network may be read-only, which would be a new type to compile for.
-        return {name: value for name, value in vars(self).items() if name != "_link"}
-
     @cached_property
     def _link(self) -> NetworkLink:
         import numpy as np  # the command line lists the settings without it

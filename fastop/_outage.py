@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,18 +10,19 @@ from numpy.typing import ArrayLike
 
 from fastop import _arrays
 from fastop._arrays import Shape
-from fastop._results import Floats
-from fastop._system import System, link_of
+from fastop._geometry import geometry_of, geometry_with
+from fastop._network import AnySystem, checked_station_index
+from fastop._results import Floats, OutageGradient
+from fastop._system import link_of
 from fastop._threads import run_parts
 from fastop.kernels.compiler.loops import Loops
 from fastop.kernels.outage import pointwise
-from fastop.kernels.radio.link import Link
 
 
 class _Argument(NamedTuple):
     name: str
     core: Shape
-    check: Callable[[str, Floats], None]
+    check: Callable[[str, Floats], None] | None  # None for a position, which its geometry checks
 
 
 class _Function(NamedTuple):
@@ -30,42 +32,52 @@ class _Function(NamedTuple):
     chunk: int  # elements between chances for Ctrl-C
 
 
-_POSITION = _Argument("position", (2,), _arrays.check_position)
-_COVARIANCE = _Argument("covariance", (2, 2), _arrays.check_covariance)
-_OUTAGE = _Function(
-    pointwise.outages,
-    (_POSITION, _COVARIANCE, _Argument("target_snr", (), _arrays.check_snr)),
-    (),
-    1 << 15,
-)
-_TARGET = _Function(
-    pointwise.targets,
-    (_POSITION, _COVARIANCE, _Argument("outage", (), _arrays.check_limit)),
-    (),
-    1 << 13,
-)
+def _check_positive_snr(name: str, snr: Floats) -> None:
+    _arrays.check_snr(name, snr)
+    _arrays.refuse(name, snr == 0, snr, "must be above 0, where OP has a gradient")
+
+
+@cache
+def _functions(axes: int, faded: bool) -> dict[str, _Function]:
+    kernels = geometry_with(axes).pointwise
+    position, beam = _Argument("position", (axes,), None), _Argument("beam", (axes,), None)
+    spread = position, _Argument("covariance", (axes, axes), _arrays.check_covariance)
+    snr, limit = _Argument("target_snr", (), _arrays.check_snr), _Argument("outage", (), _arrays.check_limit)
+    slot = (
+        position,
+        _Argument("state_covariance", (2 * axes, 2 * axes), _arrays.check_covariance),
+        _Argument("sensing_ratio", (), _arrays.check_ratio),
+        snr._replace(core=(2,)),
+    )
+    chunk = 1 << (15 if axes == 2 and not faded else 9)
+    functions = {
+        "aimed outage": _Function(kernels.aimed_outages, (*spread, snr, beam), (), chunk),
+        "aimed target": _Function(kernels.aimed_targets, (*spread, limit, beam), (), chunk // 4),
+        "gradient": _Function(
+            kernels.gradients,
+            (*spread, snr._replace(check=_check_positive_snr)),
+            (2 + axes + axes**2,),
+            chunk,
+        ),
+        "slot": _Function(kernels.slot_outages, slot, (2,), chunk // 4 if chunk < 4096 else 4096),
+    }
+    if axes == 2:  # where an OP is so quick that reading the beam would show
+        functions["outage"] = _Function(kernels.outages, (*spread, snr), (), chunk)
+        functions["target"] = _Function(kernels.targets, (*spread, limit), (), chunk // 4)
+    return functions
+
+
 _ELLIPSE = _Function(
     pointwise.ellipse_masses,
     (
         _Argument("mean", (2,), _arrays.check_point),
-        _COVARIANCE,
+        _Argument("covariance", (2, 2), _arrays.check_covariance),
         _Argument("semi_axes", (2,), _arrays.check_axes),
     ),
     (),
     1 << 18,
 )
-_SLOT = _Function(
-    pointwise.slot_outages,
-    (
-        _POSITION,
-        _Argument("state_covariance", (4, 4), _arrays.check_covariance),
-        _Argument("sensing_ratio", (), _arrays.check_ratio),
-        _Argument("target_snr", (2,), _arrays.check_snr),
-    ),
-    (2,),
-    1 << 12,
-)
-_PARALLEL_FROM = 2048
+_PARALLEL_FROM = 2048  # elements, or a whole chunk of slower ones
 _NUMBERS = frozenset({float, int, np.float64})
 
 
@@ -91,18 +103,37 @@ def _broadcast(function: _Function, arrays: list[Floats]) -> tuple[Shape, list[F
     ]
 
 
-def _apply(function: _Function, constants: Any, *values: ArrayLike) -> Floats:
-    arrays = [_arrays.floats(a.name, value) for a, value in zip(function.arguments, values, strict=True)]
+def _array(argument: _Argument, value: ArrayLike) -> Floats:
+    """One number for a matrix is that multiple of I, and for both stages it is each one's."""
+    array = _arrays.floats(argument.name, value)
+    if array.ndim == 0 and len(argument.core) == 2:
+        return np.diag(np.full(argument.core[0], array))
+    if argument.name == "target_snr" and argument.core and array.ndim < 2 and array.shape != (2,):
+        return _arrays.for_both_stages(array)
+    return array
+
+
+def _apply(function: _Function, link: Any, station: int, *values: ArrayLike) -> Floats:
+    arrays = [_array(a, value) for a, value in zip(function.arguments, values, strict=True)]
+    constants = geometry_of(link).served(link, station) if link else 0
     shape, flat = _broadcast(function, arrays)
     out = np.empty(shape + function.result)
     count, results = math.prod(shape), out.ravel()
     for start in range(0, count, function.chunk):
         span = (constants, tuple(flat), results, start, min(start + function.chunk, count))
-        codes = function.loops.serial(*span) if count < _PARALLEL_FROM else run_parts(*function.loops, *span)
+        codes = (
+            function.loops.serial(*span)
+            if count < min(_PARALLEL_FROM, function.chunk)
+            else run_parts(*function.loops, *span)
+        )
         if codes:
             for argument, array in zip(function.arguments, arrays, strict=True):
-                argument.check(argument.name, array)
-            first = start + int(np.argmax(out.reshape(count, -1)[start:].min(axis=1) < 0))
+                (argument.check or partial(geometry_of(link).check_position, link))(argument.name, array)
+            first = start + int(
+                np.argmax(
+                    (out.reshape(count, -1)[start:, : 2 if function.result == (2,) else 1] < 0).any(axis=1)
+                )
+            )
             place = f" at index {list(map(int, np.unravel_index(first, shape)))}" if shape else ""
             raise ArithmeticError(
                 f"the outage integral did not converge{place}: the position error may reach the station, "
@@ -111,52 +142,145 @@ def _apply(function: _Function, constants: Any, *values: ArrayLike) -> Floats:
     return out[()]
 
 
-def _apply_to_points(
-    function: _Function, link: Link, position: ArrayLike, covariance: ArrayLike, last: ArrayLike
+def _at_points(
+    kind: str, system: Any, model: str, position: Any, covariance: Any, last: Any, beam: Any, station: Any
 ) -> Floats:
     """`_apply`, with a short cut for a single point, which takes less time than broadcasting does."""
-    point, spread = _arrays.floats("position", position), _arrays.floats("covariance", covariance)
+    link = link_of(system, model)
+    station = 0 if type(station) is int and not station else checked_station_index(system, station)
+    functions, point = _functions(link.axes, link.faded), _arrays.floats("position", position)
+    if beam is not None or link.axes == 3:
+        return _apply(
+            functions[f"aimed {kind}"],
+            link,
+            station,
+            point,
+            covariance,
+            last,
+            point if beam is None else beam,
+        )
+    spread = _arrays.floats("covariance", covariance)
     if type(last) in _NUMBERS and point.shape == (2,) and spread.shape == (2, 2):
         out = np.empty(1)
-        if not function.loops.serial(link, (point, spread.ravel(), np.array((last,), float)), out, 0, 1):
+        if not functions[kind].loops.serial(
+            link, (point, spread.ravel(), np.array((last,), float)), out, 0, 1
+        ):
             return out[0]
-    return _apply(function, link, point, spread, last)
+    return _apply(functions[kind], link, 0, point, spread, last)
 
 
 def outage_probability(
-    system: System, position: ArrayLike, covariance: ArrayLike, target_snr: ArrayLike, *, model: str = "exact"
+    system: AnySystem,
+    position: ArrayLike,
+    covariance: ArrayLike,
+    target_snr: ArrayLike,
+    *,
+    model: str = "exact",
+    beam: ArrayLike | None = None,
+    station: int = 0,
 ) -> Floats:
-    """P(SNR < target_snr), with the beam on `position` and the UAV at N(position, covariance).
+    """P(SNR < target_snr), with the UAV at N(position, covariance). Leading axes broadcast.
 
-    position (..., 2) is in m, covariance (..., 2, 2) in m², and target_snr (...) is linear.
-    `model` is "exact", the true beam, or "taylor", the paper's ellipse.
+    position: (..., 2) in m, or (..., 3) for a `Network`.
+    covariance: (..., 2, 2) or (..., 3, 3) in m², or one number for that multiple of I.
+    target_snr: (...), linear.
+    model: "exact", the true beam, or "taylor", the paper's ellipse.
+    beam: the position that the beam points at; by default, `position`.
+    station: whose beam it is, in a `Network`.
+
+    >>> print(f"{fastop.outage_probability(fastop.System(), [3, 7], 0.01, 120):.3f}")
+    0.306
     """
-    return _apply_to_points(_OUTAGE, link_of(system, model), position, covariance, target_snr)
+    return _at_points("outage", system, model, position, covariance, target_snr, beam, station)
 
 
 def outage_snr(
-    system: System, position: ArrayLike, covariance: ArrayLike, outage: ArrayLike, *, model: str = "exact"
+    system: AnySystem,
+    position: ArrayLike,
+    covariance: ArrayLike,
+    outage: ArrayLike,
+    *,
+    model: str = "exact",
+    beam: ArrayLike | None = None,
+    station: int = 0,
 ) -> Floats:
-    """The highest target SNR whose `outage_probability` is at most `outage`; 0 if there is none."""
-    return _apply_to_points(_TARGET, link_of(system, model), position, covariance, outage)
+    """The highest linear target SNR whose `outage_probability` is at most `outage`; 0 if there is none.
+
+    outage: (...), strictly between 0 and 1. The other arguments are those of `outage_probability`.
+
+    >>> print(f"{fastop.outage_snr(fastop.System(), [3, 7], 1e-3, 1e-2):.0f}")
+    133
+    """
+    return _at_points("target", system, model, position, covariance, outage, beam, station)
+
+
+def outage_gradient(
+    system: AnySystem,
+    position: ArrayLike,
+    covariance: ArrayLike,
+    target_snr: ArrayLike,
+    *,
+    model: str = "exact",
+    station: int = 0,
+) -> OutageGradient:
+    """`outage_probability` and its analytic derivatives, with the beam moving along with `position`.
+
+    The arguments are those of `outage_probability`, with `target_snr` above 0. Each derivative has the shape
+    of its argument, after broadcasting. That by the covariance is the symmetric G with dOP = Σ Gᵢⱼ dΛᵢⱼ.
+
+    >>> fastop.outage_gradient(fastop.System(), [3, 7], 0.01, 120).position.round(3)
+    array([-0.039,  0.066])
+    """
+    link, station = link_of(system, model), checked_station_index(system, station)
+    out, axes = (
+        _apply(
+            _functions(link.axes, link.faded)["gradient"], link, station, position, covariance, target_snr
+        ),
+        link.axes,
+    )
+    by_covariance = out[..., 2 + axes :].reshape(*out.shape[:-1], axes, axes)
+    return OutageGradient(out[..., 0][()], out[..., 2 : 2 + axes], by_covariance, out[..., 1][()])
 
 
 def gaussian_outside_ellipse(mean: ArrayLike, covariance: ArrayLike, semi_axes: ArrayLike) -> Floats:
-    """The mass of N(mean, covariance) outside (x/a)² + (y/b)² ≤ 1, for semi_axes (..., 2) = (a, b)."""
-    return _apply(_ELLIPSE, 0, mean, covariance, semi_axes)
+    """The mass of N(mean, covariance) outside (x/a)² + (y/b)² ≤ 1. Leading axes broadcast.
+
+    mean: (..., 2). covariance: (..., 2, 2). semi_axes: (..., 2) = (a, b). All share one unit of length.
+
+    >>> print(f"{fastop.gaussian_outside_ellipse([0, 0], 1, [2, 2]):.6f}")
+    0.135335
+    """
+    return _apply(_ELLIPSE, None, 0, mean, covariance, semi_axes)
 
 
 def slot_outage(
-    system: System,
+    system: AnySystem,
     position: ArrayLike,
     state_covariance: ArrayLike,
     sensing_ratio: ArrayLike,
     target_snr: ArrayLike,
     *,
     model: str = "exact",
+    station: int = 0,
 ) -> Floats:
-    """The OPs (prediction, estimation) of one slot, shape (..., 2), for target_snr (..., 2).
+    """The OPs (prediction, estimation) of one slot, with shape (..., 2). Leading axes broadcast.
 
-    `state_covariance` (..., 4, 4) is the filter's at the end of the previous slot.
+    position: commanded, (..., 2) in m, or (..., 3) for a `Network`.
+    state_covariance: the filter's at the end of the previous slot, (..., 4, 4) or (..., 6, 6), or one number.
+    sensing_ratio: (...), the share of the slot spent sensing.
+    target_snr: (..., 2), linear. One number, or a row of other than two, stands for both stages.
+    station: the server, in a `Network`.
+
+    >>> fastop.slot_outage(fastop.System(), [3, 7], 0.01, 0.5, 120).round(2)
+    array([0.31, 0.3 ])
     """
-    return _apply(_SLOT, link_of(system, model), position, state_covariance, sensing_ratio, target_snr)
+    link, station = link_of(system, model), checked_station_index(system, station)
+    return _apply(
+        _functions(link.axes, link.faded)["slot"],
+        link,
+        station,
+        position,
+        state_covariance,
+        sensing_ratio,
+        target_snr,
+    )

@@ -1,42 +1,68 @@
 """The plan for one slot."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastop import _arrays, _scalars
+from fastop._geometry import geometry_of, per_slot
+from fastop._network import AnySystem
 from fastop._options import SOLVERS
 from fastop._results import Floats, Plan
-from fastop._system import ROUNDING, System, link_of
-from fastop.kernels.planning import planner
-from fastop.kernels.planning.planner import Decision
+from fastop._system import ROUNDING, link_of
+from fastop._trust import warn_if_faint
+from fastop.kernels.planning import decision as codes
+from fastop.kernels.planning.decision import Decision
 from fastop.kernels.planning.rates import HISTORY
 
-PLANNERS = {
-    "direct": planner.plan_direct,
-    "ao": planner.plan_ao,
-    "search": planner.plan_search,
-    "grid": planner.plan_grid,
-}
 NO_OUTAGE_VALUE = (
     "the outage integral did not converge while planning; check that the arguments are in SI units"
 )
 
 
-def _plan(decision: Decision, history: Floats) -> Plan:
-    x, y, ratio, first_snr, second_snr, capacity, first_outage, second_outage, converged, iterations = (
-        decision
-    )
+def _plan(link: Any, decision: Decision, history: Floats) -> Plan:
+    (
+        x,
+        y,
+        z,
+        station,
+        ratio,
+        first_snr,
+        second_snr,
+        capacity,
+        first_outage,
+        second_outage,
+        converged,
+        iterations,
+    ) = decision
     if iterations < 0:
         raise ArithmeticError(NO_OUTAGE_VALUE)
-    pairs = np.array((x, y, first_snr, second_snr, first_outage, second_outage))
-    ratio, capacity = np.float64(ratio), np.float64(capacity)
-    return Plan(
-        pairs[:2], ratio, pairs[2:4], capacity, pairs[4:], iterations, converged, history[:iterations].copy()
+    values = np.array((first_snr, second_snr, first_outage, second_outage, x, y, z))
+    position, ratio, capacity = values[4 : 4 + link.axes], np.float64(ratio), np.float64(capacity)
+    plan = Plan(
+        position, ratio, values[:2], capacity, values[2:4], iterations, converged, history[:iterations].copy()
     )
+    if link.axes == 3:
+        plan.station, plan.echo_snr = station, per_slot(link, "echo_snrs", [position], station, ratio).item()
+        warn_if_faint(plan.echo_snr, stacklevel=3)
+    return plan
+
+
+def solver_of(link: Any, solver: str) -> Callable[..., Decision]:
+    planners = geometry_of(link).PLANNERS
+    if _scalars.option("solver", solver, SOLVERS) not in planners:
+        raise ValueError(
+            f"the solver {solver!r} is the paper's, for its plane, so it needs a System; "
+            f"with a Network, use {' or '.join(map(repr, planners))}"
+        )
+    return planners[solver]
 
 
 def plan_slot(
-    system: System,
+    system: AnySystem,
     estimate: ArrayLike,
     state_covariance: ArrayLike,
     outage: float,
@@ -46,28 +72,37 @@ def plan_slot(
 ) -> Plan:
     """The position, sensing ratio and targets with the highest capacity whose OPs are at most `outage`.
 
-    `estimate` [x, vx, y, vy] and `state_covariance` (4×4) are the filter's at the end of the previous
-    slot. A stage for which no target meets the limit gets target 0.
+    estimate: the filter's [x, vx, y, vy] at the end of the previous slot, in m and m/s; a `Network` adds z, vz.
+    state_covariance: its 4×4 or 6×6 covariance, or the diagonal, or one number for that multiple of I.
+    solver: "direct", the paper's "ao" or "search", or the exhaustive "grid".
+    model: "exact" or "taylor".
+
+    A stage for which no target meets the limit gets target 0. In a `Network`, `Plan.station` serves.
+
+    >>> print(f"{fastop.plan_slot(fastop.System(), [20, 0, 20, 0], 1e-3, 1e-2).capacity:.2f}")
+    6.93
     """
     link = link_of(system, model)
-    plan = PLANNERS[_scalars.option("solver", solver, SOLVERS)]
-    state = _arrays.shaped("estimate", estimate, (4,))
-    covariance = _arrays.shaped("state_covariance", state_covariance, (4, 4))
-    history = np.empty(HISTORY)
-    decision = plan(link, state, covariance.ravel(), _scalars.outage_limit(outage), planner.NO_GUESS, history)
-    if decision.iterations == planner.BAD_INPUT:
-        _arrays.known("estimate", state, (4,))
-        _arrays.known("state_covariance", covariance, (4, 4), _arrays.check_covariance)
-    if decision.iterations == planner.OUT_OF_REACH:
+    plan, geometry = solver_of(link, solver), geometry_of(link)
+    state = _arrays.shaped("estimate", estimate, (2 * link.axes,))
+    covariance, history = _arrays.state_covariance(state_covariance, link.axes), np.empty(HISTORY)
+    decision = plan(
+        link, state, covariance.ravel(), _scalars.outage_limit(outage), geometry.planner.NO_GUESS, history
+    )
+    if decision.iterations == codes.BAD_INPUT:
+        _arrays.known("estimate", state, state.shape)
+        _arrays.known_covariance(covariance, link.axes)
+        _arrays.check_point("estimate", state)
+    if decision.iterations == codes.OUT_OF_REACH:
         raise ValueError(
-            f"estimate has y = {state[2]:g} m and cannot reach min_y = {link.min_y:g} m in one slot "
-            f"(at most {link.reach:g} m): fly towards it first, as fastop.fly does"
+            f"{geometry.out_of_reach(link, state)} in one slot (at most {link.reach:g} m): "
+            "fly towards it first, as fastop.fly does"
         )
-    return _plan(decision, history)
+    return _plan(link, decision, history)
 
 
 def plan_rates(
-    system: System,
+    system: AnySystem,
     position: ArrayLike,
     state_covariance: ArrayLike,
     outage: float,
@@ -75,17 +110,28 @@ def plan_rates(
     sensing_ratio: float | None = None,
     model: str = "exact",
 ) -> Plan:
-    """The best targets at a given position, and the best sensing ratio unless one is given (P3.1)."""
+    """The best targets at a given position, and the best sensing ratio unless one is given (P3.1).
+
+    position: [x, y] in m, or [x, y, z] for a `Network`. The other arguments are those of `plan_slot`.
+
+    >>> print(f"{fastop.plan_rates(fastop.System(), [3, 7], 1e-3, 1e-2, sensing_ratio=0.5).capacity:.2f}")
+    7.07
+    """
     link = link_of(system, model)
-    x, y = _arrays.known("position", position, (2,), _arrays.check_position)
+    point = known_position(link, position).tolist()
     ratio = 0.5 if sensing_ratio is None else allowed_ratio("sensing_ratio", sensing_ratio, system)
-    covariance = _arrays.known("state_covariance", state_covariance, (4, 4), _arrays.check_covariance)
-    limit = _scalars.outage_limit(outage)
-    decision = planner.plan_in_place(link, x, y, ratio, sensing_ratio is None, covariance.ravel(), limit)
-    return _plan(decision, np.array([decision.capacity]))
+    covariance, limit = _arrays.known_covariance(state_covariance, link.axes), _scalars.outage_limit(outage)
+    decision = geometry_of(link).planner.plan_in_place(
+        link, *point, ratio, sensing_ratio is None, covariance.ravel(), limit
+    )
+    return _plan(link, decision, np.array([decision.capacity]))
 
 
-def allowed_ratio(name: str, value: float, system: System) -> float:
+def known_position(link: Any, position: ArrayLike) -> Floats:
+    return _arrays.known("position", position, (link.axes,), partial(geometry_of(link).check_position, link))
+
+
+def allowed_ratio(name: str, value: float, system: AnySystem) -> float:
     ratio, link = _scalars.real(name, value), system.link()
     if not link.min_ratio <= ratio <= link.max_ratio + ROUNDING:
         raise ValueError(

@@ -1,80 +1,113 @@
 """Flight policies. A controller decides one slot from the filter's state."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastop import _arrays
-from fastop._planning import PLANNERS, allowed_ratio
+from fastop._geometry import geometry_of
+from fastop._network import AnySystem
+from fastop._planning import allowed_ratio, solver_of
 from fastop._results import Floats, Plan
-from fastop._system import System
-from fastop.kernels.planning import baselines, planner
-from fastop.kernels.planning.planner import Decision
+from fastop.kernels.planning import decision as codes
+from fastop.kernels.planning.decision import Decision
 from fastop.kernels.planning.rates import HISTORY
-from fastop.kernels.radio.link import Link
 
-Policy = Callable[[System, Floats, Floats], ArrayLike | Plan]
-# From the slot's index, the link, the estimate, its covariance and the last sensing ratio. None if the
-# policy keeps y ≥ min_y, and that is out of reach.
-Controller = Callable[[int, Link, Floats, Floats, float], Decision | None]
+Policy = Callable[[Any, Floats, Floats], ArrayLike | Plan]
 
 
-def _cannot_reach_min_y(link: Link, estimate: Floats) -> bool:
-    return estimate[2] + link.reach < link.min_y
+class Move(NamedTuple):
+    """Where to fly, with the targets still to be planned."""
+
+    point: Sequence[float]
+    ratio: float
+    free_ratio: bool  # then `ratio` is only where to start looking
+    converged: bool = True
+    approaching: bool = False  # the allowed region, which is out of reach
 
 
-def _capacity(solver: str, limit: float) -> Controller:
-    solve, history = PLANNERS[solver], np.empty(HISTORY)
-    step = (0.0, 0.0)
+# From the slot's index, the link, the estimate, its covariance and the last sensing ratio.
+Controller = Callable[[int, Any, Floats, Floats, float], Decision | Move]
 
-    def decide(_: int, link: Link, estimate: Floats, covariance: Floats, ratio: float) -> Decision | None:
+
+def _approach(link: Any, estimate: Floats, ratio: float) -> Move | None:
+    *point, in_reach = geometry_of(link).approach(link, estimate)
+    return None if in_reach else Move(point, ratio, True, approaching=True)
+
+
+def _capacity(link: Any, solver: str, limit: float) -> Controller:
+    solve, history, step = solver_of(link, solver), np.empty(HISTORY), geometry_of(link).planner.NO_GUESS[:-1]
+
+    def decide(_: int, link: Any, estimate: Floats, covariance: Floats, ratio: float) -> Decision | Move:
         nonlocal step
         decision = solve(link, estimate, covariance, limit, (*step, ratio), history)
-        if decision.iterations == planner.OUT_OF_REACH:
-            return None
-        step = decision.x - estimate.item(0), decision.y - estimate.item(2)  # the next slot's warm start
+        if decision.iterations == codes.OUT_OF_REACH:
+            return _approach(link, estimate, ratio) or decision
+        step = (
+            decision.x - estimate.item(0),
+            decision.y - estimate.item(2),
+            *step[2:],
+        )  # the next warm start
         return decision
 
     return decide
 
 
-def _baseline(policy: str, goal: Floats, limit: float) -> Controller:
-    def decide(_: int, link: Link, estimate: Floats, covariance: Floats, __: float) -> Decision | None:
-        if policy != "pcrb" and _cannot_reach_min_y(link, estimate):
-            return None
+def _baseline(policy: str, goal: list[float]) -> Controller:
+    def decide(_: int, link: Any, estimate: Floats, covariance: Floats, ratio: float) -> Move:
+        baselines, anywhere = (
+            geometry_of(link).baselines,
+            policy == "pcrb" and link.axes == 2,
+        )  # as in the paper
+        if not anywhere and (move := _approach(link, estimate, ratio)):
+            return move
         if policy == "hover":
-            x, y = baselines.towards(link, estimate, goal[0], goal[1])
-        else:
-            x, y = baselines.best_sensing(link, estimate, covariance, policy == "pcrb")
-        return planner.plan_in_place(link, x, y, link.max_ratio, False, covariance, limit)
+            return Move(baselines.towards(link, estimate, *goal), link.max_ratio, False)
+        return Move(
+            baselines.best_sensing(link, estimate, covariance, policy == "pcrb"), link.max_ratio, False
+        )
 
     return decide
 
 
-def _users_own(system: System, policy: Policy, limit: float) -> Controller:
-    def decide(slot: int, link: Link, estimate: Floats, covariance: Floats, ratio: float) -> Decision:
-        choice = policy(system, estimate.copy(), covariance.reshape(4, 4).copy())
+def _users_own(system: AnySystem, policy: Policy) -> Controller:
+    def decide(slot: int, link: Any, estimate: Floats, covariance: Floats, ratio: float) -> Move:
+        choice = policy(system, estimate.copy(), covariance.reshape(len(estimate), -1).copy())
         free = not isinstance(choice, Plan)
         if isinstance(choice, Plan):
-            ratio = allowed_ratio("the policy's sensing_ratio", choice.sensing_ratio, system)
+            ratio = min(
+                allowed_ratio("the policy's sensing_ratio", choice.sensing_ratio, system), link.max_ratio
+            )
             choice = choice.position
-        x, y = _arrays.known(f"in slot {slot + 1}, the policy's position", choice, (2,)).tolist()
-        step = math.hypot(x - estimate[0], y - estimate[2])
+        point = _arrays.known(f"in slot {slot + 1}, the policy's position", choice, (link.axes,)).tolist()
+        step = math.dist(point, estimate[::2])
         if step > link.reach * (1 + 1e-6):
             raise ValueError(
-                f"in slot {slot + 1}, the policy's position {[x, y]} is {step:.4g} m from the "
+                f"in slot {slot + 1}, the policy's position {point} is {step:.4g} m from the "
                 f"estimate: keep it within max_speed × slot_duration = {link.reach:g} m"
             )
-        return planner.plan_in_place(link, x, y, ratio, free, covariance, limit)
+        return Move(point, ratio, free)
 
     return decide
 
 
 def controller_for(
-    system: System, policy: str | Policy, solver: str, goal: Floats, limit: float
+    system: AnySystem, policy: str | Policy, solver: str, goal: ArrayLike, limit: float
 ) -> Controller:
+    """For any policy that needs no route."""
+    link = system.link()
     if callable(policy):
-        return _users_own(system, policy, limit)
-    return _capacity(solver, limit) if policy == "capacity" else _baseline(policy, goal, limit)
+        return _users_own(system, policy)
+    if policy not in geometry_of(link).POLICIES:
+        raise ValueError(
+            f"the policy {policy!r} minimises the azimuth noise of the paper's plane, so it needs a System; "
+            "with a Network, 'pcrb' flies for the best sensing"
+        )
+    return (
+        _capacity(link, solver, limit)
+        if policy == "capacity"
+        else _baseline(policy, np.asarray(goal).tolist())
+    )

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fastop import _mission, _trust
 from fastop._fields import Check, declared
+from fastop._geometry import geometry_of, per_slot
 from fastop._mission import Mission
 from fastop._network import AnySystem
 from fastop._options import ACCESS, MAX_SEED, MAX_STATIONS, MODELS, STAGES, state_of
@@ -56,6 +57,15 @@ def _rows(heading: str | None, *shape: Parts, usual: float | None = None, **deta
     """A row for each slot. With no `heading`, a CSV leaves it out."""
     default = MISSING if usual is None else None
     return _stored(shape=shape, per_slot=True, heading=heading, usual=usual, default=default, **details)
+
+
+class OutageGradient(NamedTuple):
+    """An outage probability, and its derivative by each argument."""
+
+    outage: Floats
+    position: Floats  # 1/m
+    covariance: Floats  # 1/m²
+    target_snr: Floats
 
 
 class _PlanValues(NamedTuple):
@@ -146,7 +156,36 @@ class Flight:
     @property
     def trusted(self) -> NDArray[np.bool_]:
         """For each slot, whether a linearised filter can be believed there (docs/filters.md)."""
-        return _trust.trusted(self.position, self.state_covariance)
+        if self.system.axes == 2:  # without loading Numba
+            return _trust.trusted(self.position, self.state_covariance)
+        link = self.system.link()
+        return geometry_of(link).trusted(link, self.position, self.state_covariance, self.station)
+
+    @property
+    def snr(self) -> Floats:
+        """The linear SNR that each stage had, with any fade: (slots, 2)."""
+        beams, uav = (self.position, self.estimate[:, ::2]), self.true_state[:, ::2]
+        where = self.altitude if self.system.axes == 2 else self.station
+        return self.fade[:, None] * np.column_stack(
+            [per_slot(self.system.link(), "snrs", uav, each, where) for each in beams]
+        )
+
+    @property
+    def throughput(self) -> Floats:
+        """The rate that got through in each slot, in bit/s/Hz: a stage in outage carries nothing."""
+        own_time = self.system.slot_duration * (self.share if self.access == "tdma" else 1)
+        first = np.minimum(self.sensing_ratio + self.system.beam_update_delay / own_time, 1)
+        rates = np.log2(1 + self.target_snr) * ~self.in_outage
+        return self.share * (first * rates[:, 0] + (1 - first) * rates[:, 1])
+
+    @property
+    def echo_snr(self) -> Floats | None:
+        """The linear SNR of the server's own echo in each slot. Only a network has one."""
+        if self.system.axes == 2:
+            return None
+        return self.share * per_slot(
+            self.system.link(), "echo_snrs", self.position, self.station, self.sensing_ratio
+        )
 
     @property
     def nees(self) -> Floats:

@@ -12,7 +12,10 @@ from scipy.special import ndtri
 
 from fastop import _arrays, _runner, _scalars
 from fastop._fields import declared
+from fastop._geometry import geometry_of
+from fastop._network import AnySystem, checked_station_index
 from fastop._options import MAX_SEED, MAX_TARGET_PAIRS, MAX_TRIALS, METHODS
+from fastop._planning import known_position
 from fastop._results import Flight, Floats, Interrupted, OutageEstimate
 from fastop._runner import Job, Store, digest
 from fastop._sampling.importance import fit_mixture, largest_weight
@@ -20,8 +23,7 @@ from fastop._sampling.intervals import TAIL, clopper_pearson, clustered
 from fastop._system import FIRST_FIELDS, System, link_of
 from fastop.kernels.simulation import flight as flight_kernels
 from fastop.kernels.simulation import trials as slot_kernels
-from fastop.kernels.simulation.flight import Script
-from fastop.kernels.simulation.trials import Command
+from fastop.kernels.simulation.block import Script
 
 _FIRST_LINK_FIELDS = 15
 _FEWEST_EFFECTIVE = 100  # outages of equal weight that the normal interval needs
@@ -58,24 +60,24 @@ def _weighted(sums: Floats, trials: int, mixture: Floats, targets: Floats) -> Ou
     return OutageEstimate(rate, interval.clip(0, 1), outages.astype(np.int64), trials, error)
 
 
-def _identity(system: System) -> dict[str, Any]:
+def _identity(system: AnySystem) -> dict[str, Any]:
     """What tells one system's checkpoints from another's.
 
     Release 0.1 took a digest of its link. Later fields count by name, and only away from their defaults.
     """
     later = {
-        name: getattr(system, name)
+        name: str(getattr(system, name))
         for name, each in declared(System).items()
         if name not in FIRST_FIELDS and getattr(system, name) != each.default
     }
-    return {"system": digest(system.link()[:_FIRST_LINK_FIELDS])} | {
-        name: str(each) for name, each in later.items()
-    }
+    return {"system": digest(*system.link()[:_FIRST_LINK_FIELDS])} | later
 
 
 def _target_pairs(target_snr: ArrayLike) -> Floats:
     targets = _arrays.floats("target_snr", target_snr)
-    if targets.ndim not in (1, 2) or targets.shape[-1] != 2:
+    if targets.ndim < 2 and targets.shape != (2,):
+        targets = _arrays.for_both_stages(targets)
+    if targets.ndim > 2 or targets.shape[-1] != 2:
         raise ValueError(
             f"target_snr must be a pair (prediction, estimation) or have shape (k, 2), not {targets.shape}"
         )
@@ -83,8 +85,13 @@ def _target_pairs(target_snr: ArrayLike) -> Floats:
     return _arrays.known("target_snr", targets, targets.shape, _arrays.check_snr)
 
 
+def _cost(link: Any) -> float:
+    """Of one trial, in plain trials in the plane."""
+    return 1 if link.axes == 2 else (1 + 2 * len(link.stations)) * (2 if link.filter == "robust" else 1)
+
+
 def simulate_slot(
-    system: System,
+    system: AnySystem,
     position: ArrayLike,
     state_covariance: ArrayLike,
     sensing_ratio: float,
@@ -96,25 +103,41 @@ def simulate_slot(
     executor: Executor | None = None,
     checkpoint: Store | None = None,
     progress: Callable[[int, int], None] | None = None,
+    station: int = 0,
 ) -> OutageEstimate:
-    """Both stages' outage rates for one target pair, or for (k, 2) pairs scored on the same trials.
+    """Both stages' outage rates in one slot, by Monte Carlo.
 
-    `method="importance"` reaches rare events. The result depends on the seed alone, not on the threads,
-    the `executor`, or restarts from a `checkpoint` (`fastop.files.Checkpoint`). `progress(done, total)`
-    is called as trials finish. Ctrl-C raises `Interrupted`, which holds the result so far.
+    position, state_covariance, sensing_ratio, station: as in `slot_outage`, for one slot.
+    target_snr: a linear pair (prediction, estimation), or (k, 2) pairs scored on the same trials. One number,
+        or a row of other than two, stands for both stages.
+    method: "plain", or "importance" to reach rare events.
+    executor: any `concurrent.futures.Executor`, such as Dask's.
+    checkpoint: a `fastop.files.Checkpoint` to resume from and save to.
+    progress: called with (done, total) in trials.
+
+    The result depends on the seed alone, not on the threads, the executor or restarts. Ctrl-C raises
+    `Interrupted`, which holds the result so far.
+
+    >>> fastop.simulate_slot(fastop.System(), [3, 7], 0.01, 0.5, 120, trials=1e5).probability.round(2)
+    array([0.31, 0.3 ])
     """
-    link, targets = link_of(system), _target_pairs(target_snr)
-    place = _arrays.known("position", position, (2,), _arrays.check_position)
+    link, targets, station = (
+        link_of(system),
+        _target_pairs(target_snr),
+        checked_station_index(system, station),
+    )
+    place = known_position(link, position)
     ratio = _arrays.known("sensing_ratio", sensing_ratio, (), _arrays.check_ratio)
-    covariance = _arrays.known("state_covariance", state_covariance, (4, 4), _arrays.check_covariance)
+    covariance = _arrays.known_covariance(state_covariance, link.axes)
     total, seed = _scalars.whole("trials", trials, 1, MAX_TRIALS), _scalars.whole("seed", seed, 0, MAX_SEED)
     weighted = _scalars.option("method", method, METHODS) == "importance"
     settings = {"scope": "slot", "method": method, "trials": total, "seed": seed}
     settings |= _identity(system) | {"slot": digest(place, ratio, covariance), "targets": digest(targets)}
+    settings |= {"station": station} if station else {}
 
-    slot = link, Command(place.item(0), place.item(1), float(ratio)), covariance.ravel()
+    slot = link, geometry_of(link).command(place, station, float(ratio)), covariance.ravel()
     mixture = fit_mixture(*slot, targets.reshape(-1, 2), seed) if weighted and targets.size else np.empty(0)
-    cost = 8 + targets.size / 30 if weighted else 1 + targets.size / 100
+    cost = _cost(link) + (7 + targets.size / 30 if weighted else targets.size / 100)
     job = Job("slot", (*slot, targets.ravel(), mixture, seed), slot_kernels.TALLY * targets.size, cost)
     done, sums = _runner.run(job, total, settings, executor, checkpoint, progress)
     if not done:
@@ -130,31 +153,40 @@ def simulate_slot(
     return estimate
 
 
+def sharpness(share: Any, access: str) -> tuple[Any, Any]:
+    """What a share of the slot, or of the band and the power, leaves of the precision in angle and in range."""
+    return share, share if access == "tdma" else share**3
+
+
 def _script(flight: Flight) -> Script:
-    slots = len(flight.capacity)
+    slots, size = len(flight.capacity), 2 * flight.system.axes
 
     def rows(name: str, *shape: int, check: Any = None) -> Floats:
         return _arrays.known(f"flight.{name}", getattr(flight, name), (slots, *shape), check)
 
     start = _arrays.known(
-        "flight.start_covariance", flight.start_covariance, (4, 4), _arrays.check_covariance
+        "flight.start_covariance", flight.start_covariance, (size, size), _arrays.check_covariance
     )
     script = Script(
-        rows("position", 2),
+        rows("position", size // 2),
         rows("altitude"),
         rows("sensing_ratio", check=_arrays.check_ratio),
         rows("target_snr", 2, check=_arrays.check_snr),
-        np.concatenate([start[None], rows("state_covariance", 4, 4)]).reshape(-1, 16),
+        np.concatenate([start[None], rows("state_covariance", size, size)]).reshape(-1, size * size),
+        rows("station").astype(np.int64),
+        np.column_stack(sharpness(rows("share", check=_arrays.check_ratio), flight.access)),
     )
-    if (bad := flight_kernels.first_indefinite(script.covariance[1:])) >= 0:
+    for index in script.station.min(), script.station.max():
+        checked_station_index(flight.system, index)
+    if (bad := flight_kernels.first_indefinite(script.covariance[1:], size)) >= 0:
         raise ValueError(f"flight.state_covariance[{bad}] is not positive definite")
     return script
 
 
 def _replay_job(flight: Flight, script: Script, seed: int, extra_sums: int = 0) -> Job:
-    slots = len(script.ratio)
+    slots, link = len(script.ratio), link_of(flight.system)
     return Job(
-        "flight", (link_of(flight.system), script, seed), flight_kernels.TALLY * slots + extra_sums, 2 * slots
+        "flight", (link, script, seed), flight_kernels.TALLY * slots + extra_sums, 2 * slots * _cost(link)
     )
 
 
@@ -201,6 +233,10 @@ def simulate_flight(
 
     Each trial carries its error through every slot. The result has both outage rates and the mean NEES
     for each slot. The other arguments are those of `simulate_slot`.
+
+    >>> flight = fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=50)
+    >>> fastop.simulate_flight(flight, trials=1000).probability.shape
+    (50, 2)
     """
     if not isinstance(flight, Flight):
         raise TypeError(f"flight must be a fastop.Flight, as fly returns, not {type(flight).__name__}")
@@ -209,6 +245,8 @@ def simulate_flight(
     plan = digest(script.covariance[0], script.position, script.altitude, script.ratio, script.targets)
     settings = {"scope": "flight", "method": "plain", "trials": total, "seed": seed}
     settings |= _identity(flight.system) | {"flight": plan}
+    if script.station.any() or (script.sharpness != 1).any():
+        settings["service"] = digest(script.station, script.sharpness)
 
     done, sums = _runner.run(
         _replay_job(flight, script, seed), total, settings, executor, checkpoint, progress

@@ -135,7 +135,16 @@ class Radio:
         """S: the SNR per unit beam gain at 1 m."""
         return self.transmit_power * (self.wavelength / (4 * math.pi)) ** 2 / self.noise_power
 
-    def _shared_constants(self) -> dict[str, float]:
+    def __getstate__(self) -> dict[str, Any]:
+        # A link's array that came over a network may be read-only, which would be a new type to compile for.
+        return {name: value for name, value in vars(self).items() if not name.startswith("_link")}
+
+    def _shared_constants(self) -> dict[str, Any]:
+        table: Any = 0.0
+        if self.rician_k < math.inf:
+            from fastop.kernels.radio.fade_table import fade_table  # it loads SciPy
+
+            table = fade_table(self.rician_k)
         noise, delay_share = self.process_noise, self.beam_update_delay / self.slot_duration
         noises = noise if isinstance(noise, tuple) else (noise,) * self.axes
         return {f"process_noise_{axis}": each for axis, each in zip("xyz", noises, strict=False)} | {
@@ -145,6 +154,7 @@ class Radio:
             "max_ratio": max(min(self.max_sensing_ratio, 1 - delay_share), self.min_sensing_ratio),
             "delay_share": delay_share,
             "rician_k": self.rician_k,
+            "fade_table": table,
         }
 
 

@@ -1,92 +1,120 @@
 """The filter alone, for a user's own simulator or testbed."""
 
 import math
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastop import _arrays, _scalars
+from fastop._geometry import geometry_of
+from fastop._network import AnySystem, Network, checked_station_index
 from fastop._results import Floats
-from fastop._system import System, link_of
+from fastop._system import link_of
 from fastop._trust import BLIND_SLOTS, warn_if_blind
-from fastop.kernels.tracking import measured
-
-_MISSED = np.full(2, math.nan)
+from fastop.kernels.tracking.measured import IN_DEGREES
 
 
 class Tracker:
-    """The system's filter, from an `estimate` [x, vx, y, vy] and its 4×4 `state_covariance`.
+    """The system's filter. Plan a slot from its two attributes, fly it, and pass the echo to `update`.
 
-    Plan a slot from the two attributes of those names, fly it, and pass the echo to `update`.
+    estimate: [x, vx, y, vy] in m and m/s; a `Network` adds z, vz.
+    state_covariance: 4×4 or 6×6, the diagonal, or one number.
+
+    >>> tracker = fastop.Tracker(fastop.System(), [3, 0, 7, 0], 1e-3)
+    >>> tracker.update([3, 7.5], 0.5, (1.19, 50.6))
+    >>> tracker.estimate.shape
+    (4,)
     """
 
-    def __init__(self, system: System, estimate: ArrayLike, state_covariance: ArrayLike) -> None:
+    def __init__(self, system: AnySystem, estimate: ArrayLike, state_covariance: ArrayLike) -> None:
         self._system, self._link = system, link_of(system)
-        state = _arrays.known("estimate", estimate, (4,))
-        covariance = _arrays.known("state_covariance", state_covariance, (4, 4), _arrays.check_covariance)
+        self._geometry, self._size = geometry_of(system), 2 * system.axes
+        self._echo_shape = (len(system.stations), 3) if isinstance(system, Network) else (2,)
+        state = _arrays.known("estimate", estimate, (self._size,))
+        covariance = _arrays.known_covariance(state_covariance, system.axes)
         self._belief = np.concatenate([state, ((covariance + covariance.T) / 2).ravel()])
         self._updates, self._earlier, self._watching = 0, self.state_covariance, system.filter == "robust"
 
     @property
-    def system(self) -> System:
+    def system(self) -> AnySystem:
         return self._system
 
     @property
     def estimate(self) -> Floats:
-        return self._belief[:4].copy()
+        return self._belief[: self._size].copy()
 
     @property
     def state_covariance(self) -> Floats:
-        return self._belief[4:].reshape(4, 4).copy()
+        return self._belief[self._size :].reshape(self._size, -1).copy()
 
-    def update(self, position: ArrayLike, sensing_ratio: float, measurement: ArrayLike | None) -> None:
-        """Advance one slot, with the UAV sent to `position` (x, y) and sensed for `sensing_ratio` of it.
+    def update(
+        self, position: ArrayLike, sensing_ratio: float, measurement: ArrayLike | None, station: int = 0
+    ) -> None:
+        """Advance one slot, with the UAV sent to `position`, in m, and sensed for `sensing_ratio` of it.
 
-        `measurement` is (azimuth in radians, anticlockwise from +x; slant range in m). None or NaN is a
-        missed echo, and one NaN drops that entry alone. Bad input leaves the tracker as it was.
+        A `System`'s `measurement` is (azimuth in radians, anticlockwise from +x; slant range in m). A
+        `Network`'s has a row for each station: its direction cosines u and v, and the length in m of the path
+        from the serving `station` by the UAV. None or NaN is a missed echo, and one NaN drops that entry
+        alone. Bad input leaves the tracker as it was.
         """
-        place, echo = _arrays.shaped("position", position, (2,)), _echo(measurement)
+        place, echo = _arrays.shaped("position", position, (self._size // 2,)), self._echo(measurement)
         ratio = (
             sensing_ratio if type(sensing_ratio) is float else _scalars.real("sensing_ratio", sensing_ratio)
         )
-        belief = np.empty(20)
-        if code := measured.step(self._link, place, ratio, echo, self._belief, belief):
-            _explain(code, place, ratio, echo)
+        station, belief = checked_station_index(self._system, station), np.empty(len(self._belief))
+        if code := self._geometry.measured.step(
+            self._link, place, station, ratio, echo.ravel(), self._belief, belief
+        ):
+            self._explain(code, place, ratio, echo)
         self._belief, self._updates = belief, self._updates + 1
         if self._watching and self._updates % BLIND_SLOTS == 0:
             earlier, self._earlier = self._earlier, self.state_covariance
-            self._watching = not warn_if_blind(
-                place, earlier, self._earlier, self._link.altitude, stacklevel=2
-            )
+            offset, hidden = self._geometry.nearest_station(self._link, place)
+            self._watching = not warn_if_blind(offset, earlier, self._earlier, hidden, stacklevel=2)
 
     def __repr__(self) -> str:
         return f"<Tracker with the {self._system.filter} filter at {self.estimate.tolist()}>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_geometry": None, "_link": None}
 
-def _echo(measurement: ArrayLike | None) -> Floats:
-    if isinstance(measurement, list | tuple):
-        measurement = [math.nan if each is None else each for each in measurement]
-    echo = _MISSED if measurement is None else _arrays.floats("measurement", measurement)
-    if echo.shape == (2,):
-        return echo
-    if echo.shape or not np.isnan(echo):
-        raise ValueError(
-            f"measurement must be None or (azimuth, slant range), of shape (2,), not {echo.shape}"
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _geometry=geometry_of(state["_system"]), _link=state["_system"].link())
+
+    def _echo(self, measurement: Any) -> Floats:
+        shape = self._echo_shape
+        echo = _arrays.floats("measurement", _with_nan(measurement, shape))
+        if echo.shape == shape or (echo.shape, shape) == ((3,), (1, 3)):
+            return echo.reshape(shape)
+        if echo.shape or not np.isnan(echo):
+            parts = "(azimuth, slant range)" if len(shape) == 1 else "(u, v, path length) for each station"
+            raise ValueError(f"measurement must be None or {parts}, of shape {shape}, not {echo.shape}")
+        return np.full(shape, math.nan)
+
+    def _explain(self, code: int, position: Floats, ratio: float, echo: Floats) -> NoReturn:
+        _arrays.known("position", position, position.shape, _arrays.check_point)
+        _arrays.known("sensing_ratio", ratio, (), _arrays.check_ratio)
+        _arrays.refuse("measurement", np.isinf(echo), echo, "must be finite, or NaN if it was missed")
+        length, is_length = "slant range", np.arange(echo.shape[-1]) == echo.shape[-1] - 1
+        mistaken = "is the azimuth, probably in degrees: give radians, within ±2π"
+        if echo.ndim == 2:
+            self._geometry.check_position(self._link, "position", position)
+            length, mistaken = "path length", "is a direction cosine, probably in degrees: give one within ±1"
+        _arrays.refuse(
+            "measurement",
+            is_length & (echo <= 0),
+            echo,
+            f"is the {length}, which must be positive, in metres",
         )
-    return _MISSED
+        if code == IN_DEGREES:
+            angles = np.nan_to_num(abs(echo)) * ~is_length
+            _arrays.refuse("measurement", angles == angles.max(), echo, mistaken)
+        raise ArithmeticError("the filter's state would overflow; check that the arguments are in SI units")
 
 
-def _explain(code: int, position: Floats, ratio: float, echo: Floats) -> NoReturn:
-    _arrays.known("position", position, (2,), _arrays.check_point)
-    _arrays.known("sensing_ratio", ratio, (), _arrays.check_ratio)
-    _arrays.refuse("measurement", np.isinf(echo), echo, "must be finite, or NaN if it was missed")
-    if echo[1] <= 0:
-        raise ValueError(
-            f"measurement[1] = {echo[1]:g} is the slant range, which must be positive, in metres"
-        )
-    if code == measured.IN_DEGREES:
-        raise ValueError(
-            f"measurement[0] = {echo[0]:g} is the azimuth, probably in degrees: give radians, within ±2π"
-        )
-    raise ArithmeticError("the filter's state would overflow; check that the arguments are in SI units")
+def _with_nan(value: Any, shape: tuple[int, ...]) -> Any:
+    """None stands for NaN, or for a station's row of them."""
+    if isinstance(value, list | tuple) and shape:
+        return [_with_nan(each, shape[1:]) for each in value]
+    return value if value is not None else np.full(shape, math.nan) if shape else math.nan

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from fastop._results import Floats
 from fastop._routes.curve import Curve, half_planes
 from fastop._routes.objective import Objective
-from fastop._routes.task import Task, length
+from fastop._routes.task import Task, length, on_the_ground, total_variance
 from fastop.kernels.planning import projection, zones
-from fastop.kernels.planning.projection import BAND, BLEND, KNOT, WORK
+from fastop.kernels.planning.projection import BLEND, KNOT, WORK
 
 SPACING = 10  # slots between knots
 STRIDE = 3  # and between samples of capacity; no factor of the spacing, so that no dip hides between them
@@ -22,7 +22,6 @@ _MEMORY = 6  # a step may fall below the last value, but not below this many
 _PATIENCE, _LEAST_GAIN = 15, 1e-4  # steps, and the bit/s/Hz that they must add
 _MOST_FLATTERY = 5e-4  # bit/s/Hz
 _LAG_DEVIATIONS = 5.0
-_SPARE_KNOTS = np.zeros(4)
 
 
 class Candidate(NamedTuple):
@@ -51,6 +50,8 @@ class Ascent:
         self.knots = self.curve.fit(task.start, seed.position)
         self.ratio = self._ratios.fit(seed.ratio[:1], seed.ratio[:, None]).ravel()
         self.fixed = self._pin_ends()
+        if task.is_level and task.track is None:
+            self.knots[1:, -1] = self.knots[1:, -1].clip(*task.bounds)
         self.best: Candidate | None = None
         self.value, self.converged, self.stopped, self._pace = -math.inf, False, False, 1.0
         self._gains: deque[float] = deque([-math.inf], _PATIENCE + 1)
@@ -77,8 +78,11 @@ class Ascent:
         task, curve, link = self.task, self.curve, self.task.link
         limits = [
             curve.speed_limits(link.reach - self._reserve),
-            half_planes(np.arange(curve.size), (0, 1), link.min_y),
         ]
+        (floor, ceiling), up = task.bounds, np.eye(task.axes)[-1]
+        for normal, height in (up, floor), (-up, -ceiling):
+            if height > -math.inf and not task.is_level:
+                limits.append(half_planes(np.arange(curve.size), normal, height))
         if task.acceleration:
             limits.append(curve.acceleration_limits(task.acceleration))
         return np.vstack(limits)
@@ -92,13 +96,12 @@ class Ascent:
         task, reach = self.task, np.full(self.task.slots, self.task.link.reach)
         if not task.has_goals or task.laps > 1:
             return 0 * reach
-        steps, (xx, xy, yy) = np.diff(position, axis=0, prepend=task.start[None]), self.objective.scatter().T
-        x, y = (steps / task.link.reach).T
-        variance = np.maximum(
-            xx * x * x + 2 * xy * x * y + yy * y * y + 0.05 * (xx + yy) * (x * x + y * y), 0
-        )
-        reserve = _LAG_DEVIATIONS * np.sqrt(np.cumsum(variance[::-1]) + xx[-1] + yy[-1])
-        reserve += np.cumsum((xx + yy)[::-1] * (x * x + y * y)[::-1]) / (2 * task.link.reach)
+        steps, scatter = np.diff(position, axis=0, prepend=task.start[None]), self.objective.scatter()
+        pace, total = steps / task.link.reach, total_variance(scatter)
+        exposed = total * (pace * pace).sum(axis=1)
+        variance = np.maximum(np.einsum("ni,nij,nj->n", pace, scatter, pace) + 0.05 * exposed, 0)
+        reserve = _LAG_DEVIATIONS * np.sqrt(np.cumsum(variance[::-1]) + max(total[-1], 0))
+        reserve += np.cumsum(exposed[::-1]) / (2 * task.link.reach)
         reserve += 0.5 * task.link.reach * np.minimum(np.arange(task.slots) / 2, len(task.mission.waypoints))
         slack = max(reach.sum() - length(steps).sum(), 0.0)
         reserve = np.minimum(reserve, 0.5 * slack)
@@ -109,7 +112,11 @@ class Ascent:
 
     def _route(self, knots: Floats, ratio: Floats) -> Candidate:
         task = self.task
-        position = self.curve.basis @ knots if task.track is None else task.track[:, :2]
+        position = self.curve.basis @ knots if task.track is None else task.track[:, : task.axes]
+        if task.axes == 3 and task.track is None:  # a blend of knots on a bound can round past it
+            position[:, 2] = np.where(
+                task.allows(position), position[:, 2].clip(*task.bounds), position[:, 2]
+            )
         if task.mission.end:
             position[-1] = task.mission.end
         ratios = (self._ratios.basis @ ratio).clip(task.link.min_ratio, task.link.max_ratio)
@@ -129,9 +136,10 @@ class Ascent:
     def gradient(self) -> tuple[Floats, Floats]:
         """Of the route last evaluated, by the knots and by the ratios."""
         by_slot = self.objective.gradient()
-        by_knot = self.curve.transposed @ by_slot[:, :2]
+        by_knot = self.curve.transposed @ by_slot[:, :-1]
         by_knot[self.fixed] = 0
-        return by_knot, self._ratios.transposed @ by_slot[:, 2]
+        by_knot[:, -1] *= not self.task.is_level
+        return by_knot, self._ratios.transposed @ by_slot[:, -1]
 
     def _passing(self) -> Floats:
         """Each waypoint binds the slot that now passes closest to it, so that its time can drift."""
@@ -146,14 +154,25 @@ class Ascent:
 
     def _avoiding(self) -> Floats:
         """Each stretch keeps to the far side of a line that touches a zone's margin."""
-        curve, shapes, (xx, _, yy) = self.curve, self.task.zones, self.objective.scatter().T
+        curve, shapes, (xx, _, yy) = self.curve, self.task.zones, on_the_ground(self.objective.scatter()).T
         planes: Floats = np.empty((len(curve.breaks) - 1, min(shapes.radius.size, zones.NEAREST), 3))
         spare = np.sqrt(np.maximum.reduceat(np.maximum(xx + yy, 0), curve.breaks[:-1]))
-        zones.half_planes(shapes, self.knots, curve.breaks, self.objective.predicted_error(), spare, planes)
+        error = on_the_ground(self.objective.predicted_error())
+        zones.half_planes(shapes, np.ascontiguousarray(self.knots[:, :2]), curve.breaks, error, spare, planes)
         stretch, planes = np.arange(len(planes)).repeat(planes.shape[1]), planes.reshape(-1, 3)
         return np.vstack(
             [half_planes(stretch + k, planes[:, :2], planes[:, 2]) for k in range(curve.degree + 1)]
         )
+
+    def _keeping_away(self) -> Floats:
+        """Each stretch keeps outside the plane that touches the nearest station's ball, facing its middle."""
+        (centres, radius), degree = self.task.balls, self.curve.degree
+        middles = (self.knots[:-degree] + self.knots[degree:]) / 2
+        centre = centres[length(middles[:, None] - centres).argmin(axis=1)]
+        normal = self.task.clipped(middles) - centre
+        normal /= length(normal)[:, None]
+        stretch, height = np.arange(len(middles)), (normal * centre).sum(axis=1) + radius
+        return np.vstack([half_planes(stretch + k, normal, height) for k in range(degree + 1)])
 
     def constraints(self) -> Floats:
         """Convex, and about the route last evaluated. Those that no free knot enters are left out."""
@@ -162,32 +181,36 @@ class Ascent:
             parts.append(self._passing())
         if mission.no_fly:
             parts.append(self._avoiding())
+        if len(self.task.balls[0]):
+            parts.append(self._keeping_away())
         rows = np.vstack(parts)
         free = np.r_[~self.fixed, False, False][rows[:, KNOT, None].astype(int) + np.arange(3)]
         return rows[(free & (rows[:, BLEND : BLEND + 3] != 0)).any(axis=1)]
 
     def _metric(self) -> tuple[Floats, Floats]:
-        """Capacity varies on the scale of the range along x, and of the distance from the axis along y."""
-        squares, least = self.knots**2, self.task.link.reach**2
-        range2 = squares.sum(axis=1) + 25 * least
-        scales = np.column_stack([range2, squares[:, 1] + 0.02 * range2 + least])
+        scales = self.task.geometry.squared_scales(self.task.link, self.knots)
         return self.curve.spans[:, None] / scales / self.task.slots, self._ratios.spans / self.task.slots
 
     def _projected(self, metric: Floats) -> Floats | None:
         if self.fixed.all():
             return self.knots
-        metric = np.where(self.fixed[:, None], np.inf, metric)
-        start, gradient = (np.r_[each.ravel(), _SPARE_KNOTS] for each in (self.knots, self._gradient[0]))
+        metric, axes = np.where(self.fixed[:, None], np.inf, metric), self.task.axes
+        metric[:, -1], spare_knots = np.inf if self.task.is_level else metric[:, -1], np.zeros(2 * axes)
+        start, gradient = (np.r_[each.ravel(), spare_knots] for each in (self.knots, self._gradient[0]))
         problem = projection.Projection(
-            start, gradient, np.r_[metric.ravel(), _SPARE_KNOTS + np.inf], self.constraints()
+            start,
+            gradient,
+            np.r_[metric.ravel(), spare_knots + np.inf],
+            self.constraints(),
+            tuple(range(axes)),
         )
         work = projection.Workspace(
-            np.empty((len(problem.constraints), WORK)), np.empty((len(start), BAND)), np.empty_like(start)
+            np.empty((len(problem.constraints), WORK)), np.empty((len(start), 3 * axes)), np.empty_like(start)
         )
         found, spare = np.empty_like(start), 0.3 * self.task.link.reach
         tolerance = 0.02 * _LEAST_GAIN / _PATIENCE
         if projection.minimise(problem, spare, tolerance, work, found):
-            return found[: self.knots.size].reshape(-1, 2)
+            return found[: self.knots.size].reshape(-1, axes)
         return None
 
     def judge(self) -> float:

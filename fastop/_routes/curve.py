@@ -19,14 +19,22 @@ def _rows(knot: ArrayLike, blend: ArrayLike) -> Floats:
 def discs(knot: ArrayLike, blend: ArrayLike, centre: ArrayLike, radius: Floats) -> Floats:
     """|Σ blend · three knots from `knot` on − centre| ≤ radius."""
     rows, radius = _rows(knot, blend), radius * (1 - _INSIDE)
-    rows[:, CENTRE : CENTRE + 2], rows[:, CURVATURE], rows[:, BOUND] = centre, 1 / radius, radius / 2
+    centres = np.atleast_2d(centre)
+    rows[:, CENTRE:][:, : centres.shape[1]], rows[:, CURVATURE], rows[:, BOUND] = (
+        centres,
+        1 / radius,
+        radius / 2,
+    )
     return rows
 
 
 def half_planes(knot: ArrayLike, normal: ArrayLike, height: ArrayLike) -> Floats:
     """normal · knot ≥ height."""
     rows = _rows(knot, (1, 0, 0))
-    rows[:, NORMAL : NORMAL + 2], rows[:, BOUND] = np.negative(normal), np.negative(height) - _INSIDE
+    rows[:, NORMAL:][:, : np.shape(normal)[-1]], rows[:, BOUND] = (
+        np.negative(normal),
+        np.negative(height) - _INSIDE,
+    )
     return rows
 
 

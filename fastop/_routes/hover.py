@@ -10,9 +10,7 @@ from fastop._mission import Mission
 from fastop._results import Floats
 from fastop._routes.task import Task, metres_from
 from fastop.kernels.planning import hovering
-from fastop.kernels.tracking.bayes import VX_VX, VY_VY, XX, YY
 
-_RANGES, _BEARINGS = 14, np.radians([0, 2, 5, 10, 20, 40, 65, 90])
 _ZOOMS = 6
 
 
@@ -23,32 +21,28 @@ class Hover(NamedTuple):
 
     def memory(self, slot_duration: float) -> float:
         """The filter's time constant, in slots."""
-        m = self.covariance
-        return math.sqrt((m[XX] + m[YY]) / (m[VX_VX] + m[VY_VY])) / slot_duration
+        variances = self.covariance[:: 2 * len(self.position) + 1]
+        return math.sqrt(variances[::2].sum() / variances[1::2].sum()) / slot_duration
 
 
 def hovers_at(task: Task, points: Floats) -> list[Hover]:
     """At full sensing, over as long as the flight lasts. One inside a zone's margin carries −1."""
-    capacity, covariance = np.empty(len(points)), np.empty((len(points), 16))
+    capacity, covariance = np.empty(len(points)), np.empty((len(points), task.covariance.size))
     hovering.settle(task.link, task.limit, task.slots, np.ascontiguousarray(points), capacity, covariance)
-    margin = 1.1 * task.zones.quantile * np.sqrt(covariance[:, XX] + covariance[:, YY])
+    margin = 1.1 * task.zones.quantile * np.sqrt(covariance[:, 0] + covariance[:, 4 * task.axes + 2])
     capacity[metres_from(task.zones, points) < margin] = -1
+    capacity[~task.allows(points)] = -1
     return [Hover(*each) for each in zip(points, capacity.tolist(), covariance, strict=True)]
 
 
 def survey(task: Task) -> list[Hover]:
-    """A polar grid on both sides, from beside the station out to the altitude, the start and the zones."""
-    link = task.link
-    farthest = max(
-        link.altitude,
-        math.hypot(*task.start),
-        2 * abs(task.zones.vertices).max(initial=0) + 2 * task.zones.radius.max(initial=0),
-    )
-    ranges = np.geomspace(min(max(link.min_y, 0.01 * link.altitude), farthest), farthest, _RANGES)[:, None]
-    points = np.stack(
-        [ranges * np.cos(_BEARINGS), np.maximum(ranges * np.sin(_BEARINGS), link.min_y)], axis=-1
-    )
-    points = np.unique(points.reshape(-1, 2), axis=0)
+    """The geometry's sites, out to the zones. The plane's have mirror twins."""
+    shapes, stops = task.zones, [task.start, *task.mission.waypoints, task.mission.end or task.start]
+    ground = shapes.vertices - (task.start[:2] if task.axes == 3 else 0)
+    farthest = 2 * abs(ground).max(initial=0) + 2 * shapes.radius.max(initial=0)
+    points = np.unique(task.clipped(task.geometry.hover_sites(task.link, np.array(stops), farthest)), axis=0)
+    if task.axes == 3:
+        return hovers_at(task, points)
     if task.mission.no_fly:
         return hovers_at(task, np.vstack([points, points * [-1, 1]]))
     right = hovers_at(task, points)
@@ -62,17 +56,19 @@ def mirrored(hover: Hover) -> Hover:
 
 def refined(task: Task, hover: Hover) -> Hover:
     """The best nearby, on ever finer grids."""
-    offsets = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j])
     for zoom in range(_ZOOMS):
-        (x, y), scale = hover.position, 0.25 * 0.6**zoom
-        points = hover.position + offsets * scale * np.array([math.hypot(x, y), abs(y) + 0.05 * abs(x)])
-        points[:, 1] = np.maximum(points[:, 1], task.link.min_y)
+        steps = task.geometry.neighbourhood(task.link, hover.position)
+        points = task.clipped(hover.position + 0.25 * 0.6**zoom * steps)
         hover = max([hover, *hovers_at(task, points)], key=lambda each: each.capacity)
     return hover
 
 
 def best_hover(task: Task) -> Hover:
-    """Without the mission, on the start's side."""
+    """Without the mission, on the start's side of the plane, or by the station that is nearest to it."""
     task = replace(task, mission=Mission())
-    side = [each for each in survey(task) if each.position[0] * math.copysign(1, task.start[0]) >= 0]
+    places = survey(task)
+    districts = task.geometry.district(task.link, np.array([task.start, *(each.position for each in places)]))
+    side = [
+        each for each, district in zip(places, districts[1:], strict=True) if district == districts[0]
+    ] or places
     return refined(task, max(side, key=lambda each: each.capacity))

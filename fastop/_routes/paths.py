@@ -10,6 +10,7 @@ from fastop._mission import DISC_VERTICES
 from fastop._results import Floats
 from fastop._routes.task import Task, length
 
+_BENDS = 3
 _CORNER_TURN = math.tau / DISC_VERTICES
 
 
@@ -27,7 +28,7 @@ class Map:
     """The zones, grown by a margin in metres."""
 
     def __init__(self, task: Task, margin: float) -> None:
-        shapes, self._min_y = task.zones, task.link.min_y
+        self._task, shapes, min_y = task, task.zones, task.bounds[0] if task.axes == 2 else -math.inf
         self._outlines = [
             _outline(shapes.vertices[first:stop], radius + margin)
             for (first, stop), radius in zip(pairwise(shapes.first), shapes.radius, strict=True)
@@ -39,7 +40,7 @@ class Map:
                 np.linalg.solve(sides, np.column_stack([heights, np.roll(heights, -1)])[..., None])[..., 0]
             )
         points = np.unique(np.vstack(corners).round(9), axis=0)
-        self._corners = points[(points[:, 1] >= self._min_y) & (self._depths(points) < 1e-6).all(axis=0)]
+        self._corners = points[(points[:, 1] >= min_y) & (self._depths(points) < 1e-6).all(axis=0)]
         self._distances = np.array([self._in_sight(each, self._corners) for each in self._corners])
 
     def _depths(self, points: Floats) -> Floats:
@@ -63,6 +64,35 @@ class Map:
 
     def path(self, origin: Floats, goal: Floats) -> Floats | None:
         """The corners of the shortest path, both ends included, or None if the zones cut the goal off."""
+        ground = self._on_the_ground(origin[:2], goal[:2])
+        if ground is None or self._task.axes == 2:
+            return ground
+        covered = distance_along(ground)
+        shares = covered / covered[-1] if covered[-1] > 0 else np.linspace(0, 1, len(ground))
+        path = np.column_stack([ground, origin[2] + shares * (goal[2] - origin[2])])
+        path[-1] = goal
+        for _ in range(_BENDS):
+            path = self._bent(path)
+        return path
+
+    def _bent(self, path: Floats) -> Floats:
+        """With a new corner on each leg that cuts through a station's ball, where it is deepest."""
+        centres, radius = self._task.balls
+        corners = [path[0]]
+        for start, stop in pairwise(path):
+            leg = stop - start
+            closest = start + ((centres - start) @ leg / max(leg @ leg, 1e-300)).clip(0, 1)[:, None] * leg
+            if (depth := radius - length(closest - centres)).max(initial=0) > 1e-6 * radius:
+                aside = 1e-3 * np.array([-leg[1], leg[0], 0]) / max(length(leg), 1e-300)
+                centre, point = (
+                    centres[depth.argmax()],
+                    self._task.clipped(closest[depth.argmax()][None] + aside)[0],
+                )
+                corners.append(self._task.clipped(centre + 1.1 * (point - centre)[None])[0])
+            corners.append(stop)
+        return np.array(corners)
+
+    def _on_the_ground(self, origin: Floats, goal: Floats) -> Floats | None:
         if self._in_sight(origin, goal[None])[0] < np.inf:
             return np.array([origin, goal])
         points, count = np.vstack([self._corners, origin, goal]), len(self._corners)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastop import _trust
 from fastop._mission import Mission
 from fastop._results import Floats
 from fastop._routes import seeds
@@ -15,7 +14,7 @@ from fastop._routes.ascent import Ascent, Candidate
 from fastop._routes.objective import Objective
 from fastop._routes.paths import Map
 from fastop._routes.rollout import one_slot_policy, settled
-from fastop._routes.task import Task, length
+from fastop._routes.task import Task, length, on_the_ground
 
 Report = Callable[[float], None]  # the share of the work that is done
 
@@ -35,14 +34,13 @@ class Found(NamedTuple):
 
 def _untrusted_cost(ascent: Ascent) -> float:
     """Under a filter that may be overconfident, the price of the slots in which it may be."""
-    if ascent.best is None or ascent.task.link.filter == "robust":  # type: ignore[attr-defined]
+    if ascent.best is None or ascent.task.link.filter == "robust":
         return 0.0
     objective = Objective(ascent.task, ascent.task.slots)
     objective.propagate(ascent.best.position, ascent.best.ratio)
-    return (
-        _TRUST_BONUS
-        * (~_trust.trusted(ascent.best.position, objective.covariances()[1:].reshape(-1, 4, 4))).mean()
-    )
+    link, covariances = ascent.task.link, objective.covariances()[1:]
+    trusted = ascent.task.geometry.trusted(link, ascent.best.position, covariances, objective.route.station)
+    return _TRUST_BONUS * (~trusted).mean()
 
 
 def _race(
@@ -86,7 +84,7 @@ def _charts(task: Task, stops: Floats) -> list[Map]:
         return [bare]
     objective = Objective(task, task.slots)
     objective.propagate(direct.position, direct.ratio)
-    xx, _, yy = objective.predicted_error().T
+    xx, _, yy = on_the_ground(objective.predicted_error()).T
     margin = 1.1 * task.zones.quantile * math.sqrt(np.median(xx + yy))
     return [Map(task, margin), bare]
 
@@ -106,10 +104,8 @@ def _itineraries(
         return
     stay, origin = stays[0], stops[stays[0].after]
     place = stay.hover.position
-    if length(origin) > 4 * length(place):
-        # Along the array's axis the beam is wide enough to forgive a large error.
-        axis = np.array([math.copysign(0.6 * length(origin), origin[0]), task.link.min_y])
-        yield seeds.itinerary(task, charts[0], stops, stay, via=axis)
+    for detour in task.geometry.detours(task.link, origin, place):
+        yield seeds.itinerary(task, charts[0], stops, stay, via=detour)
     spare = task.slots - math.ceil(
         length(np.diff(np.insert(stops, stay.after + 1, place, axis=0), axis=0)).sum() / task.link.reach
     )
@@ -119,17 +115,17 @@ def _itineraries(
 
 def _greedy(task: Task, stay: seeds.Stay | None, report: Report) -> tuple[Candidate, float] | None:
     """The one-slot policy's route and capacity, unless it has had time to arrive and loses to hovering."""
-    rows = np.empty((task.slots, 4))
+    rows = np.empty((task.slots, 5))
     arrival = length(stay.hover.position - task.start) / task.link.reach + _TRIAL_SLOTS if stay else math.inf
     done = 0
     for done, decision in enumerate(one_slot_policy(task), start=1):
-        rows[done - 1] = decision.x, decision.y, decision.ratio, decision.capacity
+        rows[done - 1] = decision.x, decision.y, decision.z, decision.ratio, decision.capacity
         report(done / task.slots)
         on_trial = arrival < done < task.slots - _TRIAL_SLOTS and done % 50 == 0
-        if stay and on_trial and rows[done - _TRIAL_SLOTS : done, 3].max() < stay.hover.capacity:
+        if stay and on_trial and rows[done - _TRIAL_SLOTS : done, 4].max() < stay.hover.capacity:
             return None
     return (
-        (Candidate(rows[:, :2].copy(), rows[:, 2].copy()), float(rows[:, 3].mean()))
+        (Candidate(rows[:, : task.axes].copy(), rows[:, 3].copy()), float(rows[:, 4].mean()))
         if done == task.slots
         else None
     )
@@ -144,12 +140,12 @@ def best_route(task: Task, report: Report) -> Found | None:
     candidates: list[Candidate | None]
     if task.track is not None:
         candidates, stays = (
-            [Candidate(task.track[:, :2].copy(), np.full(task.slots, task.link.max_ratio))],
+            [Candidate(task.track[:, : task.axes].copy(), np.full(task.slots, task.link.max_ratio))],
             [],
         )
     else:
         stops = seeds.stops_of(task)
-        stays = seeds.stays(task, stops, _STAYS if task.mission != Mission() else 1)
+        stays = seeds.stays(task, stops, _STAYS if task.mission != Mission() else task.axes - 1)
         candidates = list(_itineraries(task, stays, stops, _part(report, 0, 0.1)))
     free = replace(task.mission, no_fly=(), waypoint_radius=1.0) == Mission()
     greedy = _greedy(task, stays[0] if stays else None, _part(report, 0.1, 0.25)) if free else None

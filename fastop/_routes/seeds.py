@@ -35,9 +35,14 @@ def stops_of(task: Task) -> Floats:
             share = (centres[i] - before) @ chord / max(chord @ chord, 1e-300) if i + 1 < len(stops) else 0
             offset = before + min(max(share, 0), 1) * chord - centres[i]
             stops[i] = centres[i] + offset * min(radius / max(math.hypot(*offset), 1e-300), 1)
-            if stops[i, 1] < task.link.min_y:
-                half = math.sqrt(max(radius**2 - (task.link.min_y - centres[i, 1]) ** 2, 0))
-                stops[i] = np.clip(stops[i, 0], centres[i, 0] - half, centres[i, 0] + half), task.link.min_y
+            if (level := np.clip(stops[i, -1], *task.bounds)) != stops[i, -1]:
+                half, aside = (
+                    math.sqrt(max(radius**2 - (level - centres[i, -1]) ** 2, 0)),
+                    (stops - centres)[i, :-1],
+                )
+                stops[i] = *(centres[i, :-1] + aside * min(half / max(math.hypot(*aside), 1e-300), 1)), level
+            if not task.allows(stops[i]):
+                stops[i] = task.clipped(centres[i : i + 1])[0]
             if task.mission.no_fly and metres_from(task.zones, stops[i : i + 1]) < metres_from(
                 task.zones, centres[i : i + 1]
             ).clip(max=4 * radius):
@@ -47,20 +52,20 @@ def stops_of(task: Task) -> Floats:
 
 def _clearest(task: Task, centre: Floats, radius: float) -> Floats:
     angles = np.linspace(0, math.tau, 16, endpoint=False)
-    points = centre + radius * np.vstack([[0, 0], np.column_stack([np.cos(angles), np.sin(angles)])])
-    return points[
-        np.where(points[:, 1] >= task.link.min_y, metres_from(task.zones, points), -np.inf).argmax()
-    ]
+    points = np.tile(centre, (len(angles) + 1, 1))
+    points[1:, :2] += radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    return points[np.where(task.allows(points), metres_from(task.zones, points), -np.inf).argmax()]
 
 
 def stays(task: Task, stops: Floats, most: int) -> list[Stay]:
-    """The best place on each side of the station and each leg, by a rough count of what the detour costs."""
-    places = hover.survey(task) + hover.hovers_at(task, np.maximum(stops, [-np.inf, task.link.min_y]))
+    """The best place in each district and on each leg, by a rough count of what the detour costs."""
+    places = hover.survey(task) + hover.hovers_at(task, task.clipped(stops))
     points, capacity = (
         np.array([each.position for each in places]),
         np.array([each.capacity for each in places]),
     )
     legs, at_stops = length(np.diff(stops, axis=0)) / task.link.reach, np.maximum(capacity[-len(stops) :], 0)
+    districts = task.geometry.district(task.link, points)
     on_legs, scored = legs * (at_stops[1:] + at_stops[:-1]) / 2, []
     for after in range(len(task.mission.waypoints) + 1):
         ways, kept = (
@@ -73,7 +78,7 @@ def stays(task: Task, stops: Floats, most: int) -> list[Stay]:
         # With nowhere to be afterwards, a place is worth heading for even if the flight ends on the way.
         cut_short = on_ways * room / np.maximum(ways.sum(axis=1), 1e-9) if after == len(legs) else -np.inf
         worth = np.where(spare >= 0, on_ways + spare * capacity, cut_short) + on_legs[kept].sum()
-        for side in points[:, 0] >= 0, points[:, 0] < 0:
+        for side in districts == np.unique(districts)[:, None]:
             allowed = np.where(side & (capacity >= 0), worth, -np.inf)
             if allowed.max() > -np.inf:
                 scored.append((allowed.max(), after, places[int(allowed.argmax())]))
@@ -85,7 +90,7 @@ def _braking(task: Task) -> Floats:
     """From the start's velocity to rest."""
     speed = math.hypot(*task.step)
     if not task.acceleration or speed == 0:
-        return np.empty((0, 2))
+        return np.empty((0, task.axes))
     count = math.ceil(speed / task.acceleration)
     shares = 1 - np.arange(1, min(count, task.slots) + 1) / count
     return task.start + np.cumsum(shares)[:, None] * task.step
@@ -101,7 +106,7 @@ def itinerary(
     brake: bool = False,
 ) -> Candidate | None:
     """Through the stops, with any spare slots at the stay, or flying its loop. None if there is no time."""
-    lead = _braking(task) if brake else np.empty((0, 2))
+    lead = _braking(task) if brake else np.empty((0, task.axes))
     goals = [
         (each, "waypoint" if i < len(task.mission.waypoints) else "") for i, each in enumerate(stops[1:])
     ]
@@ -150,32 +155,30 @@ def itinerary(
             pieces.append(np.tile(point, (spare - (0 if loop is None else laps * len(loop.ratio)), 1)))
             corners.append(done + count + spare)
     position = np.vstack([*pieces, np.tile(points[-1], (task.slots, 1))])[: task.slots]
-    position[:, 1] = np.maximum(position[:, 1], task.link.min_y)
-    return Candidate(position, ratios, tuple(corners), tuple(visits))
+    return Candidate(task.clipped(position), ratios, tuple(corners), tuple(visits))
 
 
 def loops(task: Task, place: Hover, spare: int) -> Iterator[tuple[Task, Candidate]]:
     """Laps that rest at a place, and dart away to see what cannot be seen from there."""
-    memory, (x, y) = place.memory(task.link.slot_duration), place.position
+    memory = place.memory(task.link.slot_duration)
     periods = {10 * round(min(max(share * memory, _SHORTEST_LOOP), _LONGEST_LOOP) / 10) for share in _PERIODS}
-    distance = math.hypot(x, y)
     for period in sorted(each for each in periods if each <= spare):
-        mission = replace(task.mission, end=(x, y), waypoints=())
+        mission = replace(task.mission, end=tuple(place.position), waypoints=())
         laps = 1 + math.ceil(min(3 * memory, _LONGEST_LOOP) / period)
         lap = replace(
             task,
             slots=period,
             start=place.position,
-            step=np.zeros(2),
+            step=np.zeros(task.axes),
             covariance=place.covariance,
             mission=mission,
             laps=laps,
         )
-        for dart in (-0.8 * x, 0.1 * distance), (-0.3 * x, 0.6 * distance):
+        for dart in task.geometry.darts(task.link, place.position):
             size = math.hypot(*dart)
             while 2 * slots_to_fly(task, size) > 0.7 * period:
                 size *= 0.8
-            path = place.position + np.outer([0, size / math.hypot(*dart)], dart)
+            path = task.clipped(place.position + np.outer([0, size / math.hypot(*dart)], dart))
             count = max(math.ceil(slots_to_fly(task, size)), 5)
             rest = np.tile(place.position, (period // 2 - count, 1))
             position = np.vstack([rest, flown(task, path, count)[0], flown(task, path[::-1], count)[0], rest])

@@ -2,20 +2,33 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from fastop._geometry import geometry_of
 from fastop._mission import Mission, is_disc
 from fastop._results import Floats
 from fastop.kernels.planning import zones
-from fastop.kernels.radio.link import Link
 
 ROUNDING = 1e-9  # of a limit
+_THINNEST = 1e-3  # m
 
 
 def length(vectors: Floats) -> Floats:
-    return np.hypot(vectors[..., 0], vectors[..., 1])
+    flat = np.hypot(vectors[..., 0], vectors[..., 1])
+    return flat if vectors.shape[-1] == 2 else np.hypot(flat, vectors[..., 2])
+
+
+def on_the_ground(covariances: Floats) -> Floats:
+    """Rows of xx, xy and yy, as the zones' kernels take them."""
+    return np.ascontiguousarray(covariances[:, [0, 0, 1], [0, 1, 1]])
+
+
+def total_variance(covariances: Floats) -> Floats:
+    return np.einsum("nii->n", covariances)
 
 
 def anticlockwise(polygon: Floats) -> Floats:
@@ -42,7 +55,10 @@ def metres_from(shapes: zones.Zones, points: Floats) -> Floats:
     distance = np.full(len(points), np.inf)
     if shapes.radius.size:
         zones.clearances(
-            shapes, np.array(points, float, order="C"), np.tile([1.0, 0, 1], (len(points), 1)), distance
+            shapes,
+            np.array(points[:, :2], float, order="C"),
+            np.tile([1.0, 0, 1], (len(points), 1)),
+            distance,
         )
     return distance
 
@@ -51,19 +67,67 @@ def metres_from(shapes: zones.Zones, points: Floats) -> Floats:
 class Task:
     """Lengths are in metres and times in slots."""
 
-    link: Link
+    link: Any
     limit: float
     slots: int
     start: Floats
     step: Floats  # the start's velocity, per slot
-    covariance: Floats  # 16 values
+    covariance: Floats  # flat
     mission: Mission
-    track: Floats | None = None  # (slots, 3): x, y and altitude, if only the sensing ratios are free
+    track: Floats | None = None  # (slots, 3): x, y and the height, if only the sensing ratios are free
     laps: int = 1  # more makes it a loop, of which only the last lap counts
 
     @cached_property
     def zones(self) -> zones.Zones:
         return zones_of(self.mission.no_fly, self.limit)
+
+    @property
+    def axes(self) -> int:
+        return len(self.start)
+
+    @property
+    def geometry(self) -> Any:
+        return geometry_of(self.link)
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """On the last axis."""
+        return self.geometry.bounds(self.link)
+
+    @property
+    def is_level(self) -> bool:
+        """Whether those bounds leave no room to move."""
+        return self.bounds[1] - self.bounds[0] < _THINNEST
+
+    @cached_property
+    def balls(self) -> tuple[Floats, float]:
+        """The centres and the radius of those about the stations that reach between the bounds."""
+        (centres, radius), (floor, ceiling) = self.geometry.stations(self.link), self.bounds
+        return centres[
+            (centres[:, -1] + radius > floor) & (centres[:, -1] - radius < ceiling) & (radius > 0)
+        ], radius
+
+    def allows(self, points: Floats) -> NDArray[np.bool_]:
+        (floor, ceiling), (centres, radius), last = self.bounds, self.balls, points[..., -1]
+        allowed = (last >= floor - ROUNDING * (self.axes - 2)) & (last <= ceiling + ROUNDING)
+        for centre in centres:
+            allowed &= length(points - centre) >= radius * (1 - ROUNDING)
+        return allowed
+
+    def clipped(self, points: Floats) -> Floats:
+        """Allowed points near these: between the bounds, then out of each ball, sideways if need be."""
+        points, (centres, radius) = np.array(points, float), self.balls
+        points[:, -1] = points[:, -1].clip(*self.bounds)
+        for centre in centres:
+            inside = length(points - centre) < radius
+            offset = points[inside] - centre + [1e-9 * radius, 0, 0]
+            offset *= (1 + 1e-6) * radius / length(offset)[:, None]
+            offset[:, 2] = (centre[2] + offset[:, 2]).clip(*self.bounds) - centre[2]
+            sideways = np.sqrt(np.maximum(((1 + 1e-6) * radius) ** 2 - offset[:, 2] ** 2, 0))
+            offset[:, :2] *= (sideways / length(offset[:, :2]))[:, None]
+            points[inside] = centre + offset
+            points[:, -1] = points[:, -1].clip(*self.bounds)
+        return points
 
     @property
     def has_goals(self) -> bool:
@@ -89,7 +153,7 @@ class Task:
         if not self.mission.no_fly:
             return True
         deviations = np.empty(len(position))
-        zones.clearances(self.zones, position, error, deviations)
+        zones.clearances(self.zones, np.ascontiguousarray(position[:, :2]), on_the_ground(error), deviations)
         return bool(deviations.min() >= self.zones.quantile)
 
     def can_fly(self, position: Floats) -> bool:
@@ -102,7 +166,7 @@ class Task:
         return bool(
             length(steps).max() <= link.reach * (1 + ROUNDING) + rounding
             and length(changes).max() <= most * (1 + ROUNDING) + rounding
-            and position[:, 1].min() >= link.min_y
+            and self.allows(position).all()
             and (self.mission.end is None or tuple(position[-1]) == self.mission.end)
             and self.waypoint_slots(position) is not None
         )

@@ -27,6 +27,7 @@ class Window(NamedTuple):
 def usual_count(flight: Flight, flights: int = 1) -> int:
     """Enough to resolve the limit, if this many flights like it can be replayed in about a second."""
     budget = _SLOTS_A_SECOND / (2 if flight.system.filter == "robust" else 1) / flights
+    budget /= 1 + 1.5 * len(getattr(flight.system, "stations", ()))
     wanted = math.ceil(min(_OUTAGES_WANTED / flight.outage_limit, budget) / _STEP)
     return _STEP * min(wanted, int(budget / (len(flight.capacity) + 1) / _STEP))
 

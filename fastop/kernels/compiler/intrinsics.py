@@ -189,6 +189,30 @@ def replaced(_: Any, record: Any, name: Any, value: Any) -> Any:
     return record(record, name, record[index]), emit
 
 
+@intrinsic
+def filled(_: Any, record: Any, values: Any) -> Any:
+    """A named tuple of floats like `record`, from the first of an array's values."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(values)(context, builder, args[1]).data
+        loaded = [builder.load(cgutils.gep_inbounds(builder, data, i)) for i in range(len(record))]
+        return context.make_tuple(builder, record, loaded)
+
+    return record(record, values), emit
+
+
+def recast(new_class: Callable[[Any], Any]) -> Any:
+    """Make `convert(record)`, which gives the same values in the class `new_class(type(record))`."""
+
+    def convert(_: Any, record: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return args[0]
+
+        return types.BaseTuple.from_types(record.types, new_class(record.instance_class))(record), emit
+
+    return intrinsic(convert)
+
+
 def by_class(lookup: Callable[[Any, str], Any]) -> Any:
     """Make `choose(record, "name")`, which compiles to `lookup(type(record), "name")`.
 

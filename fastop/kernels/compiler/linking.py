@@ -35,15 +35,12 @@ class _Fragment(JITCodeLibrary):
                 function.linkage = "linkonce_odr"
         self._shared_module, self._finalized = self._final_module, True
 
-    def with_callees(self) -> list[Any]:
-        """Callers come first, because the linker drops a function that nothing yet refers to."""
-        found = [self]
-        for library in found:
-            if isinstance(library, _Fragment):
-                found += [
-                    callee for callee in dict.fromkeys(library._linking_libraries) if callee not in found
-                ]
-        return found
+    def link_into(self, caller: Any) -> None:
+        """Each function must come after all that call it: the linker drops one that nothing yet refers to."""
+        needed = dict.fromkeys([self, *self._linking_libraries])
+        caller._linking_libraries = [each for each in caller._linking_libraries if each not in needed] + list(
+            needed
+        )
 
 
 def deferred(function: Callable[..., Any], **options: Any) -> Any:
@@ -63,7 +60,7 @@ def deferred(function: Callable[..., Any], **options: Any) -> Any:
         result = lowered(argument_types)
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            context.add_linking_libs(result.library.with_callees())
+            result.library.link_into(context.active_code_library)
             return context.call_internal(builder, result.fndesc, signature, args)
 
         return result.signature.return_type(*argument_types), emit

@@ -1,10 +1,10 @@
-"""Symmetric 2×2 matrices as records, and 4×4 ones as 16 values, row by row."""
+"""Symmetric 2×2 matrices as records, and larger ones as their values, row by row."""
 
 import math
 from typing import NamedTuple
 
 from fastop.kernels.compiler.intrinsics import Array, scratch, sqrt
-from fastop.kernels.compiler.jit import inlined, routine
+from fastop.kernels.compiler.jit import inlined
 
 # Asymmetry up to this share of √(Λii·Λjj) is rounding, in single precision too, and is averaged away.
 ASYMMETRY = 1e-6
@@ -66,20 +66,20 @@ def bilinear(m: Covariance, u0: float, u1: float, v0: float, v1: float) -> float
     return u0 * (m.a * v0 + m.b * v1) + u1 * (m.b * v0 + m.c * v1)
 
 
-@routine
-def cholesky(matrix: Array, lower: Array) -> bool:
-    """Factor a 4×4 matrix. False if it is not positive definite."""
-    for row in range(4):
-        for column in range(4):
-            rest = matrix[4 * row + column]
+@inlined
+def cholesky(matrix: Array, size: int, lower: Array) -> bool:
+    """Factor a square matrix. False if it is not positive definite."""
+    for row in range(size):
+        for column in range(size):
+            rest = matrix[size * row + column]
             for k in range(min(row, column)):
-                rest -= lower[4 * row + k] * lower[4 * column + k]
+                rest -= lower[size * row + k] * lower[size * column + k]
             if column == row and not 0 < rest < math.inf:
                 return False
             if column < row:
-                lower[4 * row + column] = rest / lower[5 * column]
+                lower[size * row + column] = rest / lower[(size + 1) * column]
             else:
-                lower[4 * row + column] = sqrt(rest) if column == row else 0.0
+                lower[size * row + column] = sqrt(rest) if column == row else 0.0
     return True
 
 
@@ -90,10 +90,11 @@ def is_covariance(xx: float, xy: float, yx: float, yy: float) -> bool:
 
 
 @inlined
-def is_state_covariance(matrix: Array) -> bool:
-    for row in range(1, 4):
+def is_large_covariance(matrix: Array, size: int) -> bool:
+    """Of up to 6×6."""
+    for row in range(1, size):
         for column in range(row):
-            gap = matrix[4 * row + column] - matrix[4 * column + row]
-            if not gap * gap <= ASYMMETRY**2 * matrix[5 * row] * matrix[5 * column]:
+            gap = matrix[size * row + column] - matrix[size * column + row]
+            if not gap * gap <= ASYMMETRY**2 * matrix[(size + 1) * row] * matrix[(size + 1) * column]:
                 return False
-    return cholesky(matrix, scratch(16))
+    return cholesky(matrix, size, scratch(36))

@@ -10,6 +10,8 @@ from fastop.kernels.compiler.jit import inlined
 # The counter is (trial low, trial high, step, stream), a step being a slot or a pilot round.
 # Each use has its own streams.
 SLOT_STREAM, COMPONENT_STREAM, REPLAY_STREAM, FLIGHT_STREAM, PILOT_STREAM = 0, 1, 2, 4, 6
+# Added to one of those: for the fade, and for the first station's echo and each one after it.
+FADE_STREAM, ECHO_STREAM, STATION_STRIDE = 8, 16, 8
 
 _LOW, _HALF = uint64(0xFFFFFFFF), uint64(32)
 _MULTIPLIER_A, _MULTIPLIER_C = uint64(0xD2511F53), uint64(0xCD9E8D57)

@@ -36,8 +36,10 @@ def _alternating_series(first: int) -> tuple[float, ...]:
 
 _EXP2 = fit(np.exp2, -0.5, 0.5, 9)
 _SHORT_EXP2 = fit(np.exp2, -0.5, 0.5, 7)
-# These two fit what is left after the first term, so small angles keep full precision.
-_ARCSINE = fit(lambda s: (np.arcsin(np.sqrt(s)) / np.sqrt(s) - 1) / s, 0, 0.5, 8)
+# These fit what is left after the first term, so small angles keep full precision.
+_ARCSINE, _FINE_ARCSINE = (
+    fit(lambda s: (np.arcsin(np.sqrt(s)) / np.sqrt(s) - 1) / s, 0, 0.5, degree) for degree in (8, 12)
+)
 _SINC = fit(lambda s: (np.sinc(np.sqrt(s)) - 1) / s, 0, 0.25, 4)
 _SINE_LAG = _alternating_series(3)
 _VERSINE = _alternating_series(2)
@@ -113,12 +115,23 @@ def smooth_step(x: float) -> float:
 
 
 @inlined
-def bearing(cos: float, sin: float) -> float:
-    """The angle of a unit vector, to 1e-7 of its difference from the sine."""
+def _angle(cos: float, sin: float, arcsine: tuple[float, ...]) -> float:
     least = smaller(abs(cos), abs(sin))
-    angle = least * (1 + least * least * horner(least * least, _ARCSINE))
+    angle = least * (1 + least * least * horner(least * least, arcsine))
     angle = select(abs(sin) > abs(cos), math.pi / 2 - angle, angle)
     return math.copysign(select(cos < 0, math.pi - angle, angle), sin)
+
+
+@inlined
+def bearing(cos: float, sin: float) -> float:
+    """The angle of a unit vector, to 1e-7 of its difference from the sine."""
+    return _angle(cos, sin, _ARCSINE)
+
+
+@inlined
+def fine_bearing(cos: float, sin: float) -> float:
+    """The same, to 1e-11."""
+    return _angle(cos, sin, _FINE_ARCSINE)
 
 
 @inlined

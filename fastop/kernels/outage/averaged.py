@@ -10,7 +10,7 @@ That holds where a product rule over the estimate fails, with sharp ranging.
 import math
 from typing import NamedTuple
 
-from fastop.kernels.compiler.intrinsics import larger, smaller, sqrt
+from fastop.kernels.compiler.intrinsics import larger, replaced, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import Covariance, turned, widened
 from fastop.kernels.numerics.quadrature import USUAL_OUTAGE, cutoff, next_level
@@ -137,7 +137,12 @@ def _trapezoid(
             cos, sin = along / r, across / r
             error = widened(turned(spot.error, cos, sin), spread * r * r)
             aimed = Spot(
-                r, spot.cos * cos - spot.sin * sin, spot.sin * cos + spot.cos * sin, error, no_scatter()
+                r,
+                spot.cos * cos - spot.sin * sin,
+                spot.sin * cos + spot.cos * sin,
+                error,
+                no_scatter(),
+                spot.miss,
             )
             floor, tolerance = level / weight, 0.1 * rule.tolerance
             found = exact.outage(link, aimed, snr, tolerance, floor, True, mean_lobes, rule.exact_nulls)
@@ -248,10 +253,12 @@ def outage(
         a, b, c, det = spot.error
         blur = (a + c) * (0.02 / link.antennas) ** 2
         error = Covariance(a + blur, b, c + blur, det + blur * (a + c + blur))
-        spot = Spot(spot.range, spot.cos, spot.sin, error, spot.scatter)
+        spot = replaced(spot, "error", error)
     level, work = larger(floor, USUAL_OUTAGE), 0.0
     if care == FULL or floor == 0:
-        rough = Spot(spot.range, spot.cos, spot.sin, widened(spot.error, spot.scatter.a), no_scatter())
+        rough = Spot(
+            spot.range, spot.cos, spot.sin, widened(spot.error, spot.scatter.a), no_scatter(), spot.miss
+        )
         level = larger(
             exact.outage(link, rough, snr, 1e-3, level, False, spans_lobes, exact_nulls).value, level
         )

@@ -4,7 +4,7 @@ import math
 
 from fastop.kernels.compiler.intrinsics import Array, sqrt
 from fastop.kernels.compiler.jit import entry
-from fastop.kernels.outage import models
+from fastop.kernels.outage import plane
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.spot import spot_at
 from fastop.kernels.tracking import motion
@@ -20,6 +20,6 @@ def survey(
     for i in range(snr.size):
         dx, dy = points[2 * i] - x, points[2 * i + 1] - y
         along, across = spot.cos * dx + spot.sin * dy, spot.cos * dy - spot.sin * dx
-        snr[i] = models.snr_at(link, spot, along, across)
+        snr[i] = plane.snr_at(link, spot, along, across)
         whitened = (c * along**2 - 2 * b * along * across + a * across**2) / det
         density[i] = math.exp(-0.5 * whitened) / (math.tau * sqrt(det))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastop.kernels.compiler.intrinsics import Array, larger, scratch, select, smaller, sqrt
+from fastop.kernels.compiler.intrinsics import Array, Pair, larger, replaced, scratch, select, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import Covariance
 from fastop.kernels.numerics.quadrature import USUAL_OUTAGE, cutoff, next_level
@@ -35,7 +35,7 @@ from fastop.kernels.outage.sectors import Arc, add_mean_lobes, add_uncovered, an
 from fastop.kernels.outage.value import Outage, flat_outage
 from fastop.kernels.radio import beam
 from fastop.kernels.radio.link import Link
-from fastop.kernels.radio.spot import Spot
+from fastop.kernels.radio.spot import Miss, Spot, spot_at
 
 TOLERANCE = 1e-7
 _SHARP_LOBES = 3  # nulls on each side of a main lobe that are always walked one by one
@@ -60,6 +60,27 @@ def snr_at(link: Link, spot: Spot, along: float, across: float) -> float:
     range2 = (spot.range + along) ** 2 + across**2
     cos = (spot.cos * (spot.range + along) - spot.sin * across) / sqrt(larger(range2, 1e-300))
     return beam.received_snr(link, 0.5 * (spot.cos - cos), range2 + link.altitude**2)
+
+
+@inlined
+def aimed_spot(mean: Pair, aim: Pair, error: Covariance) -> Spot:
+    spot, beam_spot = spot_at(mean[0], mean[1], error), spot_at(aim[0], aim[1], error)
+    return replaced(spot, "miss", Miss(0.0, 0.0, beam_spot.cos - spot.cos))
+
+
+@inlined
+def log_gain_slopes(link: Link, spot: Spot, along: float, across: float) -> tuple[float, float, float, float]:
+    """Of ln g: in both offsets, then in the spot's range and angle."""
+    ahead = spot.range + along
+    inverse = 1 / sqrt(ahead * ahead + across * across)
+    cos, sin = (
+        (spot.cos * ahead - spot.sin * across) * inverse,
+        (spot.sin * ahead + spot.cos * across) * inverse,
+    )
+    gain, _, slope = beam.amplitude(link.antennas, spot.cos - cos)
+    per_kappa = link.gain_exponent * slope / larger(gain, 1e-30)
+    turn = per_kappa * sin * inverse * inverse
+    return -turn * across, turn * ahead, -turn * across, per_kappa * (sin - spot.sin)
 
 
 @inlined
@@ -184,7 +205,7 @@ def _one_pass(integrand: Integrand, mean_lobes: bool, exact_nulls: float, sums: 
     if outer_loss <= 0:
         sums[MASS] = 1.0
         return
-    if integrand.link.antennas > 1 and clear_of_station(integrand):
+    if integrand.link.antennas > 1 and clear_of_station(integrand) and spot.miss.kappa == 0:
         if main_lobe.add_outage(integrand, inner_loss, outer_loss, sums):
             return
         _clear(sums)
@@ -248,7 +269,8 @@ def outage(
     # Mirror the beam into the first quadrant.
     flip = np.copysign(1.0, spot.cos) * np.copysign(1.0, spot.sin)
     a, b, c, det = spot.error
-    spot = Spot(spot.range, abs(spot.cos), abs(spot.sin), Covariance(a, flip * b, c, det), spot.scatter)
+    miss = Miss(0.0, 0.0, np.copysign(1.0, spot.cos) * spot.miss.kappa)
+    spot = Spot(spot.range, abs(spot.cos), abs(spot.sin), Covariance(a, flip * b, c, det), spot.scatter, miss)
     asked2 = link.peak_snr / snr
     if not asked2 > link.altitude**2:
         return flat_outage(1.0)

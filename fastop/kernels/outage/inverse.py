@@ -1,14 +1,13 @@
 """The highest target SNR whose OP is within a limit."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from fastop.kernels.compiler.intrinsics import larger, smaller, sqrt
+from fastop.kernels.compiler.intrinsics import filled, larger, replaced, scratch, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.outage import models
-from fastop.kernels.outage.value import DRAFT, FULL, Outage, flat_outage
-from fastop.kernels.radio.link import Link
-from fastop.kernels.radio.spot import Spot
+from fastop.kernels.outage.value import DRAFT, FULL, geometry
+from fastop.kernels.radio.traits import is_faded
 
 LOWEST_SHARE = 1e-12  # of the SNR on the beam's axis; a lower target counts as 0
 # How far log OP may miss before a last Newton step: in a draft, in an average, and where an OP is dear.
@@ -28,7 +27,7 @@ class Limit(NamedTuple):
 
 class Target(NamedTuple):
     snr: float  # 0 if no target meets the limit, NaN if the OP could not be computed
-    outage: Outage
+    outage: Any  # with its slopes
     bias: float  # of the closed-form guess; passing it on warm-starts a nearby inversion
     work: float
     settled: bool  # False if the work ran out, and the target is only safe
@@ -47,39 +46,23 @@ def limit_of(value: float) -> Limit:
 
 
 @inlined
-def axis_snr(link: Link, spot: Spot) -> float:
-    """The SNR of a UAV that is exactly where the beam points."""
-    return link.peak_snr / (spot.range**2 + link.altitude**2)
-
-
-@inlined
-def _guess(link: Link, spot: Spot, limit: Limit) -> float:
-    """log(target / axis SNR), from the worst of the Gaussian's far rim and its two flanks."""
-    a, b, c, _ = spot.error
-    a += spot.scatter.a
-    far, flank = limit.one_sided / sqrt(a), limit.two_sided / sqrt(c)
-    worst = smaller(
-        models.snr_at(link, spot, flank * b, flank * c), models.snr_at(link, spot, far * a, far * b)
-    )
-    worst = smaller(worst, models.snr_at(link, spot, -flank * b, -flank * c))
-    return smaller(math.log(larger(worst / axis_snr(link, spot), 0.05)), -1e-15)
-
-
-@inlined
-def _scaled(found: Outage, by: float) -> Outage:
-    value, snr, r, angle, a, b, c, work = found
-    return Outage(by * value, by * snr, by * r, by * angle, by * a, by * b, by * c, work)
+def _scaled(found: Any, by: float) -> Any:
+    values = scratch(16)
+    for i in range(len(found)):
+        values[i] = by * found[i]
+    return replaced(filled(found, values), "work", found.work)
 
 
 @routine
-def invert(link: Link, spot: Spot, limit: Limit, bias: float, care: int) -> Target:
+def invert(link: Any, spot: Any, limit: Limit, bias: float, care: int) -> Target:
     """Newton's method on log OP against log SNR, kept inside a bracket.
 
     A target errs on the safe side, and with full care it has been evaluated. A draft has not.
     """
     final, work = care != DRAFT, 0.0
-    axis, guess = axis_snr(link, spot), _guess(link, spot, limit)
-    margin = models.tolerance(link, spot) if final else limit.draft_miss
+    axis, flat_outage = models.axis_snr(link, spot), geometry(link, "flat_outage")
+    guess = models.first_guess(link, spot, limit.value, limit.one_sided, limit.two_sided)
+    margin = models.tolerance(link, spot, care) if final else limit.draft_miss
     aim = limit.log - 2 * margin if final else limit.log
     if final and limit.value > 0.5:
         margin *= 1 - limit.value
@@ -98,7 +81,7 @@ def invert(link: Link, spot: Spot, limit: Limit, bias: float, care: int) -> Targ
         miss = math.log(found.value) - aim
         step = -miss * found.value / found.d_log_snr
         # Where an OP is dear, a planner takes the last step on trust.
-        trusted = _DEAR_MISS if found.work > _DEAR else _AVERAGED_MISS * (spot.scatter.c != 0)
+        trusted = _DEAR_MISS if found.work > _DEAR else _AVERAGED_MISS * geometry(link, "is_averaged")(spot)
         if abs(miss) < (margin if care == FULL else larger(margin, trusted)):
             if (not final or abs(miss) >= margin) and abs(step) < (0.01 if final else 0.1) * abs(x):
                 x += step
@@ -114,7 +97,7 @@ def invert(link: Link, spot: Spot, limit: Limit, bias: float, care: int) -> Targ
         narrow = (high - low) * steepest < 0.1 * margin * limit.value and high - low < -1e-6 * guess
         if high <= lowest or high - low < 3e-16 * (1 + abs(x)) or narrow:
             return Target(safe.snr, safe.outage, safe.bias, work, True)
-        if care != FULL and work > _ALLOWANCE:
+        if care != FULL and work > _ALLOWANCE * (1 + 3 * is_faded(link)):
             return Target(safe.snr, safe.outage, x / guess, work, False)
         if math.isinf(high - low):
             # In the gaps at the nulls OP is a power of the target, so a long step is as good as a short.

@@ -10,12 +10,13 @@ import numpy as np
 from fastop.kernels.compiler.intrinsics import Array, scratch
 from fastop.kernels.compiler.jit import entry, inlined
 from fastop.kernels.compiler.loops import over_elements
-from fastop.kernels.numerics.matrices import covariance_of, is_covariance, is_state_covariance
-from fastop.kernels.outage import ellipse, models, stages, taylor
+from fastop.kernels.numerics.matrices import covariance_of, is_covariance, is_large_covariance
+from fastop.kernels.outage import ellipse, models, plane, stages, taylor
 from fastop.kernels.outage.inverse import invert, limit_of
 from fastop.kernels.outage.value import FULL
+from fastop.kernels.radio.beam import received_snr
 from fastop.kernels.radio.link import Link
-from fastop.kernels.radio.spot import OVERHEAD, spot_at
+from fastop.kernels.radio.spot import OVERHEAD, Spot, spot_at
 from fastop.kernels.tracking import filters
 
 BAD_INPUT, NOT_CONVERGED = -1.0, -2.0
@@ -35,7 +36,7 @@ def _screen(
 
 
 @inlined
-def _coded(result: float) -> float:
+def coded(result: float) -> float:
     return NOT_CONVERGED if math.isnan(result) else result
 
 
@@ -44,7 +45,7 @@ def _outage(link: Link, x: float, y: float, xx: float, xy: float, yx: float, yy:
     refusal = _screen(x, y, xx, xy, yx, yy, snr, 0 <= snr < math.inf and x * x + y * y > OVERHEAD**2)
     if refusal != 0:
         return refusal
-    return _coded(models.probability(link, spot_at(x, y, covariance_of(xx, 0.5 * (xy + yx), yy)), snr, FULL))
+    return coded(models.probability(link, spot_at(x, y, covariance_of(xx, 0.5 * (xy + yx), yy)), snr, FULL))
 
 
 @inlined
@@ -55,7 +56,7 @@ def _target(
     if refusal != 0:
         return refusal
     spot = spot_at(x, y, covariance_of(xx, 0.5 * (xy + yx), yy))
-    return _coded(invert(link, spot, limit_of(limit), 1.0, FULL).snr)
+    return coded(invert(link, spot, limit_of(limit), 1.0, FULL).snr)
 
 
 # p is a position, and c its covariance.
@@ -73,6 +74,60 @@ def targets(link: Link, out: Array, p: Array, c: Array, limit: Array) -> bool:
     return out[0] < 0
 
 
+@inlined
+def _screen_aimed(p: Array, c: Array, last: float, beam: Array, valid: bool) -> float:
+    reach2 = beam[0] ** 2 + beam[1] ** 2
+    valid = valid and p[0] ** 2 + p[1] ** 2 > OVERHEAD**2 and OVERHEAD**2 < reach2 < math.inf
+    return _screen(p[0], p[1], c[0], c[1], c[2], c[3], abs(last) + reach2, valid)
+
+
+@inlined
+def _aimed(link: Link, p: Array, c: Array, beam: Array) -> Spot:
+    error = covariance_of(c[0], 0.5 * (c[1] + c[2]), c[3])
+    return plane.aimed_spot(link, (p[0], p[1]), (beam[0], beam[1]), error)
+
+
+@over_elements(1, 2, 4, 1, 2)
+def aimed_outages(link: Link, out: Array, p: Array, c: Array, snr: Array, beam: Array) -> bool:
+    out[0] = _screen_aimed(p, c, snr[0], beam, 0 <= snr[0] < math.inf)
+    if out[0] == 0:
+        out[0] = coded(models.probability(link, _aimed(link, p, c, beam), snr[0], FULL))
+    return out[0] < 0
+
+
+@over_elements(1, 2, 4, 1, 2)
+def aimed_targets(link: Link, out: Array, p: Array, c: Array, limit: Array, beam: Array) -> bool:
+    out[0] = _screen_aimed(p, c, limit[0], beam, 0 < limit[0] < 1)
+    if out[0] == 0:
+        out[0] = coded(invert(link, _aimed(link, p, c, beam), limit_of(limit[0]), 1.0, FULL).snr)
+    return out[0] < 0
+
+
+@over_elements(8, 2, 4, 1)
+def gradients(link: Link, out: Array, p: Array, c: Array, snr: Array) -> bool:
+    """OP, then its slopes in the target, the position and the covariance."""
+    for i in range(8):
+        out[i] = math.nan
+    out[0] = _screen_aimed(p, c, snr[0], p, 0 < snr[0] < math.inf)
+    if out[0] == 0:
+        spot = spot_at(p[0], p[1], covariance_of(c[0], 0.5 * (c[1] + c[2]), c[3]))
+        found = models.outage(link, spot, snr[0], 0.0, FULL, True)
+        out[0], out[1] = coded(found.value), found.d_log_snr / snr[0]
+        out[2], out[3], _ = stages.prediction_slope(spot, found)
+        out[4], out[5], out[7], _ = stages.on_axes(spot, found.d_a, found.d_b, found.d_c)
+        out[6] = out[5]
+    return out[0] < 0
+
+
+@over_elements(1, 2, 2, 1)
+def snrs(link: Link, out: Array, uav: Array, beam: Array, altitude: Array) -> bool:
+    """The true SNR, without fading."""
+    error = covariance_of(1.0, 0.0, 1.0)
+    kappa = spot_at(beam[0], beam[1], error).cos - spot_at(uav[0], uav[1], error).cos
+    out[0] = received_snr(link, 0.5 * kappa, uav[0] ** 2 + uav[1] ** 2 + altitude[0] ** 2)
+    return False
+
+
 @over_elements(1, 2, 4, 2)
 def ellipse_masses(_: int, out: Array, p: Array, c: Array, axes: Array) -> bool:
     valid = 0 < axes[0] < math.inf and 0 < axes[1] < math.inf
@@ -80,7 +135,7 @@ def ellipse_masses(_: int, out: Array, p: Array, c: Array, axes: Array) -> bool:
     if out[0] == 0:
         error = covariance_of(c[0], 0.5 * (c[1] + c[2]), c[3])
         shape = ellipse.Ellipse(1 / axes[0] ** 2, 1 / axes[1] ** 2, p[0], p[1], error)
-        out[0] = _coded(ellipse.outside(shape, taylor.TOLERANCE, 0.0, False).outside)
+        out[0] = coded(ellipse.outside(shape, taylor.TOLERANCE, 0.0, False).outside)
     return out[0] < 0
 
 
@@ -92,7 +147,7 @@ def slot_outages(link: Link, out: Array, p: Array, state_covariance: Array, rati
     for j in range(16):
         unknown += abs(state_covariance[j])
     valid = (
-        is_state_covariance(state_covariance)
+        is_large_covariance(state_covariance, 4)
         and 0 < w <= 1
         and OVERHEAD**2 < p[0] ** 2 + p[1] ** 2 < math.inf
     )
@@ -100,7 +155,7 @@ def slot_outages(link: Link, out: Array, p: Array, state_covariance: Array, rati
     for stage in range(2):
         if valid and 0 <= snr[stage] < math.inf:
             spot = stages.estimation_spot(link, predicted, w, True) if stage else predicted
-            out[stage] = _coded(models.probability(link, spot, snr[stage], FULL))
+            out[stage] = coded(models.probability(link, spot, snr[stage], FULL))
         else:
             out[stage] = math.nan if math.isnan(unknown + abs(snr[stage])) else BAD_INPUT
     return out[0] < 0 or out[1] < 0

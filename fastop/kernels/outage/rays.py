@@ -77,7 +77,7 @@ def _sample(
         half_sin = half - sine_lag(half)
         sin, vers = 2 * half_sin * (1 - versine(half)), 2 * half_sin * half_sin
         at[_COS + i], at[_SIN + i], at[_VERSINE + i] = 1 - vers, sin, vers
-        at[_KAPPA + i] = spot.cos * vers + spot.sin * sin
+        at[_KAPPA + i] = spot.cos * vers + spot.sin * sin + spot.miss.kappa
     for i in range(ORDER):
         gain, loss, slope = pattern(link, at[_KAPPA + i])
         range2 = select(

@@ -26,9 +26,9 @@ class Arc(NamedTuple):
 
 @inlined
 def kappa_of(spot: Spot, angle: float) -> float:
-    """cos θ₀ − cos(θ₀ + angle), without cancellation."""
+    """κ at an offset from the spot: cos θ₀ − cos(θ₀ + angle) without cancellation, and any miss."""
     sin, cos = math.sin(0.5 * angle), math.cos(0.5 * angle)
-    return 2 * sin * (spot.cos * sin + spot.sin * cos)
+    return 2 * sin * (spot.cos * sin + spot.sin * cos) + spot.miss.kappa
 
 
 @routine
@@ -38,6 +38,7 @@ def angle_of(spot: Spot, arc: Arc, kappa: float) -> float:
         return arc.low_angle
     if kappa >= arc.high_kappa:
         return arc.high_angle
+    kappa -= spot.miss.kappa
     sin = sqrt(larger(spot.sin**2 + kappa * (2 * spot.cos - kappa), 0.0))
     angle = 2 * math.atan(kappa / larger(spot.sin + sin, 1e-300))
     return angle if math.isnan(arc.mirror) else arc.mirror - angle

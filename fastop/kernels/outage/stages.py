@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from fastop.kernels.compiler.jit import inlined
-from fastop.kernels.numerics.matrices import Covariance, widened
-from fastop.kernels.outage import models
+from fastop.kernels.numerics.matrices import Covariance, turned, widened
+from fastop.kernels.outage import plane
 from fastop.kernels.outage.value import Outage
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.spot import Spot, no_scatter
@@ -27,11 +27,11 @@ def estimation_spot(link: Link, predicted: Spot, ratio: float, final: bool) -> S
     """
     gained = filters.information(link, predicted, ratio)
     error, scatter = bayes.posterior(predicted.error, gained), no_scatter()
-    if models.scatter_share(link) > 0 and gained.along + gained.across > 0:
+    if plane.scatter_share(link) > 0 and gained.along + gained.across > 0:
         scatter = bayes.scatter(predicted.error, gained)
         if not final:
             error, scatter = widened(error, scatter.a), no_scatter()
-    return Spot(predicted.range, predicted.cos, predicted.sin, error, scatter)
+    return Spot(predicted.range, predicted.cos, predicted.sin, error, scatter, predicted.miss)
 
 
 @inlined
@@ -54,6 +54,12 @@ def cartesian(spot: Spot, d_range: float, d_angle: float, d_ratio: float) -> Slo
 
 
 @inlined
+def on_axes(spot: Spot, d_a: float, d_b: float, d_c: float) -> Covariance:
+    """The symmetric G with d(quantity) = tr(G dΛ) on the x and y axes, from slopes in the beam's frame."""
+    return turned(Covariance(d_a, 0.5 * d_b, d_c, 0.0), spot.cos, -spot.sin)
+
+
+@inlined
 def prediction_slope(predicted: Spot, found: Outage) -> Slope:
     """The gradient of the prediction OP at a fixed target."""
     d_angle = found.d_angle + per_turn(predicted.error, (found.d_a, found.d_b, found.d_c))
@@ -68,7 +74,7 @@ def estimation_slope(link: Link, predicted: Spot, ratio: float, found: Outage) -
     """
     prior, gained = predicted.error, filters.information(link, predicted, ratio)
     a, b, c, det = bayes.posterior(prior, gained)
-    kept = models.scatter_share(link)  # a draft that counts the scatter has Λp's variance along the beam
+    kept = plane.scatter_share(link)  # a draft that counts the scatter has Λp's variance along the beam
     d_a, d_b, d_c = (1 - kept) * found.d_a, found.d_b, found.d_c
     per_information = Sensitivity(
         -(d_a * a * a + d_b * a * b + d_c * b * b),

@@ -3,10 +3,15 @@
 from typing import NamedTuple
 
 from fastop.kernels.compiler.jit import inlined
+from fastop.kernels.radio.traits import by_geometry
 
 # How much care an OP takes. A solver iterates on drafts. A plan's last word is as good as a user's OP,
 # unless that would take unbounded work.
 DRAFT, BOUNDED, FULL = range(3)
+
+
+# The kernels that differ between the paper's plane and a network. `plane.py` lists them.
+geometry = by_geometry("fastop.kernels.outage.plane", "fastop.kernels.outage.network.model")
 
 
 class Outage(NamedTuple):

@@ -1,89 +1,50 @@
 """From a solver's draft to a plan whose targets have been checked against the final OP."""
 
 import math
-from typing import NamedTuple
 
 from fastop.kernels.compiler.intrinsics import Array, larger, replaced, scratch, smaller
 from fastop.kernels.compiler.jit import entry, inlined, routine
-from fastop.kernels.numerics.matrices import is_state_covariance
-from fastop.kernels.outage import averaged, models, stages
+from fastop.kernels.numerics.matrices import is_large_covariance
+from fastop.kernels.outage import averaged, stages
 from fastop.kernels.outage.inverse import invert, limit_of
-from fastop.kernels.outage.value import BOUNDED, DRAFT
+from fastop.kernels.outage.value import DRAFT
 from fastop.kernels.planning import ao, direct, grid, search
+from fastop.kernels.planning.decision import (
+    BAD_INPUT,
+    BUDGET,
+    NO_OUTAGE_VALUE,
+    OUT_OF_REACH,
+    Decision,
+    close_history,
+    decision_at,
+    final_stage,
+    refusal,
+)
 from fastop.kernels.planning.rates import (
     Point,
     Problem,
     Solution,
     best_ratio,
-    bits,
-    capacity_of,
     cold_point,
     is_spent,
     lowest_outage_point,
-    spend,
 )
 from fastop.kernels.planning.region import Region, reachable
 from fastop.kernels.radio.link import Link
-from fastop.kernels.radio.spot import OVERHEAD, Spot, spot_at
+from fastop.kernels.radio.spot import spot_at
 from fastop.kernels.tracking import motion
 from fastop.kernels.tracking.motion import state_of
-
-# In place of a number of iterations.
-BAD_INPUT, OUT_OF_REACH, NO_OUTAGE_VALUE = -1, -2, -3
 
 Guess = tuple[float, float, float]  # a warm start: the step from the estimate in x and y, and the ratio
 NO_GUESS = (0.0, 0.0, 0.5)
 
 _DRAFT_ERROR = 2e-3  # bit/s/Hz
-_BUDGET = 15_000.0  # of work, for the default solver
-
-
-class Decision(NamedTuple):
-    """One slot's plan."""
-
-    x: float
-    y: float
-    ratio: float
-    prediction_snr: float
-    estimation_snr: float
-    capacity: float
-    prediction_outage: float
-    estimation_outage: float
-    converged: bool
-    iterations: int  # or a negative code
-
-
-class _Stage(NamedTuple):
-    snr: float
-    outage: float
-    converged: bool
-
-
-@inlined
-def _refusal(code: int) -> Decision:
-    return Decision(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False, code)
-
-
-@routine
-def _final_stage(problem: Problem, spot: Spot, bias: float) -> _Stage:
-    """A stage whose OP does not converge sends nothing, which is safe."""
-    if spot.range <= OVERHEAD:
-        return _Stage(0.0, 0.0, True)
-    target = invert(problem.link, spot, problem.limit, bias, BOUNDED)
-    spend(problem, target.work)
-    snr, outage = target.snr, target.outage.value
-    if snr > problem.link.max_snr:
-        snr, outage = (
-            problem.link.max_snr,
-            models.probability(problem.link, spot, problem.link.max_snr, BOUNDED),
-        )
-    return _Stage(0.0, 0.0, False) if math.isnan(snr + outage) else _Stage(snr, outage, target.settled)
 
 
 @inlined
 def _check(link: Link, estimate: Array, covariance: Array) -> int:
     x, vx, y, vy = state_of(estimate)
-    if not (is_state_covariance(covariance) and math.isfinite(x + vx + y + vy)):
+    if not (is_large_covariance(covariance, 4) and math.isfinite(x + vx + y + vy)):
         return BAD_INPUT
     return OUT_OF_REACH if y + link.reach < link.min_y else 0
 
@@ -111,33 +72,22 @@ def _finish(problem: Problem, solution: Solution, history: Array) -> Decision:
     if point.capacity == 0 and problem.region.reach > 0:
         point = lowest_outage_point(problem, point)
     if math.isnan(point.x + point.y + point.ratio):
-        return _refusal(NO_OUTAGE_VALUE)
+        return refusal(NO_OUTAGE_VALUE)
     predicted = spot_at(point.x, point.y, problem.prior)
-    first = _final_stage(problem, predicted, point.prediction.bias)
+    first = final_stage(problem, predicted, point.prediction.bias)
     estimated = stages.estimation_spot(link, predicted, point.ratio, True)
     bias = point.estimation.bias
     if point.capacity < 0 and estimated.scatter.c != 0:  # a draft saves several dearer OPs
         bias = invert(
             link, stages.estimation_spot(link, predicted, point.ratio, False), problem.limit, bias, DRAFT
         ).bias
-    second = _final_stage(problem, estimated, bias)
-    capacity = capacity_of(link, point.ratio, bits(first.snr), bits(second.snr))
-    # No iterate is recorded above what a later, more careful one turned out to carry.
-    history[solution.iterations - 1] = capacity
-    for i in range(solution.iterations - 2, -1, -1):
-        history[i] = smaller(history[i + 1], history[i])
-    return Decision(
-        point.x,
-        point.y,
-        point.ratio,
-        first.snr,
-        second.snr,
-        capacity,
-        first.outage,
-        second.outage,
-        solution.converged and first.converged and second.converged,
-        solution.iterations,
+    second = final_stage(problem, estimated, bias)
+    place = point.x, point.y, link.altitude
+    decision = decision_at(
+        link, place, 0, point.ratio, first, second, solution.converged, solution.iterations
     )
+    close_history(history, decision)
+    return decision
 
 
 @inlined
@@ -178,9 +128,9 @@ def plan_direct(
     link: Link, estimate: Array, covariance: Array, limit: float, guess: Guess, history: Array
 ) -> Decision:
     code, problem, start = _pose(link, estimate, covariance, limit, guess, scratch(1))
-    problem.budget[0] = _BUDGET
+    problem.budget[0] = BUDGET
     if code:
-        return _refusal(code)
+        return refusal(code)
     solution = direct.solve(problem, start, history)
     settled = _finish(problem, solution, history)
     if _draft_is_off(problem, solution.best, settled) and not is_spent(problem):
@@ -195,7 +145,7 @@ def plan_grid(
     code, problem, start = _pose(link, estimate, covariance, limit, guess, scratch(1))
     problem.budget[0] = math.inf
     if code:
-        return _refusal(code)
+        return refusal(code)
     solution = grid.solve(problem, start, history)
     settled = _finish(problem, solution, history)
     if _draft_is_off(problem, solution.best, settled):
@@ -209,7 +159,7 @@ def plan_ao(
 ) -> Decision:
     code, problem, start = _pose(link, estimate, covariance, limit, guess, scratch(1))
     problem.budget[0] = math.inf
-    return _refusal(code) if code else _finish_in_place(problem, ao.solve(problem, start, history), history)
+    return refusal(code) if code else _finish_in_place(problem, ao.solve(problem, start, history), history)
 
 
 @entry
@@ -219,7 +169,7 @@ def plan_search(
     code, problem, start = _pose(link, estimate, covariance, limit, guess, scratch(1))
     problem.budget[0] = math.inf
     return (
-        _refusal(code) if code else _finish_in_place(problem, search.solve(problem, start, history), history)
+        refusal(code) if code else _finish_in_place(problem, search.solve(problem, start, history), history)
     )
 
 
@@ -232,7 +182,7 @@ def plan_in_place(
     problem = Problem(
         link, motion.predicted_position(link, covariance), limit_of(limit), region, False, budget
     )
-    budget[0] = _BUDGET
+    budget[0] = BUDGET
     if free_ratio:
         point = best_ratio(problem, x, y, point)
     return _finish_in_place(problem, Solution(point, 1, True), scratch(1))

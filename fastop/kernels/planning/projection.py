@@ -1,87 +1,92 @@
 """The convex step of a route's SCA: the scaled projection of a gradient step onto the constraints.
 
-    minimise  ½ Σ metric (x − start)² − gradient · (x − start)        over the knots x, (knots, 2)
+    minimise  ½ Σ metric (x − start)² − gradient · (x − start)        over the knots x
 
-Each constraint holds a blend of three neighbouring knots in a disc or a half-plane. So Newton's equations
+Each constraint holds a blend of three neighbouring knots in a ball or a half-space. So Newton's equations
 are banded, and a primal–dual interior-point method takes time linear in the knots.
 """
 
 import math
 from typing import NamedTuple
 
-from fastop.kernels.compiler.intrinsics import Array, Pair, larger, scratch, sqrt
+from fastop.kernels.compiler.intrinsics import Array, larger, scratch, sqrt
 from fastop.kernels.compiler.jit import entry, inlined, routine
+from fastop.kernels.numerics.vectors import vector_at
 
-BAND = 6  # coordinates that one constraint spans
 # A constraint's row. With u = Σ blend · knots − centre, it reads ½ curvature |u|² + normal · u ≤ bound.
-KNOT, BLEND, CENTRE, CURVATURE, NORMAL, BOUND, CONSTRAINT = 0, 1, 4, 6, 7, 9, 10
-# And its row of work: slack, multiplier, value, gradient in u, and the changes along a Newton step.
-_SLACK, _DUAL, _VALUE, _GX, _GY, _D_SLACK, _D_DUAL, _BOW, WORK = range(9)
+KNOT, BLEND, CENTRE, CURVATURE, NORMAL, BOUND, CONSTRAINT = 0, 1, 4, 7, 8, 11, 12
+# And its row of work: slack, multiplier, value, the changes along a Newton step, and the gradient in u.
+_SLACK, _DUAL, _VALUE, _D_SLACK, _D_DUAL, _BOW, _GRADIENT, WORK = *range(7), 9
 
 _ITERATIONS = 80
 
 
 class Projection(NamedTuple):
-    start: Array  # flat: x and y of each knot, then two spare knots
+    start: Array  # flat: each knot's coordinates, then two spare knots
     gradient: Array
     metric: Array  # infinite for a coordinate that is fixed
     constraints: Array  # (constraints, CONSTRAINT)
+    axes: tuple[int, ...]  # 0, 1 and perhaps 2; as a tuple, their number is known when compiling
 
 
 class Workspace(NamedTuple):
     rows: Array  # (constraints, WORK)
-    band: Array  # (coordinates, BAND): the lower triangle, diagonal first
+    band: Array  # (coordinates, 3 × axes): the lower triangle, diagonal first
     step: Array
 
 
 @inlined
-def _blend(constraint: Array, x: Array) -> Pair:
-    at, w0, w1, w2 = (
-        2 * int(constraint[KNOT]),
-        constraint[BLEND],
-        constraint[BLEND + 1],
-        constraint[BLEND + 2],
-    )
-    return w0 * x[at] + w1 * x[at + 2] + w2 * x[at + 4], w0 * x[at + 1] + w1 * x[at + 3] + w2 * x[at + 5]
-
-
-@inlined
-def _measure(constraint: Array, x: Array, row: Array) -> None:
-    ux, uy = _blend(constraint, x)
-    ux, uy, curvature = ux - constraint[CENTRE], uy - constraint[CENTRE + 1], constraint[CURVATURE]
-    row[_GX], row[_GY] = curvature * ux + constraint[NORMAL], curvature * uy + constraint[NORMAL + 1]
-    row[_VALUE] = (
-        0.5 * ((row[_GX] + constraint[NORMAL]) * ux + (row[_GY] + constraint[NORMAL + 1]) * uy)
-        - constraint[BOUND]
+def _blend(problem: Projection, constraint: Array, x: Array, axis: int) -> float:
+    size = len(problem.axes)
+    at = size * int(constraint[KNOT]) + axis
+    return (
+        constraint[BLEND] * x[at]
+        + constraint[BLEND + 1] * x[at + size]
+        + constraint[BLEND + 2] * x[at + 2 * size]
     )
 
 
 @inlined
-def _add_constraint(constraint: Array, row: Array, barrier: float, work: Workspace) -> None:
+def _measure(problem: Projection, constraint: Array, x: Array, row: Array) -> None:
+    total = 0.0
+    for axis in range(len(problem.axes)):
+        u = _blend(problem, constraint, x, axis) - constraint[CENTRE + axis]
+        row[_GRADIENT + axis] = constraint[CURVATURE] * u + constraint[NORMAL + axis]
+        total += (row[_GRADIENT + axis] + constraint[NORMAL + axis]) * u
+    row[_VALUE] = 0.5 * total - constraint[BOUND]
+
+
+@inlined
+def _add_constraint(
+    problem: Projection, constraint: Array, row: Array, barrier: float, work: Workspace
+) -> None:
     """Its share of Newton's matrix, λ∇²c + (λ/s)∇c∇cᵀ, and of the right-hand side."""
-    at, gx, gy, inverse = 2 * int(constraint[KNOT]), row[_GX], row[_GY], 1 / row[_SLACK]
-    stiffness, bend = row[_DUAL] * inverse, row[_DUAL] * constraint[CURVATURE]
-    xx, xy, yy = bend + stiffness * gx * gx, stiffness * gx * gy, bend + stiffness * gy * gy
+    size, inverse = len(problem.axes), 1 / row[_SLACK]
+    at, g = size * int(constraint[KNOT]), vector_at(row, _GRADIENT, 1)
+    stiffness, bend, blend = (
+        row[_DUAL] * inverse,
+        row[_DUAL] * constraint[CURVATURE],
+        vector_at(constraint, BLEND, 1),
+    )
     force = (barrier + row[_DUAL] * (row[_VALUE] + row[_SLACK])) * inverse
     for i in range(3):
-        wi, top, bottom = constraint[BLEND + i], work.band[at + 2 * i], work.band[at + 2 * i + 1]
-        work.step[at + 2 * i] -= force * wi * gx
-        work.step[at + 2 * i + 1] -= force * wi * gy
-        for j in range(i + 1):
-            both, gap = wi * constraint[BLEND + j], 2 * (i - j)
-            top[gap] += both * xx
-            bottom[gap] += both * yy
-            bottom[gap + 1] += both * xy
-            if j < i:
-                top[gap - 1] += both * xy
+        if blend[i] == 0:
+            continue
+        for a in range(size):
+            band = work.band[at + size * i + a]
+            work.step[at + size * i + a] -= force * blend[i] * g[a]
+            for b in range(size):
+                term = blend[i] * (stiffness * g[a] * g[b] + (bend if a == b else 0.0))
+                for j in range(i + (b <= a)):
+                    band[size * (i - j) + a - b] += term * blend[j]
 
 
 @routine
-def _solve_banded(band: Array, values: Array) -> None:
+def _solve_banded(problem: Projection, band: Array, values: Array) -> None:
     """LDLᵀ in place, with 1/D on the diagonal. An infinite diagonal holds its coordinate still."""
-    size, scaled = len(values), scratch(BAND)
+    size, scaled, span = len(values), scratch(9), 3 * len(problem.axes)
     for i in range(size):
-        row, width, pivot = band[i], min(i, BAND - 1), band[i, 0]
+        row, width, pivot = band[i], min(i, span - 1), band[i, 0]
         for gap in range(width, 0, -1):
             value = row[gap]
             for far in range(gap + 1, width + 1):
@@ -92,7 +97,7 @@ def _solve_banded(band: Array, values: Array) -> None:
         row[0] = 1 / larger(pivot, 1e-14 * row[0])
     for i in range(size - 1, -1, -1):
         values[i] *= band[i, 0]
-        for gap in range(1, min(size - i, BAND)):
+        for gap in range(1, min(size - i, span)):
             values[i] -= band[i + gap, gap] * values[i + gap]
 
 
@@ -101,10 +106,12 @@ def _step_length(problem: Projection, barrier: float, curved: bool, work: Worksp
     """The longest share of the step that keeps slacks and multipliers positive, along discs if `curved`."""
     length = 1.0
     for i in range(len(work.rows)):
-        row, (ux, uy) = work.rows[i], _blend(problem.constraints[i], work.step)
-        slack, dual = row[_SLACK], row[_DUAL]
-        change = -(row[_VALUE] + slack) - row[_GX] * ux - row[_GY] * uy
-        bow = 0.5 * curved * problem.constraints[i, CURVATURE] * (ux * ux + uy * uy)
+        row, constraint = work.rows[i], problem.constraints[i]
+        slack, dual, change, bow = row[_SLACK], row[_DUAL], -(row[_VALUE] + row[_SLACK]), 0.0
+        for axis in range(len(problem.axes)):
+            u = _blend(problem, constraint, work.step, axis)
+            change, bow = change - row[_GRADIENT + axis] * u, bow + u * u
+        bow *= 0.5 * curved * constraint[CURVATURE]
         row[_D_SLACK], row[_BOW], row[_D_DUAL] = change, bow, (barrier - dual * change) / slack - dual
         room = 0.95 * slack
         if room + length * (change - length * bow) < 0:
@@ -126,7 +133,7 @@ def _attempt(
             scale += abs(problem.gradient[j]) + 0.1 * spare * problem.metric[j]
     for i in range(count):
         row = work.rows[i]
-        _measure(problem.constraints[i], x, row)
+        _measure(problem, problem.constraints[i], x, row)
         curvature = problem.constraints[i, CURVATURE]
         row[_SLACK] = larger(abs(row[_VALUE]), 0.5 / curvature if curvature else spare)
         row[_DUAL] = force * scale * spare / (len(x) * row[_SLACK])
@@ -134,7 +141,7 @@ def _attempt(
     for _ in range(_ITERATIONS):
         gap = gain = 0.0
         for j in range(len(x)):
-            for k in range(BAND):
+            for k in range(3 * len(problem.axes)):
                 work.band[j, k] = 0.0
             moved = x[j] - problem.start[j]
             pull = problem.metric[j] * moved if moved else 0.0
@@ -142,7 +149,7 @@ def _attempt(
             gain += moved * (problem.gradient[j] - 0.5 * pull)
         feasible = True
         for i in range(count):
-            _measure(problem.constraints[i], x, work.rows[i])
+            _measure(problem, problem.constraints[i], x, work.rows[i])
             gap += work.rows[i, _SLACK] * work.rows[i, _DUAL]
             feasible &= work.rows[i, _VALUE] <= 0
         if feasible and length > 0.5 and gap < larger(tolerance, 0.05 * abs(gain)):
@@ -150,8 +157,8 @@ def _attempt(
         # After a short step, move back towards the central path.
         barrier = (0.1 + 0.8 * (1 - length) ** 2) * gap / max(count, 1)
         for i in range(count):
-            _add_constraint(problem.constraints[i], work.rows[i], barrier, work)
-        _solve_banded(work.band, work.step)
+            _add_constraint(problem, problem.constraints[i], work.rows[i], barrier, work)
+        _solve_banded(problem, work.band, work.step)
         length = _step_length(problem, barrier, curved, work)
         for j in range(len(x)):
             x[j] += length * work.step[j]
@@ -161,7 +168,7 @@ def _attempt(
             row[_DUAL] += length * row[_D_DUAL]
     feasible = True
     for i in range(count):
-        _measure(problem.constraints[i], x, work.rows[i])
+        _measure(problem, problem.constraints[i], x, work.rows[i])
         feasible &= work.rows[i, _VALUE] <= 0
     return feasible
 

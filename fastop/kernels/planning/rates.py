@@ -1,27 +1,27 @@
 """Capacity with both targets eliminated through the inverse OP, and the best sensing ratio (P3.1)."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fastop.kernels.compiler.intrinsics import Array, Pair, larger, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
-from fastop.kernels.numerics.matrices import Covariance
-from fastop.kernels.outage import exact, models, stages
-from fastop.kernels.outage.inverse import Limit, Target, axis_snr, invert
+from fastop.kernels.outage import exact, models, plane, stages
+from fastop.kernels.outage.inverse import Limit, Target, invert
 from fastop.kernels.outage.stages import Slope
-from fastop.kernels.outage.value import DRAFT
-from fastop.kernels.planning.region import Region, rim
+from fastop.kernels.outage.value import DRAFT, geometry
+from fastop.kernels.planning.region import rim
 from fastop.kernels.radio.link import Link
-from fastop.kernels.radio.spot import OVERHEAD, Spot, spot_at
+from fastop.kernels.radio.spot import Spot, spot_at
+from fastop.kernels.radio.traits import by_geometry
 
 
 class Problem(NamedTuple):
     """One slot's plan, as every solver poses it."""
 
-    link: Link
-    prior: Covariance  # Λp on the x and y axes
+    link: Any
+    prior: Any  # Λp on the x and y axes, or x, y and z
     limit: Limit
-    region: Region
+    region: Any
     final: bool  # iterate on the final estimation OP, at some thirty times the cost of its draft
     budget: Array  # one value: the work that is left for choosing the position and the ratio
 
@@ -30,7 +30,7 @@ class Rate(NamedTuple):
     """One stage's draft rate in bit/s/Hz."""
 
     value: float
-    slope: Slope
+    slope: Any
     snr: float
     bias: float
 
@@ -48,7 +48,7 @@ class Point(NamedTuple):
 
 
 class Solution(NamedTuple):
-    best: Point
+    best: Any
     iterations: int
     converged: bool
 
@@ -64,26 +64,26 @@ def bits(snr: float) -> float:
 
 
 @inlined
-def prediction_share(link: Link, ratio: float) -> float:
+def prediction_share(link: Any, ratio: float) -> float:
     """The share of the slot before the beam moves to the estimate."""
     return smaller(ratio + link.delay_share, 1.0)
 
 
 @inlined
-def capacity_of(link: Link, ratio: float, prediction: float, estimation: float) -> float:
+def capacity_of(link: Any, ratio: float, prediction: float, estimation: float) -> float:
     """C = s Cp + (1 − s) Ce in bit/s/Hz, s being the prediction stage's share."""
     share = prediction_share(link, ratio)
     return share * prediction + (1 - share) * estimation
 
 
 @inlined
-def scale_of(point: Point) -> float:
+def scale_of(point: Any) -> float:
     """What tolerances in bit/s/Hz are multiplied by: far from the station, every gain is small."""
     return smaller(larger(point.capacity, 1e-12), 1.0)
 
 
 @inlined
-def least_gain(problem: Problem, point: Point) -> float:
+def least_gain(problem: Problem, point: Any) -> float:
     """The smallest rise in capacity worth a step: a little above the noise of what is iterated on."""
     return 5e-5 if problem.final else 2e-8 * scale_of(point)
 
@@ -101,11 +101,11 @@ def is_spent(problem: Problem) -> bool:
 @inlined
 def is_rough(problem: Problem, point: Point) -> bool:
     """Whether a target is so low that its OP may be the approximate one, whose gradient is rougher still."""
-    deep = exact.DEEP**problem.link.gain_exponent * axis_snr(
+    deep = exact.DEEP**problem.link.gain_exponent * models.axis_snr(
         problem.link, spot_at(point.x, point.y, problem.prior)
     )
     return (
-        models.scatter_share(problem.link) > 0 and smaller(point.prediction.snr, point.estimation.snr) < deep
+        plane.scatter_share(problem.link) > 0 and smaller(point.prediction.snr, point.estimation.snr) < deep
     )
 
 
@@ -117,12 +117,12 @@ def cold_point(x: float, y: float, ratio: float) -> Point:
 
 
 @inlined
-def capped_rate(link: Link, spot: Spot, target: Target) -> Pair:
+def capped_rate(link: Any, spot: Any, target: Target) -> Pair:
     """The target within its cap, and how many bit/s/Hz its rate changes per unit of OP at a fixed target.
 
     By the implicit function theorem, along OP = ε, d log γ = −dOP / (∂OP/∂log γ).
     """
-    snr = 0.0 if spot.range <= OVERHEAD else smaller(target.snr, link.max_snr)
+    snr = 0.0 if geometry(link, "has_no_direction")(spot) else smaller(target.snr, link.max_snr)
     scale = -_LOG2_E * snr / ((1 + snr) * target.outage.d_log_snr)
     return snr, scale if 0 < snr < link.max_snr and math.isfinite(scale) else 0.0
 
@@ -186,15 +186,29 @@ def evaluate(problem: Problem, x: float, y: float, ratio: float, near: Point) ->
 
 
 @inlined
-def _wants_more_sensing(point: Point) -> bool:
+def _wants_more_sensing(point: Any) -> bool:
     return point.slope.ratio > 0 or point.estimation.value == 0
+
+
+@inlined
+def with_ratio(problem: Problem, point: Point, ratio: float) -> Point:
+    return evaluate(problem, point.x, point.y, ratio, point)
+
+
+_rates = by_geometry(__name__, "fastop.kernels.planning.network.rates")
 
 
 @routine
 def best_ratio(problem: Problem, x: float, y: float, near: Point) -> Point:
-    """The paper's P3.1: the secant method on ∂C/∂w inside a bracket, starting from `near`'s ratio."""
-    low, high = problem.link.min_ratio, problem.link.max_ratio
-    best = here = evaluate(problem, x, y, smaller(larger(near.ratio, low), high), near)
+    """`tuned` at (x, y), starting from `near`'s ratio."""
+    ratio = smaller(larger(near.ratio, problem.link.min_ratio), problem.link.max_ratio)
+    return tuned(problem, evaluate(problem, x, y, ratio, near))
+
+
+@routine
+def tuned(problem: Problem, here: Any) -> Any:
+    """The paper's P3.1, in any geometry: the secant method on ∂C/∂w inside a bracket."""
+    best, low, high = here, problem.link.min_ratio, problem.link.max_ratio
     ratio = here.ratio + (0.1 if _wants_more_sensing(here) else -0.1)
     tried_low = tried_high = False
     for _ in range(60):
@@ -210,7 +224,7 @@ def best_ratio(problem: Problem, x: float, y: float, near: Point) -> Point:
             ratio = high
         elif not low < ratio < high:
             ratio = 0.5 * (low + high)
-        before, here = here, evaluate(problem, x, y, ratio, here)
+        before, here = here, _rates(problem.link, "with_ratio")(problem, here, ratio)
         if here.capacity >= best.capacity:
             best = here
         curvature = (here.slope.ratio - before.slope.ratio) / (here.ratio - before.ratio)
@@ -230,7 +244,7 @@ def lowest_outage_point(problem: Problem, start: Point) -> Point:
     best, lowest = cold_point(start.x, start.y, link.max_ratio), math.inf
     for i in range(rim(problem.region, 24, xs, ys)):
         spot = stages.estimation_spot(link, spot_at(xs[i], ys[i], problem.prior), link.max_ratio, False)
-        found = models.outage(link, spot, 1e-6 * axis_snr(link, spot), 0.0, DRAFT, False)
+        found = models.outage(link, spot, 1e-6 * models.axis_snr(link, spot), 0.0, DRAFT, False)
         spend(problem, found.work)
         if found.value < lowest:
             best, lowest = cold_point(xs[i], ys[i], link.max_ratio), found.value

@@ -12,13 +12,22 @@ import numpy as np
 from fastop.kernels.compiler.intrinsics import Array, replaced, scratch
 from fastop.kernels.compiler.jit import entry, inlined, routine
 from fastop.kernels.numerics.matrices import Covariance, bilinear, turned
-from fastop.kernels.outage import models, stages
+from fastop.kernels.outage import plane, stages
 from fastop.kernels.outage.inverse import Limit, invert, limit_of
 from fastop.kernels.outage.value import DRAFT
-from fastop.kernels.planning.rates import bits, capacity_of, capped_rate, prediction_share
+from fastop.kernels.planning.rates import (
+    Problem,
+    bits,
+    capacity_of,
+    capped_rate,
+    cold_point,
+    evaluate,
+    prediction_share,
+)
+from fastop.kernels.planning.region import Region
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.spot import Spot
-from fastop.kernels.tracking import bayes, filters
+from fastop.kernels.tracking import bayes, filters, motion
 from fastop.kernels.tracking.bayes import XX, XY, YY, Information, Sensitivity
 
 # The derivatives of one sample, with covariances on the x and y axes.
@@ -33,7 +42,8 @@ class Route(NamedTuple):
     position: Array
     ratio: Array
     altitude: Array
-    covariance: Array  # (slots + 1, 16), from the start's on
+    covariance: Array  # flat, from the start's on
+    station: np.ndarray  # that serves; a negative one is for `propagate` to choose
 
 
 class Samples(NamedTuple):
@@ -90,12 +100,6 @@ def _stage(link: Link, spot: Spot, limit: Limit, bias: Array, stage: int) -> tup
     )
 
 
-@inlined
-def _on_axes(spot: Spot, d_a: float, d_b: float, d_c: float) -> Covariance:
-    """The symmetric G with d(quantity) = tr(G dΛ) on the x and y axes, from slopes in the beam's frame."""
-    return turned(Covariance(d_a, 0.5 * d_b, d_c, 0.0), spot.cos, -spot.sin)
-
-
 @entry
 def evaluate_samples(link: Link, limit: float, route: Route, samples: Samples, start: int, stop: int) -> None:
     """Write the draft capacity of some samples, and its derivatives at fixed covariances."""
@@ -118,7 +122,7 @@ def evaluate_samples(link: Link, limit: float, route: Route, samples: Samples, s
         samples.capacity[i] = capacity_of(here, ratio, first, second)
 
         # A draft that counts the estimate's scatter has Λp's variance along the beam.
-        rest, kept = 1 - share, models.scatter_share(here)
+        rest, kept = 1 - share, plane.scatter_share(here)
         per_prior = share * p.d_a + rest * kept * e.d_a, share * p.d_b, share * p.d_c
         per_updated = rest * (1 - kept) * e.d_a, rest * e.d_b, rest * e.d_c
         posterior = bayes.posterior(prior, filters.information(here, predicted, ratio))
@@ -131,7 +135,7 @@ def evaluate_samples(link: Link, limit: float, route: Route, samples: Samples, s
         slope = stages.cartesian(predicted, share * p.d_range + rest * e.d_range, d_angle, first - second)
         out[PER_X], out[PER_Y], out[PER_RATIO] = slope
         for at, per in ((PER_PREDICTED, per_prior), (PER_UPDATED, per_updated)):
-            out[at], out[at + 1], out[at + 2], _ = _on_axes(predicted, per[0], per[1], per[2])
+            out[at], out[at + 1], out[at + 2], _ = stages.on_axes(predicted, per[0], per[1], per[2])
 
 
 @inlined
@@ -173,17 +177,6 @@ def _through_update(spot: Spot, gained: Information, updated: Array, adjoint: Ar
     return Sensitivity(-along, -2 * cross, -across)
 
 
-@inlined
-def _through_motion(link: Link, adjoint: Array) -> None:
-    """Turn ∂/∂Mp into ∂/∂M of the slot before: Gᵀ · G."""
-    for i in range(4):
-        adjoint[4 * i + 1] += link.slot_duration * adjoint[4 * i]
-        adjoint[4 * i + 3] += link.slot_duration * adjoint[4 * i + 2]
-    for j in range(4):
-        adjoint[4 + j] += link.slot_duration * adjoint[j]
-        adjoint[12 + j] += link.slot_duration * adjoint[8 + j]
-
-
 @entry
 def back_propagate(link: Link, route: Route, samples: Samples, gradient: Array) -> None:
     """Write the derivatives of the weighted capacity by each slot's x, y and ratio."""
@@ -199,10 +192,10 @@ def back_propagate(link: Link, route: Route, samples: Samples, gradient: Array) 
         gained = filters.information(here, spot, ratio)
         per = _through_update(spot, gained, route.covariance[slot + 1], adjoint)
         sensed = filters.information_slope(here, spot, ratio, per)
-        xx, xy, yy, _ = _on_axes(spot, sensed.d_a, sensed.d_b, sensed.d_c)
+        xx, xy, yy, _ = stages.on_axes(spot, sensed.d_a, sensed.d_b, sensed.d_c)
         _add_to_position(adjoint, 1.0, xx, xy, yy)
         _add_to_position(adjoint, weight, own[PER_PREDICTED], own[PER_PREDICTED + 1], own[PER_PREDICTED + 2])
-        _through_motion(here, adjoint)
+        motion.back_through_motion(here, adjoint)
 
         # I turns with the beam, and Λp turns the other way in the beam's frame.
         turning = stages.per_turn(spot.error, (sensed.d_a, sensed.d_b, sensed.d_c))
@@ -210,3 +203,18 @@ def back_propagate(link: Link, route: Route, samples: Samples, gradient: Array) 
         slope = stages.cartesian(spot, sensed.d_range, sensed.d_angle + turning, sensed.d_ratio)
         for j in range(3):
             gradient[slot, j] = slope[j] + weight * own[j]
+
+
+@inlined
+def hover_slot(link: Link, point: Array, covariance: Array) -> None:
+    """Carry the covariance through a slot at full sensing."""
+    predicted = scratch(16)
+    spot = filters.predict(link, point[0], point[1], covariance, predicted)
+    filters.update(link, spot, link.max_ratio, predicted, covariance)
+
+
+@inlined
+def hover_capacity(link: Link, point: Array, covariance: Array, limit: Limit) -> float:
+    x, y, prior = point[0], point[1], motion.predicted_position(link, covariance)
+    problem = Problem(link, prior, limit, Region(x, y, 0.0, link.min_y), False, scratch(1))
+    return evaluate(problem, x, y, link.max_ratio, cold_point(x, y, link.max_ratio)).capacity

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from fastop.kernels.compiler.intrinsics import larger
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.outage import models, stages
-from fastop.kernels.outage.inverse import LOWEST_SHARE, axis_snr
+from fastop.kernels.outage.inverse import LOWEST_SHARE
 from fastop.kernels.outage.stages import Slope
 from fastop.kernels.outage.value import DRAFT, Outage, flat_outage
 from fastop.kernels.planning.rates import Problem
@@ -50,7 +50,7 @@ def risks(problem: Problem, x: float, y: float, ratio: float, first_snr: float, 
     A negative `first_snr` gives the prediction stage up.
     """
     link, predicted, floor = problem.link, spot_at(x, y, problem.prior), _DEPTH * problem.limit.value
-    least = LOWEST_SHARE * axis_snr(link, predicted)
+    least = LOWEST_SHARE * models.axis_snr(link, predicted)
     first = flat_outage(0.0)
     if first_snr >= 0:
         first = models.outage(link, predicted, larger(first_snr, least), floor, DRAFT, True)

@@ -16,6 +16,7 @@ from fastop.kernels.planning.region import project, reachable
 from fastop.kernels.radio.link import Link
 from fastop.kernels.tracking import motion
 
+PUSHES = 50  # out of a margin, before a slot gives up
 NEAREST = 4  # zones that constrain one stretch of a route
 
 
@@ -152,18 +153,26 @@ def half_planes(
                 row[0], row[1], row[2] = nx, ny, _support(zones, zone, nx, ny) + margin
 
 
+@routine
+def pushed_out(zones: Zones, x: float, y: float, error: Covariance) -> tuple[float, float, bool]:
+    """(x, y) moved out of the nearest zone's margin; and whether it was clear as it was."""
+    deviations, nx, ny = _tightest(zones, x, y, error)
+    if deviations >= zones.quantile:
+        return x, y, True
+    push = (1.02 * zones.quantile - deviations) * sqrt(bilinear(error, nx, ny, nx, ny))
+    return x + push * nx, y + push * ny, False
+
+
 @entry
 def steer(
     link: Link, zones: Zones, estimate: Array, covariance: Array, x: float, y: float
 ) -> tuple[float, float, bool]:
     """The reachable point nearest (x, y), moved out of any zone's margin; and whether that succeeded."""
     region, error = reachable(link, estimate), motion.predicted_position(link, covariance)
-    for _ in range(50):
+    for _ in range(PUSHES):
         x, y = project(region, x, y)
-        deviations, nx, ny = _tightest(zones, x, y, error)
-        if deviations >= zones.quantile:
+        x, y, clear = pushed_out(zones, x, y, error)
+        if clear:
             return x, y, True
-        push = (1.02 * zones.quantile - deviations) * sqrt(bilinear(error, nx, ny, nx, ny))
-        x, y = x + push * nx, y + push * ny
     x, y = project(region, x, y)
     return x, y, False

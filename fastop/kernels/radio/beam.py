@@ -59,6 +59,21 @@ def amplitude(antennas: float, kappa: float) -> Pattern:
 
 
 @inlined
+def gain_fraction(antennas: float, half_kappa: float) -> tuple[float, float]:
+    """`amplitude`'s gain as a numerator and a denominator, to 1e-8 of what is lost."""
+    element, array, _, _ = _phases(antennas, half_kappa)
+    return abs(sine_over_pi(array)), antennas * sine_over_pi(element)
+
+
+@inlined
+def field_sign(antennas: float, half_kappa: float) -> float:
+    """The sign that makes the amplitude smooth through its nulls."""
+    _, array, lobe, _ = _phases(antennas, half_kappa)
+    flips = 0.5 * (lobe + (antennas - 1) * np.rint(half_kappa))
+    return math.copysign(1.0, array) * (1 - 4 * abs(flips - np.rint(flips)))
+
+
+@inlined
 def pattern(link: Link, kappa: float) -> Pattern:
     """`amplitude` under the link's gain law."""
     gain, loss, slope = amplitude(link.antennas, kappa)

@@ -1,10 +1,10 @@
-"""A system's constants in the form that kernels take. A link's class selects the model and the filter."""
+"""A system's constants in the form that kernels take. A link's class selects what is compiled."""
 
 from typing import Any, NamedTuple
 
 
 class Link(NamedTuple):
-    """Derived constants, all floats, in SI units. Add new ones last: checkpoints hold a digest of these."""
+    """Derived constants, in SI units. Add new ones last: checkpoints hold a digest of these."""
 
     antennas: float
     peak_snr: float  # S·N: the SNR at 1 m on the beam's axis
@@ -22,6 +22,7 @@ class Link(NamedTuple):
     delay_share: float  # beam update delay / T
     max_snr: float
     rician_k: float
+    fade_table: Any  # an array if the link fades, and otherwise 0
 
 
 class NetworkLink(NamedTuple):
@@ -43,6 +44,7 @@ class NetworkLink(NamedTuple):
     delay_share: float
     max_snr: float  # infinite
     rician_k: float
+    fade_table: Any
 
 
 _CLASSES: dict[str, type] = {}

@@ -71,13 +71,13 @@ def _weighted(link: Link, spot: Spot, ratio: float, per: Sensitivity) -> float:
 @inlined
 def _differenced_slope(link: Link, spot: Spot, ratio: float, per: Sensitivity) -> InformationSlope:
     """Forward differences, with steps that are small on each argument's own scale."""
-    r, cos, sin, (a, b, c, det), _ = spot
+    r, cos, sin, (a, b, c, det), _, _ = spot
     here = _weighted(link, spot, ratio, per)
     turn = _STEP * smaller(abs(sin) + sqrt(c) / r, 1.0)
     da, db, dc = _STEP * det / c, _STEP * det / sqrt(a * c), _STEP * det / a
     moved = (
         (replaced(spot, "range", r * (1 + _STEP)), ratio, r * _STEP),
-        (Spot(r, cos - turn * sin, sin + turn * cos, spot.error, spot.scatter), ratio, turn),
+        (Spot(r, cos - turn * sin, sin + turn * cos, spot.error, spot.scatter, spot.miss), ratio, turn),
         (spot, ratio * (1 + _STEP), ratio * _STEP),
         (replaced(spot, "error", Covariance(a + da, b, c, det + da * c)), ratio, da),
         (replaced(spot, "error", Covariance(a, b + db, c, det - db * (2 * b + db))), ratio, db),

@@ -14,7 +14,9 @@ DONE, BAD_INPUT, IN_DEGREES, DIVERGED = range(4)
 
 
 @entry
-def step(link: Link, position: Array, ratio: float, measurement: Array, last: Array, new: Array) -> int:
+def step(
+    link: Link, position: Array, _: int, ratio: float, measurement: Array, last: Array, new: Array
+) -> int:
     """`last` and `new` each hold the estimate, then its covariance. NaN is an entry that was missed."""
     x, y, azimuth, distance = position[0], position[1], measurement[0], measurement[1]
     if (

@@ -1,15 +1,16 @@
-"""Nearly constant velocity, on the state [x, vx, y, vy]. On each axis, for a slot of T seconds:
+"""Nearly constant velocity, on the state [x, vx, y, vy, …]. On each axis, for a slot of T seconds:
 
 G = [1 T; 0 1]        Q = q [T³/3 T²/2; T²/2 T]        q in m²/s³
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from fastop.kernels.compiler.intrinsics import Array, scratch, sqrt
+from fastop.kernels.compiler.intrinsics import Array, by_class, scratch, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import Covariance, covariance_of
 from fastop.kernels.numerics.vecmath import clipped
-from fastop.kernels.radio.link import Link
+from fastop.kernels.radio.link import Link, NetworkLink
+from fastop.kernels.radio.traits import axes, state_size
 
 # Echo noise grows with range, so a large error can feed itself. Held here, it stays in outage and finite.
 LOST = 1e9
@@ -39,32 +40,63 @@ def commanded_state(link: Link, last_estimate: State, x: float, y: float) -> Sta
 
 
 @inlined
-def process_noise(link: Link, axis: int) -> Covariance:
+def _planar_noises(link: Link) -> tuple[float, ...]:
+    return link.process_noise_x, link.process_noise_y
+
+
+@inlined
+def _spatial_noises(link: NetworkLink) -> tuple[float, ...]:
+    return link.process_noise_x, link.process_noise_y, link.process_noise_z
+
+
+_noises = by_class(lambda link_class, _: _planar_noises if link_class.axes == 2 else _spatial_noises)
+
+
+@inlined
+def process_noise(link: Any, axis: int) -> Covariance:
     """Q for the position and velocity on one axis."""
-    q, t = link.process_noise_y if axis else link.process_noise_x, link.slot_duration
+    q, t = _noises(link, "")(link)[axis], link.slot_duration
     return Covariance(q * t**3 / 3, q * t**2 / 2, q * t, q * q * t**4 / 12)
 
 
 @routine
-def predict(link: Link, previous: Array, predicted: Array) -> Covariance:
-    """Write G M Gᵀ + Q, and return its position block. Matrices are 16 values, row by row."""
-    t = link.slot_duration
-    for row in range(2):
-        for column in range(2):
-            i, mirrored = 8 * row + 2 * column, 8 * column + 2 * row
+def predict_state(link: Any, previous: Array, predicted: Array) -> None:
+    """Write G M Gᵀ + Q. Matrices are their values, row by row."""
+    t, size = link.slot_duration, state_size(link)
+    for row in range(axes(link)):
+        for column in range(axes(link)):
+            i, mirrored = 2 * (size * row + column), 2 * (size * column + row)
             pp, vv = (
                 0.5 * (previous[i] + previous[mirrored]),
-                0.5 * (previous[i + 5] + previous[mirrored + 5]),
+                0.5 * (previous[i + size + 1] + previous[mirrored + size + 1]),
             )
             pv, vp = (
-                0.5 * (previous[i + 1] + previous[mirrored + 4]),
-                0.5 * (previous[i + 4] + previous[mirrored + 1]),
+                0.5 * (previous[i + 1] + previous[mirrored + size]),
+                0.5 * (previous[i + size] + previous[mirrored + 1]),
             )
             noise = process_noise(link, row) if row == column else Covariance(0.0, 0.0, 0.0, 0.0)
             predicted[i] = pp + t * (pv + vp + t * vv) + noise.a
-            predicted[i + 1], predicted[i + 4] = pv + t * vv + noise.b, vp + t * vv + noise.b
-            predicted[i + 5] = vv + noise.c
+            predicted[i + 1], predicted[i + size] = pv + t * vv + noise.b, vp + t * vv + noise.b
+            predicted[i + size + 1] = vv + noise.c
+
+
+@inlined
+def predict(link: Link, previous: Array, predicted: Array) -> Covariance:
+    """In the plane: `predict_state`, and its position block."""
+    predict_state(link, previous, predicted)
     return covariance_of(predicted[0], predicted[2], predicted[10])
+
+
+@inlined
+def back_through_motion(link: Any, adjoint: Array) -> None:
+    """Turn ∂/∂Mp into ∂/∂M of the slot before: Gᵀ · G."""
+    size = state_size(link)
+    for i in range(size):
+        for axis in range(axes(link)):
+            adjoint[size * i + 2 * axis + 1] += link.slot_duration * adjoint[size * i + 2 * axis]
+    for j in range(size):
+        for axis in range(axes(link)):
+            adjoint[size * (2 * axis + 1) + j] += link.slot_duration * adjoint[size * 2 * axis + j]
 
 
 @inlined
@@ -74,8 +106,8 @@ def predicted_position(link: Link, previous: Array) -> Covariance:
 
 
 @inlined
-def _drift_on(
-    link: Link, axis: int, position: float, velocity: float, z0: float, z1: float
+def drift_on(
+    link: Any, axis: int, position: float, velocity: float, z0: float, z1: float
 ) -> tuple[float, float]:
     """The velocity's random step, and the position given that step."""
     t, step = link.slot_duration, sqrt(process_noise(link, axis).c)
@@ -86,6 +118,6 @@ def _drift_on(
 @inlined
 def drift(link: Link, error: State, z: tuple[float, ...]) -> State:
     """G·error + N(0, Q), from the first four standard normals of z."""
-    x, vx = _drift_on(link, 0, error.x, error.vx, z[0], z[1])
-    y, vy = _drift_on(link, 1, error.y, error.vy, z[2], z[3])
+    x, vx = drift_on(link, 0, error.x, error.vx, z[0], z[1])
+    y, vy = drift_on(link, 1, error.y, error.vy, z[2], z[3])
     return State(x, vx, y, vy)

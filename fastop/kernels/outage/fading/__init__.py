@@ -1,0 +1,1 @@
+"""Outage probability of a link that fades, for any geometry and model."""

@@ -1,0 +1,1 @@
+"""Outage probability under a planar array, in three dimensions."""

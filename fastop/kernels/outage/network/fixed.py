@@ -1,0 +1,69 @@
+"""OP for a beam that is already aimed: the quick rule wherever it holds, and the general one elsewhere."""
+
+import math
+
+from fastop.kernels.compiler.intrinsics import Array, larger, replaced, scratch, smaller, sqrt
+from fastop.kernels.compiler.jit import routine
+from fastop.kernels.numerics.quadrature import SMALLEST_OUTAGE, cutoff, next_level
+from fastop.kernels.numerics.vecmath import scalar_tail
+from fastop.kernels.numerics.vectors import norm
+from fastop.kernels.outage.network import all_lobes, main_lobe
+from fastop.kernels.outage.network.edges import OUTAGE, SUMS, WORK, Fan, reach_for, result_of
+from fastop.kernels.outage.network.view import NetworkOutage, View, flat_outage, shape_of
+from fastop.kernels.outage.value import DRAFT, FULL
+from fastop.kernels.radio.link import NetworkLink
+
+TOLERANCE = 1e-6
+_LATTICE_TOLERANCE, _PLANNERS_TOLERANCE = 1e-4, 1e-2
+_ALLOWANCE, _PLANNERS_ALLOWANCE = 3e6, 2500.0  # of work
+_LARGEST_CHANGE = 0.02  # between the finest lattices, in an OP that has converged
+
+
+@routine
+def _every_lobe(fan: Fan, tolerance: float, floor: float, care: int, sums: Array) -> NetworkOutage:
+    bounded, level = care != FULL, larger(floor, 1e-3)
+    tolerance = _PLANNERS_TOLERANCE if bounded else larger(3 * tolerance, _LATTICE_TOLERANCE)
+    fan = replaced(fan, "centre", all_lobes.clearest_centre(fan.scene, fan.root, fan.level, fan.centre))
+    fan = replaced(fan, "settled", 1e-5)
+    while level:
+        fan = replaced(fan, "reach", reach_for(0.1 * tolerance * level) + norm(fan.centre))
+        before = sums[WORK]
+        sums[WORK] = 0.0
+        all_lobes.survey(fan, bounded, sums)
+        level = next_level(level, sums[OUTAGE], floor)
+    change = all_lobes.refined(fan, tolerance, _PLANNERS_ALLOWANCE if bounded else _ALLOWANCE, bounded, sums)
+    sums[WORK] += before
+    if bounded:  # a planner errs on the safe side
+        sums[OUTAGE] *= 1 + smaller(larger(change, 0.015), 0.05)
+    elif change > _LARGEST_CHANGE and sums[OUTAGE] > larger(floor, SMALLEST_OUTAGE):
+        return flat_outage(math.nan)
+    return result_of(fan, sums)
+
+
+@routine
+def outage(
+    _: NetworkLink, view: View, snr: float, tolerance: float, floor: float, slopes: bool, care: int
+) -> NetworkOutage:
+    """OP for snr > 0, to within tolerance × max(OP, floor). A draft counts only the main lobe."""
+    shape, level, sums = shape_of(view), sqrt(snr / view.panel.peak_snr), scratch(SUMS)
+    lobe, sums[WORK] = main_lobe.lobe_of(view, shape, level), 0.0
+    settled = 0.03 * sqrt(tolerance) if slopes and care == FULL else sqrt(tolerance)
+    fan = Fan(view, shape.root, lobe.centre, level, 0.0, settled, slopes)
+    if not lobe.margin > 0:
+        return flat_outage(1.0) if care == DRAFT else _every_lobe(fan, tolerance, floor, care, sums)
+    nearest = main_lobe.nearest_edge(shape, lobe)
+    if care == DRAFT:
+        reach = smaller(math.hypot(nearest, 5.0), 38.0) + norm(lobe.centre)
+        fan = replaced(replaced(fan, "reach", reach), "settled", 0.02)
+        main_lobe.draft(fan, shape, lobe, cutoff(30 * floor) - 0.5 if floor else nearest, sums)
+        return result_of(fan, sums)
+    expected = larger(larger(0.3 * scalar_tail(nearest), floor), SMALLEST_OUTAGE)
+    while expected:
+        fan = replaced(fan, "reach", reach_for(tolerance * expected) + norm(lobe.centre))
+        if not (
+            main_lobe.stands_alone(fan, shape, lobe)
+            and main_lobe.refined(fan, shape, lobe, tolerance, 9 if care == FULL else 4, sums)
+        ):
+            return _every_lobe(fan, tolerance, floor, care, sums)
+        expected = next_level(0.3 * expected, sums[OUTAGE], floor)
+    return result_of(fan, sums)

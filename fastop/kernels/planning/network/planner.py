@@ -1,0 +1,239 @@
+"""One slot's plan on a network: each station's best, and then the best of those.
+
+A slot's reach is small beside the distance to a station, so capacity is nearly linear in position. Projected
+gradient steps, with the best sensing ratio at each, find the optimum in a few iterations.
+"""
+
+import math
+
+from fastop.kernels.compiler.intrinsics import Array, larger, replaced, scratch, smaller
+from fastop.kernels.compiler.jit import entry, inlined, routine
+from fastop.kernels.numerics.matrices import is_large_covariance
+from fastop.kernels.numerics.vectors import Vector, inner, minus, norm, plus, unit, vector_at
+from fastop.kernels.outage.inverse import limit_of
+from fastop.kernels.outage.network.pointwise import estimation_view
+from fastop.kernels.outage.network.view import view_of
+from fastop.kernels.planning.decision import (
+    BAD_INPUT,
+    BUDGET,
+    NO_OUTAGE_VALUE,
+    OUT_OF_REACH,
+    Decision,
+    close_history,
+    decision_at,
+    final_stage,
+    refusal,
+)
+from fastop.kernels.planning.network.rates import Point, cold_point, evaluate
+from fastop.kernels.planning.network.region import (
+    GRID_POINTS,
+    ZOOM_POINTS,
+    ZOOMS,
+    Ball,
+    grid_point,
+    project,
+    reachable,
+)
+from fastop.kernels.planning.rates import Problem, Solution, bits, is_spent, scale_of, tuned
+from fastop.kernels.radio import MAX_STATIONS
+from fastop.kernels.radio.link import NetworkLink
+from fastop.kernels.radio.multistatic import Sensing
+from fastop.kernels.radio.panel import panel_of, seen_from, strength
+from fastop.kernels.tracking.network import filters
+
+Guess = tuple[float, ...]  # a warm start, of which only the last value is used: the ratio
+NO_GUESS = (0.0, 0.0, 0.0, 0.5)
+
+_STEPS = 30
+_LEAST_GAIN = 2e-7  # bit/s/Hz, or that share of a lower capacity
+_TIE = 1e-9
+_DRAFT_ERROR = 0.01  # bit/s/Hz; a draft that is further off has left out side lobes that matter
+_FIXED, _FREE_RATIO, _CLIMB, _GRID = range(4)
+
+
+@routine
+def _best_at(problem: Problem, point: Vector, near: Point) -> Point:
+    sensing = replaced(near.sensing, "point", point)
+    return tuned(problem, evaluate(problem, sensing, near, int(problem.region.reach > 0)))
+
+
+@inlined
+def _record(history: Array, iterations: int, capacity: float) -> int:
+    iterations = min(iterations + 1, len(history))
+    history[iterations - 1] = larger(capacity, history[iterations - 2]) if iterations > 1 else capacity
+    return iterations
+
+
+@routine
+def _climb(problem: Problem, start: Point, iterations: int, history: Array) -> Solution:
+    link, region = problem.link, problem.region
+    here, boldness = _best_at(problem, start.sensing.point, start), 30.0
+    for _ in range(_STEPS):
+        iterations, point, uphill = (
+            _record(history, iterations, here.capacity),
+            here.sensing.point,
+            here.slope.position,
+        )
+        if here.capacity == 0:  # capacity is flat, and the echo is strongest at the station
+            uphill = minus(vector_at(link.stations[start.sensing.station], 0, 1), point)
+        wanted = project(link, region, plus(point, boldness * region.reach, unit(uphill)))
+        promise = inner(uphill, minus(wanted, point))
+        if not promise > _LEAST_GAIN * scale_of(here) or is_spent(problem):
+            return Solution(here, iterations, not is_spent(problem))
+        there = _best_at(problem, wanted, here)
+        if here.capacity == 0 and there.capacity == 0:
+            return Solution(there, iterations, True)
+        if there.capacity > here.capacity:
+            here = there
+        else:
+            boldness = 0.3 * smaller(boldness, 3 * norm(minus(wanted, point)) / region.reach)
+    return Solution(here, iterations, False)
+
+
+@routine
+def _search(problem: Problem, start: Point, iterations: int, history: Array) -> Solution:
+    best = start
+    for zoom in range(ZOOMS + 1):
+        about = best.sensing.point if zoom else problem.region.centre
+        for k in range(ZOOM_POINTS if zoom else GRID_POINTS):
+            here = _best_at(problem, grid_point(problem.link, problem.region, about, zoom, k), best)
+            best = here if here.capacity > best.capacity else best
+        iterations = _record(history, iterations, best.capacity)
+    return Solution(best, iterations, True)
+
+
+@routine
+def _settled(problem: Problem, solution: Solution, free_ratio: bool) -> Decision:
+    """Settle both targets with every lobe counted. Where that changes much, try other ratios too."""
+    (draft, iterations, converged), link, best = solution, problem.link, refusal(NO_OUTAGE_VALUE)
+    point, station, ratio = draft.sensing
+    first = final_stage(
+        problem, view_of(panel_of(link, station), point, point, problem.prior), draft.prediction.bias
+    )
+    for attempt in range(4):
+        view = estimation_view(link, Sensing(point, station, ratio), problem.prior)
+        second = final_stage(problem, view, draft.estimation.bias)
+        found = decision_at(link, point, station, ratio, first, second, converged, iterations)
+        best = found if attempt == 0 or found.capacity > best.capacity else best
+        if not free_ratio or is_spent(problem) or abs(best.capacity - draft.capacity) < _DRAFT_ERROR:
+            break
+        ratio = link.min_ratio + (0.0, 0.25, 0.6, 1.0)[attempt] * (link.max_ratio - link.min_ratio)
+    return best
+
+
+@inlined
+def _most_capacity(problem: Problem, station: int) -> float:
+    """A bound from the axis SNR, which a limit under a quarter keeps every target below."""
+    panel, region = panel_of(problem.link, station), problem.region
+    offset = seen_from(panel, region.centre)
+    nearness = region.reach / larger(norm(offset), 1e-300)
+    if problem.limit.value > 0.25 or nearness > 0.5:
+        return 1e3 - smaller(norm(offset), 1e6) * 1e-6
+    field = strength(panel, offset) * math.exp(4 * panel.taper * nearness) / (1 - nearness)
+    return bits(panel.peak_snr * field * field)
+
+
+@inlined
+def _best_served(problem: Problem, point: Vector, ratio: float, method: int, history: Array) -> Decision:
+    """Stations are tried in the order of their bounds, until no other can win. Ties go to the lowest index."""
+    count, bounds, best, iterations = (
+        len(problem.link.stations),
+        scratch(MAX_STATIONS),
+        refusal(NO_OUTAGE_VALUE),
+        0,
+    )
+    for station in range(count):
+        bounds[station] = _most_capacity(problem, station)
+    for attempt in range(count):
+        station = 0
+        for other in range(count):
+            station = other if bounds[other] > bounds[station] else station
+        if attempt and (bounds[station] < best.capacity - _TIE or is_spent(problem)):
+            best = replaced(best, "converged", best.converged and bounds[station] < best.capacity + 1e-3)
+            break
+        start, bounds[station] = cold_point(Sensing(point, station, ratio)), -1.0
+        if method == _GRID:
+            solution = _search(problem, start, iterations, history)
+        elif method == _CLIMB:
+            solution = _climb(problem, start, iterations, history)
+        else:
+            solution = Solution(_best_at(problem, point, start) if method == _FREE_RATIO else start, 1, True)
+        iterations, draft = solution.iterations, solution.best
+        # A station whose draft is clearly beaten, with neither stage silent, need not be settled.
+        if (
+            attempt
+            and smaller(draft.prediction.value, draft.estimation.value) > 0
+            and draft.capacity < best.capacity - 10 * _DRAFT_ERROR
+        ):
+            continue
+        found = _settled(problem, solution, method != _FIXED)
+        tied = abs(found.capacity - best.capacity) <= _TIE
+        if attempt == 0 or (
+            found.station < best.station if tied and found.capacity > 0 else found.capacity > best.capacity
+        ):
+            best = found
+    best = replaced(best, "iterations", iterations)
+    close_history(history, best)
+    return best
+
+
+@inlined
+def _plan(
+    link: NetworkLink,
+    estimate: Array,
+    covariance: Array,
+    limit: float,
+    ratio: float,
+    method: int,
+    history: Array,
+) -> Decision:
+    if not (
+        is_large_covariance(covariance, 6)
+        and math.isfinite(norm(vector_at(estimate, 0, 1)) + norm(vector_at(estimate, 3, 1)))
+    ):
+        return refusal(BAD_INPUT)
+    region, budget = reachable(link, estimate), scratch(1)
+    if not region.in_reach:
+        return refusal(OUT_OF_REACH)
+    problem = Problem(
+        link, filters.predict(link, covariance, scratch(36)), limit_of(limit), region, False, budget
+    )
+    budget[0], ratio = (
+        math.inf if method == _GRID else BUDGET,
+        smaller(larger(ratio, link.min_ratio), link.max_ratio),
+    )
+    return _best_served(problem, project(link, region, region.centre), ratio, method, history)
+
+
+@entry
+def plan_direct(
+    link: NetworkLink, estimate: Array, covariance: Array, limit: float, guess: Guess, history: Array
+) -> Decision:
+    return _plan(link, estimate, covariance, limit, guess[3], _CLIMB, history)
+
+
+@entry
+def plan_grid(
+    link: NetworkLink, estimate: Array, covariance: Array, limit: float, guess: Guess, history: Array
+) -> Decision:
+    return _plan(link, estimate, covariance, limit, guess[3], _GRID, history)
+
+
+@entry
+def plan_in_place(
+    link: NetworkLink,
+    x: float,
+    y: float,
+    z: float,
+    ratio: float,
+    free_ratio: bool,
+    covariance: Array,
+    limit: float,
+) -> Decision:
+    """Choose the server and the targets at (x, y, z), and if the ratio is free, that too."""
+    point, budget = (x, y, z), scratch(1)
+    prior, budget[0] = filters.predict(link, covariance, scratch(36)), BUDGET
+    problem = Problem(link, prior, limit_of(limit), Ball(point, 0.0, point, True), False, budget)
+    if free_ratio:
+        ratio = smaller(larger(ratio, link.min_ratio), link.max_ratio)
+    return _best_served(problem, point, ratio, _FREE_RATIO if free_ratio else _FIXED, scratch(1))

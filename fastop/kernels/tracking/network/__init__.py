@@ -1,0 +1,1 @@
+"""The filters on a network: every station's echo goes into one estimate."""
