@@ -1,9 +1,11 @@
 """Rewrite the manual's generated tables from the declarations: `python -m docs.generate`."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 from fastop._fields import Setting, declared
+from fastop._network import Network, Station
 from fastop._scenario import SETTINGS
 from fastop._system import System
 
@@ -20,10 +22,10 @@ def _meaning(setting: Setting) -> str:
     return setting.meaning + (f" ({flag.metavar})" if flag and "|" in flag.metavar else "")
 
 
-def _system() -> str:
+def _fields(owner: type) -> str:
     rows = (
         [f"`{name}`", each.symbol, each.default_in_words, each.unit, _meaning(each)]
-        for name, each in declared(System).items()
+        for name, each in declared(owner).items()
     )
     return _table(["field", "symbol", "default", "unit", "meaning"], *rows)
 
@@ -47,7 +49,8 @@ def _scenario() -> str:
 
 
 def regenerated(text: str) -> str:
-    tables = {"system": _system, "scenario": _scenario}
+    tables = {owner.__name__.lower(): partial(_fields, owner) for owner in (System, Network, Station)}
+    tables["scenario"] = _scenario
     return _BLOCK.sub(lambda block: block[1] + tables[block[2]]() + block[3], text)
 
 

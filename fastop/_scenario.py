@@ -1,15 +1,18 @@
 """Everything that a run needs, checked."""
 
 import os
+import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from fastop import _options, _scalars
-from fastop._fields import Flag, check_settings, declared, setting
+from fastop._fields import Flag, checked, declared, setting
 from fastop._mission import Mission, checked_mission
-from fastop._options import MAX_SEED, MAX_SLOTS, MODELS, POLICIES, SOLVERS, STATE
+from fastop._network import AnySystem, Network, Station, checked_station_index
+from fastop._options import MAX_SEED, MAX_SLOTS, MAX_STATIONS, MODELS, POLICIES, SOLVERS, state_of
 from fastop._scalars import one_of, pair_from_text, vector, whole_within
 from fastop._system import System, checked_system
 
@@ -19,20 +22,34 @@ Vector = tuple[float, ...]
 
 _flight, _track, _validate = (partial(setting, table=name) for name in ("flight", "track", "validate"))
 _FLY, _VALIDATE, _FLYING = ("fly",), ("validate",), ("fly", "validate")
-_state = vector(*STATE)
 
 
-def _state_covariance(name: str, value: Any) -> tuple[Vector, ...]:
+def _state(name: str, value: Any, axes: int = 2) -> Vector:
+    return vector(*state_of(axes))(name, value)
+
+
+def _point(name: str, value: Any, axes: int = 2) -> Vector:
+    return vector(*"xyz"[:axes])(name, value)
+
+
+def _usual_covariance(size: int) -> tuple[Vector, ...]:
+    return tuple(tuple(1e-3 * (row == column) for column in range(size)) for row in range(size))
+
+
+def _state_covariance(name: str, value: Any, axes: int = 2) -> tuple[Vector, ...]:
     import numpy as np  # the command line lists the settings without it
 
+    size = 2 * axes
     if not _scalars.is_list(value):
-        matrix = _scalars.positive(name, value) * np.eye(4)
-    elif len(value) != 4:
-        raise ValueError(f"{name} must be one number, 4 diagonal values or 4 rows of 4, not {len(value)}")
+        matrix = _scalars.positive(name, value) * np.eye(size)
+    elif len(value) != size:
+        raise ValueError(
+            f"{name} must be one number, {size} diagonal values or {size} rows of {size}, not {len(value)}"
+        )
     elif any(map(_scalars.is_list, value)):
-        matrix = np.array([_state(f"{name}[{index}]", row) for index, row in enumerate(value)])
+        matrix = np.array([_state(f"{name}[{index}]", row, axes) for index, row in enumerate(value)])
     else:
-        matrix = np.diag(_state(name, value))
+        matrix = np.diag(_state(name, value, axes))
     deviations = np.sqrt(np.abs(matrix.diagonal()))
     lopsided = np.abs(matrix / 2 - matrix.T / 2) > 1e-9 * np.outer(deviations, deviations)
     if lopsided.any():
@@ -71,11 +88,20 @@ def checked_heading(heading: Any) -> float:
     return degrees
 
 
-def _position(name: str, value: Any) -> Vector:
-    position = vector("x", "y")(name, value)
-    if not any(position):
+def _position(name: str, value: Any, axes: int = 2) -> Vector:
+    position = _point(name, value, axes)
+    if axes == 2 and not any(position):
         raise ValueError(f"{name} must not be [0, 0]: straight above the station there is no azimuth")
     return position
+
+
+def _position_from_text(flag: str, text: str) -> Vector:
+    try:
+        return tuple(map(float, text.split(",")))
+    except ValueError:
+        raise ValueError(
+            f"{flag} must be two numbers with a comma between them, or three for a network, not {text!r}"
+        ) from None
 
 
 def _sensing_ratio(name: str, value: Any) -> float:
@@ -114,16 +140,19 @@ class Scenario:
 
     `state_covariance` may be given as a multiple of I, 4 diagonal values or a 4×4 matrix, and is held as
     the matrix. `target_snr` may be one pair, and is held as pairs. Files are held as absolute paths.
+    With a `Network`, states have 6 values and positions 3, and the defaults are the plane's at z = 50 m.
     """
 
-    system: System = field(default_factory=System)
+    system: AnySystem = field(default_factory=System)
     mission: Mission | None = None
 
-    start: Vector = _flight((20.0, 0.0, 20.0, 0.0), _state, "The true state [x, vx, y, vy]")
+    start: Vector = _flight(
+        (20.0, 0.0, 20.0, 0.0), _state, "The true state [x, vx, y, vy]; a network's goes on with z, vz"
+    )
     state_covariance: tuple[Vector, ...] = _flight(
-        tuple(tuple(1e-3 * (row == column) for column in range(4)) for row in range(4)),
+        _usual_covariance(4),
         _state_covariance,
-        "The filter's at the start: a multiple of I, 4 diagonal values or a 4×4 matrix",
+        "The filter's at the start: a multiple of I, the diagonal, or the 4×4 matrix (6×6 in a network)",
         shown="0.001",
     )
     slots: int = _flight(
@@ -148,7 +177,7 @@ class Scenario:
         "exact", one_of(MODELS), "The outage model", flag=Flag((*_FLYING, "outage"), "|".join(MODELS))
     )
     seed: int = _flight(0, whole_within(0, MAX_SEED), "Seed of the noise", flag=Flag(_FLYING, "INTEGER", int))
-    goal: Vector = _flight((1.0, 1.0), vector("x", "y"), 'Where the policy "hover" goes')
+    goal: Vector = _flight((1.0, 1.0), _point, 'Where the policy "hover" goes')
     compare: bool = _flight(False, _boolean, "Fly every policy on the same noise", flag=Flag(_FLY, kind=bool))
     replays: int | None = _flight(
         None,
@@ -169,13 +198,13 @@ class Scenario:
     station: Vector | None = _track(
         None,
         lambda _, value: checked_station(value),
-        "The base station, for a GPS track",
+        "The base station, or a network's origin, for a GPS track",
         flag=Flag(_FLY, "LAT,LON[,ALT]"),
     )
     heading: float | None = _track(
         None,
         lambda _, value: checked_heading(value),
-        "Compass bearing of the array's x axis",
+        "Compass bearing of the array's x axis, or a network's",
         shown="90",
         flag=Flag(_FLY, "DEGREES", float),
     )
@@ -193,7 +222,7 @@ class Scenario:
         _position,
         "The slot's commanded position, m",
         shown="0,7",
-        flag=Flag(_VALIDATE, "X,Y", parse=pair_from_text),
+        flag=Flag(_VALIDATE, "X,Y[,Z]", parse=_position_from_text),
     )
     sensing_ratio: float = _validate(
         0.5, _sensing_ratio, "The slot's sensing ratio", flag=Flag(_VALIDATE, "SHARE", float)
@@ -226,21 +255,96 @@ class Scenario:
     saved_flight: Path | None = _validate(
         None, _path, "A .npz or .mat flight to check, in place of [flight]", unit="path"
     )
+    serving_station: int = _validate(
+        0,
+        whole_within(0, MAX_STATIONS - 1),
+        "Which of a network's stations serves the slot, from 0",
+        key="station",
+        flag=Flag(_VALIDATE, "INDEX", int, name="station"),
+    )
 
     def __post_init__(self) -> None:
-        checked_system(self.system)
+        axes = checked_system(self.system).axes
         checked_mission(self.mission)
-        check_settings(self)
+        for name in declared(Scenario):
+            value = getattr(self, name)
+            held = _sized(name, value, axes) if name in NETWORK_DEFAULTS else checked(Scenario, name, value)
+            object.__setattr__(self, name, held)
+        checked_station_index(self.system, self.serving_station)
+        self.system.link(self.model)  # a network refuses the paper's approximation
 
 
 SETTINGS = declared(System) | declared(Scenario) | declared(Mission)
+# The settings whose size depends on the system. Their checks take its number of axes.
+NETWORK_DEFAULTS: dict[str, tuple[Any, ...]] = {
+    "start": (*Scenario.start, System.altitude, 0.0),
+    "state_covariance": _usual_covariance(6),
+    "goal": (*Scenario.goal, System.altitude),
+    "position": (*Scenario.position, System.altitude),
+}
+# The name of a change to one station, or without an index to all of them.
+_STATION_CHANGE = re.compile(r"station(?:\[(-?\d+)\])?\.(\w+)")
+
+
+def _sized(name: str, value: Any, axes: int) -> Any:
+    defaults = {2: SETTINGS[name].default, 3: NETWORK_DEFAULTS[name]}
+    # A default stays the same object, so that it still follows the system through `dataclasses.replace`.
+    if any(value is each for each in defaults.values()):
+        return defaults[axes]
+    check: Callable[[str, Any, int], Any] = SETTINGS[name].check
+    try:
+        return check(name, value, axes)
+    except ValueError as error:
+        if not (_scalars.is_list(value) and len(value) == len(defaults[5 - axes])):
+            raise
+        cause = "a network has z too" if axes == 3 else "only a network has z; add [network] or [[station]]"
+        raise ValueError(f"{error}: {cause}") from None
+
+
+def changes_the_system(name: str) -> bool:
+    return name in declared(System) or name in declared(Network) or bool(_STATION_CHANGE.fullmatch(name))
+
+
+def _changed_stations(network: Network, changes: dict[str, Any]) -> list[Station]:
+    everywhere: dict[str, Any] = {}
+    own: list[dict[str, Any]] = [{} for _ in network.stations]
+    for name, value in changes.items():
+        match = _STATION_CHANGE.fullmatch(name)
+        index, key = match.groups() if match else (None, name)
+        (everywhere if index is None else own[checked_station_index(network, int(index))])[key] = value
+    stations = []
+    for index, station in enumerate(network.stations):
+        try:
+            stations.append(replace(station, **everywhere | own[index]))
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"station[{index}]: {error}") from None
+    return stations
+
+
+def _changed_system(system: AnySystem, changes: dict[str, Any]) -> AnySystem:
+    own = {name: value for name, value in changes.items() if name in declared(type(system))}
+    rest = {name: value for name, value in changes.items() if name not in own}
+    if not isinstance(system, Network):
+        if rest:
+            raise ValueError(f"{next(iter(rest))} needs a network: a scenario with [network] or [[station]]")
+        return replace(system, **own)
+    for name in rest:
+        if name in declared(System) and name not in declared(Station):
+            raise ValueError(f"{name} belongs to the paper's plane, [system], and this scenario is a network")
+    return replace(system, stations=tuple(_changed_stations(system, rest)), **own)
 
 
 def with_changes(scenario: Scenario, changes: dict[str, Any]) -> Scenario:
-    """`dataclasses.replace`, for the fields of the system and the mission too."""
+    """`dataclasses.replace`, for the fields of the system and the mission too.
+
+    "station[1].azimuth" names a field of one station, and "station.azimuth" that of every station.
+    """
 
     def of(owner: type) -> dict[str, Any]:
         return {name: value for name, value in changes.items() if name in declared(owner)}
 
+    system = _changed_system(
+        scenario.system, {name: value for name, value in changes.items() if changes_the_system(name)}
+    )
     mission = replace(scenario.mission or Mission(), **of(Mission)) if of(Mission) else scenario.mission
-    return replace(scenario, system=replace(scenario.system, **of(System)), mission=mission, **of(Scenario))
+    return replace(scenario, system=system, mission=mission, **of(Scenario))

@@ -53,6 +53,15 @@ SECTIONS = [
             ("flight trial-slot", "unscreened"),
         ],
     ),
+    Section(
+        "A network, per point, plan and trial, with errors as above. Only NumPy 24x48 does the same work.",
+        [
+            ("network, batch", "SciPy quad"),
+            ("network, batch", "NumPy 24x48"),
+            ("network, 3 stations", "CVXPY + SciPy"),
+            *((f"network of {stations}", "unscreened") for stations in (1, 2, 4)),
+        ],
+    ),
 ]
 _ROW = "{:<21}{:>10}{:>9}   {:<14}{:>10}{:>9}{:>18}"
 

@@ -15,17 +15,38 @@ _DATA = Path(__file__).resolve().parents[2] / "tests" / "data"
 
 
 def load(name: str) -> list[Case]:
-    """Each case's fields as attributes, with lists as arrays and `system` as a `System`."""
+    """Each case's fields as attributes, with lists as arrays and `system` as a `System` or a `Network`."""
     cases = []
     for fields in json.loads((_DATA / f"{name}.json").read_text()):
         values = {key: np.array(each) if isinstance(each, list) else each for key, each in fields.items()}
-        cases.append(Case(**values | {"system": fastop.System(**fields["system"])}))
+        cases.append(Case(**values | {"system": _system_of(fields)}))
     return cases
+
+
+def _system_of(fields: dict) -> "fastop.System | fastop.Network":
+    if "network" not in fields:
+        return fastop.System(**fields["system"])
+    stations = [fastop.Station(**each) for each in fields["network"]["stations"]]
+    return fastop.Network(**fields["network"] | {"stations": stations})
 
 
 def practical_outages(model: str) -> list[Case]:
     """The cases whose OP is in the range that plans ask for."""
     return [case for case in load("outage") if 1e-6 <= getattr(case, model) <= 1e-1]
+
+
+def main_lobe_outages() -> list[Case]:
+    """Likewise for a network. Its cases with more than one lobe are sampled, and have no `outage`."""
+    return [case for case in load("network_outage") if 1e-6 <= getattr(case, "outage", 0) <= 1e-1]
+
+
+def three_station_slots() -> list[Case]:
+    """The reference slots with three stations as plans to make, from rest at the slot's position."""
+    return [
+        Case(**vars(case), estimate=np.kron(case.position, [1, 0]), outage=1e-2)
+        for case in load("network_slots")
+        if len(case.system.stations) == 3
+    ]
 
 
 def worst_relative_error(outages: ArrayLike, cases: list[Case], model: str) -> float:

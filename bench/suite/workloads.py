@@ -8,11 +8,12 @@ import numpy as np
 
 import fastop
 
-from .cases import Case
+from .cases import Case, three_station_slots
 
 MODELS = ["taylor", "exact"]
 SOLVERS = ["direct", "ao", "search", "grid"]
 SIMULATIONS = ["plain", "OP 3e-2", "OP 1e-5", "unscreened", "importance", "100 pairs"]
+STATION_COUNTS = [1, 2, 4]
 
 
 class Workload(NamedTuple):
@@ -34,7 +35,7 @@ def batches(cases: list[Case], size: int) -> list[Case]:
         kin = [other for other in cases if other.system == case.system]
         first = [other is case for other in kin].index(True)
         rows = (first + np.arange(size)) % len(kin)
-        fields = vars(case).keys() - {"system"}
+        fields = vars(case).keys() - {"system", "network"}
         columns = {field: np.array([getattr(other, field) for other in kin])[rows] for field in fields}
         stacked.append(Case(system=case.system, **columns))
     return stacked
@@ -138,3 +139,20 @@ def flight_trials(slots: int, trials: int, **fields: Any) -> Workload:
     """An item is one slot of one trial."""
     flight = weak_sensing_flight(slots, **fields)
     return Workload(lambda: fastop.simulate_flight(flight, trials=trials), slots * trials)
+
+
+def network_plans() -> Workload:
+    return plans(three_station_slots(), "direct", "exact")
+
+
+def network_slot(stations: int) -> Case:
+    """One slot served by station 0, at an OP of 1e-2, with this many of four stations listening."""
+    sites = [(-60, 0, 10), (60, 0, 10), (0, 60, 10), (0, -60, 10)][:stations]
+    network = fastop.Network(stations=[fastop.Station(site) for site in sites])
+    slot = {"position": np.array([-30.0, 10, 60]), "state_covariance": 1e-2 * np.eye(6), "sensing_ratio": 0.5}
+    plan = fastop.plan_rates(network, outage=1e-2, **slot)
+    return Case(system=network, target_snr=plan.target_snr, **slot)
+
+
+def network_trials(stations: int, trials: int) -> Workload:
+    return slot_trials([network_slot(stations)], "plain", trials)

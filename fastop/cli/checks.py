@@ -1,4 +1,4 @@
-"""A slot or a flight, with both formulas beside its simulation: as text, columns and a figure."""
+"""A slot or a flight, with its formulas beside its simulation: as text, columns and a figure."""
 
 from pathlib import Path
 from typing import Any
@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from fastop import _simulation
-from fastop._options import MODELS, STAGES
+from fastop._options import STAGES
 from fastop._results import Flight, Floats, OutageEstimate
 from fastop.cli import formulas
 from fastop.cli.flight_report import description
 from fastop.cli.printing import mean_probability, probability, table
+from fastop.cli.systems import models_of, point
 from fastop.files import Scenario
 
 _WINDOWS = 10
@@ -21,29 +22,34 @@ class SlotCheck:
     def __init__(self, scenario: Scenario, trials: int) -> None:
         self.scenario, chosen = scenario, scenario.target_snr
         self.targets = formulas.curve_of_targets(scenario, trials) if chosen is None else np.array(chosen)
-        self.outage = {model: formulas.slot_outage(scenario, self.targets, model) for model in MODELS}
+        self.outage = {
+            model: formulas.slot_outage(scenario, self.targets, model) for model in models_of(scenario.system)
+        }
 
     def simulate(self, **run: Any) -> OutageEstimate:
         case = self.scenario
         slot = case.system, case.position, case.state_covariance, case.sensing_ratio
-        return _simulation.simulate_slot(*slot, self.targets, method=case.method, seed=case.seed, **run)
+        return _simulation.simulate_slot(
+            *slot, self.targets, method=case.method, seed=case.seed, station=case.serving_station, **run
+        )
 
     def title(self, simulated: OutageEstimate) -> str:
         case = self.scenario
+        server = f", station {case.serving_station}" if case.system.axes == 3 else ""
         return (
-            f"Slot at ({case.position[0]:g}, {case.position[1]:g}) m, sensing ratio {case.sensing_ratio:g}: "
+            f"Slot at ({point(case.position)}) m{server}, sensing ratio {case.sensing_ratio:g}: "
             f"{simulated.trials:,} trials, method {case.method}, seed {case.seed}"
         )
 
-    def report(self, simulated: OutageEstimate) -> str:
-        lines = [f"{self.title(simulated)}."]
+    def report(self, simulated: OutageEstimate, system: str) -> str:
+        lines = [f"{self.title(simulated)}.", system]
         for index, stage in enumerate(STAGES):
-            rows = [["target SNR", *MODELS, "simulated", "95 % interval", "outages"]]
+            rows = [["target SNR", *self.outage, "simulated", "95 % interval", "outages"]]
             for row in np.flatnonzero(self.targets[:, index]):
                 low, high = simulated.interval[row, index]
                 marked = [
                     probability(value, 4) + (" " if low <= value <= high else "*")
-                    for value in (self.outage[model][row, index] for model in MODELS)
+                    for value in (each[row, index] for each in self.outage.values())
                 ]
                 rows.append(
                     [
@@ -76,7 +82,7 @@ class SlotCheck:
 class FlightCheck:
     def __init__(self, flight: Flight, seed: int) -> None:
         self.flight, self.seed = flight, seed
-        self.outage = {model: formulas.flight_outage(flight, model) for model in MODELS}
+        self.outage = {model: formulas.flight_outage(flight, model) for model in models_of(flight.system)}
 
     def simulate(self, **run: Any) -> OutageEstimate:
         return _simulation.simulate_flight(self.flight, seed=self.seed, **run)
@@ -87,17 +93,17 @@ class FlightCheck:
             f"Replayed in {simulated.trials:,} trials, seed {self.seed}"
         )
 
-    def report(self, simulated: OutageEstimate) -> str:
+    def report(self, simulated: OutageEstimate, system: str) -> str:
         slots, nees = len(self.flight.capacity), _capped_nees(simulated)
         length = -(-slots // _WINDOWS)
         windows = {
             f"{first + 1}-{min(first + length, slots)}": slice(first, first + length)
             for first in range(0, slots, length)
         }
-        lines = [f"{self.title(simulated)}."]
+        lines = [f"{self.title(simulated)}.", system]
         for index, stage in enumerate(STAGES):
-            series = [*(self.outage[model][:, index] for model in MODELS), simulated.probability[:, index]]
-            rows = [["slots", *MODELS, "simulated", "95 % interval", "× limit", "NEES"]]
+            series = [*(each[:, index] for each in self.outage.values()), simulated.probability[:, index]]
+            rows = [["slots", *self.outage, "simulated", "95 % interval", "× limit", "NEES"]]
             for label, window in windows.items():
                 rows.append(
                     [
@@ -109,12 +115,12 @@ class FlightCheck:
                     ]
                 )
             lines += ["", f"{stage.capitalize()} stage", table(rows)]
-        legend = "Each row is the mean over its slots, the interval too. A consistent filter's NEES is 4."
-        lines += ["", legend]
+        consistent = f"A consistent filter's NEES is {len(self.flight.start)}."
+        lines += ["", f"Each row is the mean over its slots, the interval too. {consistent}"]
         if nees.max() == _DIVERGED_NEES:
             lines.append(
                 f"The filter diverges in some trials, first in slot {nees.argmax() + 1:,} (mean NEES above "
-                f"{_DIVERGED_NEES:,.0f}): neither model's outage holds for them."
+                f"{_DIVERGED_NEES:,.0f}): no model's outage holds for them."
             )
         return "\n".join(lines)
 
@@ -134,7 +140,7 @@ class FlightCheck:
 
         figure = Figure(figsize=(11, 7.5), dpi=130, layout="constrained")
         axes = figure.subplot_mosaic([list(STAGES), ["nees", "nees"]], height_ratios=[2, 1])
-        exact, taylor = self.outage["exact"], self.outage["taylor"]
+        exact, taylor = self.outage["exact"], self.outage.get("taylor")
         for stage in STAGES:
             plots.plot_flight_outage(
                 self.flight, exact=exact, taylor=taylor, simulated=simulated, stage=stage, ax=axes[stage]
@@ -143,7 +149,7 @@ class FlightCheck:
         ax.plot(
             self.flight.time, nees, color="#009E73", marker="." if len(nees) == 1 else "", label="simulated"
         )
-        ax.axhline(4, color="black", linestyle=":", label="consistent filter")
+        ax.axhline(len(self.flight.start), color="black", linestyle=":", label="consistent filter")
         if nees.max() == _DIVERGED_NEES:
             ax.axhline(_DIVERGED_NEES, color="black", linestyle="--", label="diverged; cut off here")
         ax.set(xlabel="Time (s)", ylabel="Mean NEES", yscale="log" if nees.max() > 100 else "linear")

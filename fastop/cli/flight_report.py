@@ -3,18 +3,25 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from fastop._network import Network
 from fastop._options import STAGES
 from fastop._results import Flight, Floats
 from fastop._sampling.replays import count_to_resolve, worst_window
 from fastop._simulation import Realised
 from fastop.cli.printing import mean_probability, table
+from fastop.cli.systems import point
 from fastop.files.tables.reader import counted
 
 _WORTH_SAYING = 0.01  # bit/s/Hz
-_LOST_NEES = 40  # a consistent filter exceeds this once in 20 million slots
+_LOST_NEES = {2: 40, 3: 45}  # by axes; a consistent filter exceeds this once in 20 million slots
+_PANELS: dict[int, list[Any]] = {
+    2: [["path", "capacity", STAGES[0]], ["error", "ratio", STAGES[1]]],
+    3: [["path", "path", "altitude"], ["capacity", "ratio", "server"], ["error", *STAGES]],
+}
 
 
 def description(flight: Flight) -> str:
@@ -27,6 +34,7 @@ def description(flight: Flight) -> str:
 
 
 def summary(
+    system: str,
     flights: Mapping[str, Flight],
     exact: Mapping[str, Floats],
     replays: Mapping[str, Realised | None],
@@ -43,7 +51,7 @@ def summary(
     remarks = [_about_replays(first, replays[name]), *_untrusted(list(flights.values())), *lost, *excesses]
     if hovering:
         remarks += _below_hovering(flights["capacity"], *hovering)
-    return "\n".join([f"Flew {description(first)}.", "", table(rows), "", *remarks])
+    return "\n".join([f"Flew {description(first)}.", system, "", table(rows), "", *remarks])
 
 
 def _about_replays(flight: Flight, replays: Realised | None) -> str:
@@ -82,7 +90,7 @@ def _below_hovering(flight: Flight, place: Floats, capacity: float) -> list[str]
         return []
     return [
         f"The capacity policy plans one slot at a time, and carried {flight.capacity.mean():.3f} bit/s/Hz "
-        f"where hovering at ({place[0]:z.1f}, {place[1]:z.1f}) would carry {capacity:.3f}. "
+        f"where hovering at ({point(place, '.1f')}) would carry {capacity:.3f}. "
         "Use --policy lookahead."
     ]
 
@@ -107,11 +115,27 @@ def _realised_figures(flight: Flight, replays: Realised) -> dict[str, str]:
     }
 
 
+def _serving_figures(flight: Flight) -> dict[str, str]:
+    if not isinstance(flight.system, Network):
+        return {}
+    slots = np.bincount(flight.station, minlength=len(flight.system.stations))
+    weakest = np.min(flight.echo_snr)
+    return {
+        "Hand-overs": f"{np.count_nonzero(np.diff(flight.station)):,}",
+        **{
+            f"Served by station {index} (% of slots)": f"{100 * count / slots.sum():.1f}"
+            for index, count in enumerate(slots)
+        },
+        "Echo SNR, lowest (dB)": f"{10 * math.log10(weakest):z.1f}" if weakest > 0 else "no echo",
+    }
+
+
 def _figures(flight: Flight, exact: Floats | None, replays: Realised | None) -> dict[str, str]:
     figures = {
         "Capacity, mean (bit/s/Hz)": f"{flight.capacity.mean():.3f}",
         "Capacity, last slot": f"{flight.capacity[-1]:.3f}",
-        "Last position (m)": "{:z.1f}, {:z.1f}".format(*flight.position[-1]),
+        "Last position (m)": point(flight.position[-1], ".1f"),
+        **_serving_figures(flight),
     }
     for index, stage in enumerate(STAGES):
         figures[f"Outage in {stage}, {flight.model} model"] = mean_probability(flight.outage[:, index])
@@ -133,12 +157,13 @@ def _figures(flight: Flight, exact: Floats | None, replays: Realised | None) -> 
 
 
 def _lost_track(flight: Flight) -> str | None:
-    lost = np.flatnonzero(flight.nees > _LOST_NEES)
+    most = _LOST_NEES[flight.system.axes]
+    lost = np.flatnonzero(flight.nees > most)
     if not lost.size:
         return None
     return (
-        f"The filter of the {flight.policy} flight is overconfident (NEES above {_LOST_NEES}) in "
-        f"{counted(lost.size, 'slot')}, from slot {lost[0] + 1:,}: neither model's outage holds there."
+        f"The filter of the {flight.policy} flight is overconfident (NEES above {most}) in "
+        f"{counted(lost.size, 'slot')}, from slot {lost[0] + 1:,}: no model's outage holds there."
     )
 
 
@@ -162,8 +187,12 @@ def save_figure(
 
     flight, several = flights[policy], len(flights) > 1
     shown = flights if several else flight
-    figure = Figure(figsize=(14, 8), dpi=110, layout="constrained")
-    axes = figure.subplot_mosaic([["path", "capacity", STAGES[0]], ["error", "ratio", STAGES[1]]])
+    panels = _PANELS[flight.system.axes]
+    figure = Figure(figsize=(14, 3 * len(panels) + 2), dpi=110, layout="constrained")
+    axes = figure.subplot_mosaic(panels)
+    if "server" in axes:
+        plots.plot_altitude(shown, ax=axes["altitude"])
+        plots.plot_serving_station(shown, ax=axes["server"])
     plots.plot_path(shown, ax=axes["path"])
     plots.plot_capacity(shown, ax=axes["capacity"])
     plots.plot_tracking_error(shown, ax=axes["error"])

@@ -2,12 +2,15 @@
 
 from typing import Any
 
+import numpy as np
+
 from fastop import _flight
 from fastop._results import Flight, Floats
 from fastop._sampling.replays import usual_count
 from fastop._simulation import Realised, realised
 from fastop.cli.progress import note, progress
 from fastop.files import Scenario, Track, read_track
+from fastop.files.station import EAST
 
 
 def track_of(scenario: Scenario) -> Track | None:
@@ -17,9 +20,26 @@ def track_of(scenario: Scenario) -> Track | None:
     track = read_track(
         scenario.track, station=scenario.station, heading=scenario.heading, columns=scenario.columns
     )
-    for line in track.notes:
+    in_network = scenario.system.axes == 3
+    if in_network and track.height is None:
+        raise ValueError(
+            f"{scenario.track} has no heights, and a network needs them as z; add a column z, "
+            'or name one with --columns "z=COLUMN"'
+        )
+    for line in [*track.notes, *[_placing(scenario)] * in_network]:
         note(line)
     return track
+
+
+def _placing(scenario: Scenario) -> str:
+    line = "In a network, the height is z, and the station of these notes is the origin, (0, 0, 0)."
+    if scenario.station is None:
+        return line
+    bearing = EAST if scenario.heading is None else scenario.heading
+    return (
+        f"{line} It is at {','.join(f'{each:.10g}' for each in scenario.station)}, "
+        f"with x along the bearing {bearing:g}°."
+    )
 
 
 def replayed(scenario: Scenario, flight: Flight, flights: int) -> Realised | None:
@@ -45,12 +65,15 @@ def flight_of(scenario: Scenario, track: Track | None) -> Flight:
     with progress("Following" if track else f"Flying {scenario.policy}", "slots") as report:
         shared: dict[str, Any] = {"outage": scenario.outage, "model": scenario.model, "seed": scenario.seed}
         if track:
+            position, height = track.position, track.height
+            if system.axes == 3 and height is not None:
+                position, height = np.column_stack([position, height]), None
             return _flight.follow(
                 system,
                 track.time,
-                track.position,
+                position,
                 covariance,
-                height=track.height,
+                height=height,
                 lookahead=scenario.lookahead,
                 progress=report,
                 **shared,

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fastop._options import POLICIES, STAGES
+from fastop._options import STAGES
 from fastop._scenario import Scenario, with_changes
 from fastop.cli import options
 from fastop.cli.progress import note
@@ -23,7 +23,7 @@ def fly(
     changes: options.Changes,
 ) -> None:
     """Plan and simulate a flight. Flags override the scenario."""
-    from fastop.cli import flight_report, folder
+    from fastop.cli import flight_report, folder, systems
     from fastop.cli.drawing import try_drawing
     from fastop.cli.flights import flight_of, hovering_instead, replayed, track_of
     from fastop.cli.formulas import flight_outage
@@ -33,7 +33,7 @@ def fly(
     if mat and out is None:
         raise ValueError("--mat cannot be used without --out")
     track = track_of(settings)
-    policies = POLICIES if settings.compare else (settings.policy,)
+    policies = systems.policies_of(settings.system) if settings.compare else (settings.policy,)
     chosen = "follow" if track else settings.policy
     stems = {name: f"flight-{name}" for name in policies if name != settings.policy} | {chosen: "flight"}
     suffixes = (".csv", ".npz", ".mat") if mat else (".csv", ".npz")
@@ -62,7 +62,8 @@ def fly(
                 save_flight(stage / file, flights[name], extra=extra)
             shown = flights, chosen, exact.get(chosen), replays[chosen]
             try_drawing(lambda path: flight_report.save_figure(path, *shown), stage / folder.FLIGHT_FIGURE)
-    print(flight_report.summary(flights, exact, replays, hovering), flush=True)
+    system = systems.description(settings.system, scenario or options.WEAK_SENSING, changes)
+    print(flight_report.summary(system, flights, exact, replays, hovering), flush=True)
     note(f"Wrote {out}." if out else "Add --out DIR to save the flight and its figure.")
 
 

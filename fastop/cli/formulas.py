@@ -63,7 +63,8 @@ def _level_runs(flight: Flight) -> Iterator[tuple[System, np.ndarray]]:
 def slot_outage(scenario: Scenario, targets: Floats, model: str) -> Floats:
     """The OP of a scenario's slot for each pair of targets, (k, 2)."""
     slot = scenario.system, scenario.position, scenario.state_covariance, scenario.sensing_ratio
-    return np.array([_outage.slot_outage(*slot, pair, model=model) for pair in targets])
+    station = scenario.serving_station
+    return np.array([_outage.slot_outage(*slot, pair, model=model, station=station) for pair in targets])
 
 
 def curve_of_targets(scenario: Scenario, trials: int) -> Floats:

@@ -18,7 +18,8 @@ Out = Annotated[
 _SET = typer.Option(
     "--set",
     metavar="KEY=VALUE",
-    help='Any scenario key, such as tx_antennas=128 or "noise_power=-85 dBm". Repeatable.',
+    help='Any scenario key, such as tx_antennas=128, "noise_power=-85 dBm" or '
+    '"station[1].elevation=10 deg". Repeatable.',
 )
 PATH_SETTINGS = ("start", "slots", "policy", "solver", "goal")  # a track takes their place
 
@@ -96,6 +97,9 @@ def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run
+
+
+WEAK_SENSING, ACCURACY_SLOT = "the paper's weak-sensing preset", "the paper's slot-accuracy preset"
 
 
 def weak_sensing_flight() -> Scenario:

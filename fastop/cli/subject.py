@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 from fastop._options import POLICIES, SOLVERS
 from fastop._results import Flight
-from fastop._scenario import with_changes
-from fastop.cli import folder, options
+from fastop._scenario import NETWORK_DEFAULTS, changes_the_system, with_changes
+from fastop.cli import folder, options, systems
 from fastop.cli.progress import note
 from fastop.files import Scenario, load_flight, read_scenario
 from fastop.files.archives import ARCHIVE_SUFFIXES
 
-_SLOT_FLAGS = ("position", "sensing_ratio", "target_snr")
+_SLOT_FLAGS = ("position", "sensing_ratio", "target_snr", "serving_station")
 _PLANNING_FLAGS = (*options.PATH_SETTINGS, "outage", "model", *options.names_in("track", "mission"))
 _USUAL_TRIALS = {("slot", "plain"): 10**7, ("slot", "importance"): 10**6, ("flight", "plain"): 10**4}
 _NO_TRACK: dict[str, Any] = dict.fromkeys(options.names_in("track")) | {"lookahead": False}
@@ -23,20 +23,22 @@ class Subject(NamedTuple):
     trials: int
     flight: Flight | None  # if it was saved
     scenario_file: Path | None
+    system: str  # in words
 
 
 def subject_of(source: Path | None, changes: options.Changes) -> Subject:
     file, saved = _files(source)
     flight = None
+    origin: Path | str | None = file
     if file:
         scenario = read_scenario(file)
     elif saved:
         flight = load_flight(saved)
-        scenario = Scenario(seed=flight.seed)
+        scenario = Scenario(system=flight.system, seed=flight.seed)
+    elif changes.get("scope") == "flight":
+        scenario, origin = options.weak_sensing_flight(), options.WEAK_SENSING
     else:
-        scenario = (
-            options.weak_sensing_flight() if changes.get("scope") == "flight" else options.accuracy_slot()
-        )
+        scenario, origin = options.accuracy_slot(), options.ACCURACY_SLOT
     if "saved_flight" in changes:
         saved, flight = changes["saved_flight"], None
     else:
@@ -57,12 +59,12 @@ def subject_of(source: Path | None, changes: options.Changes) -> Subject:
             note(f"A flight takes plain trials, so the scenario's method, {scenario.method}, does not apply.")
         scenario = replace(scenario, method="plain")
         if saved:
-            planned = [*_PLANNING_FLAGS, "state_covariance", *options.names_in("system")]
+            planned = [*_PLANNING_FLAGS, "state_covariance", *filter(changes_the_system, changes)]
             changes.refuse(planned, "with a saved flight, which is already planned")
             flight = flight or load_flight(saved)
             if file and flight.system != scenario.system:
                 note(f"Used the system saved in {saved}, which differs from the scenario's.")
-            scenario = _describing(flight, replace(scenario, saved_flight=saved))
+            scenario, origin = _describing(flight, replace(scenario, saved_flight=saved)), saved
         elif scenario.track:
             changes.refuse(options.PATH_SETTINGS, "with a track, which sets the path")
         else:
@@ -70,7 +72,8 @@ def subject_of(source: Path | None, changes: options.Changes) -> Subject:
         if not saved:
             options.refuse_idle_mission(scenario)
     trials = scenario.trials or _USUAL_TRIALS[scenario.scope, scenario.method]
-    return Subject(replace(scenario, trials=trials), trials, flight, file)
+    system = systems.description(scenario.system, str(origin), changes)
+    return Subject(replace(scenario, trials=trials), trials, flight, file, system)
 
 
 def _files(source: Path | None) -> tuple[Path | None, Path | None]:
@@ -98,6 +101,9 @@ def _describing(flight: Flight, scenario: Scenario) -> Scenario:
         "model": flight.model,
         "mission": flight.mission,
     }
+    if flight.system != scenario.system:  # these may not fit the flight's system, and play no part
+        unfit = ["serving_station", *(NETWORK_DEFAULTS if flight.system.axes != scenario.system.axes else ())]
+        settings = {name: getattr(Scenario, name) for name in unfit} | settings
     if flight.policy in POLICIES and flight.solver in SOLVERS:
         settings |= {"policy": flight.policy, "solver": flight.solver}
     return replace(scenario, **settings, **_NO_TRACK)

@@ -1,4 +1,4 @@
-"""`fastop validate`: Monte Carlo against both formulas, for a slot or a flight."""
+"""`fastop validate`: Monte Carlo against the formulas, for a slot or a flight."""
 
 from pathlib import Path
 from typing import Annotated
@@ -30,7 +30,7 @@ def validate(
     *,
     changes: options.Changes,
 ) -> None:
-    """Check both outage formulas against Monte Carlo. Flags override the scenario."""
+    """Check the outage formulas against Monte Carlo. Flags override the scenario."""
     from fastop._results import Interrupted
     from fastop.cli import folder
     from fastop.cli.checks import FlightCheck, SlotCheck
@@ -40,7 +40,7 @@ def validate(
     from fastop.files import Checkpoint
     from fastop.files.output import write_csv
 
-    scenario, total, saved_flight, scenario_file = subject_of(source, changes)
+    scenario, total, saved_flight, scenario_file, system = subject_of(source, changes)
     track, store = track_of(scenario), Checkpoint(checkpoint) if checkpoint else None
     results, inputs = [folder.VALIDATION_TABLE, folder.VALIDATION_FIGURE], [scenario_file, checkpoint]
 
@@ -60,7 +60,7 @@ def validate(
                     )
             except Interrupted as stop:
                 if stop.estimate:
-                    print(check.report(stop.estimate), flush=True)
+                    print(check.report(stop.estimate, system), flush=True)
                 remedy = "The same command resumes." if store else "With --checkpoint FILE, a run can resume."
                 note(
                     f"Counted {stop.estimate.trials if stop.estimate else 0:,} of {total:,} trials. {remedy}"
@@ -69,7 +69,7 @@ def validate(
         if stage:
             write_csv(stage / folder.VALIDATION_TABLE, check.columns(simulated))
             try_drawing(lambda path: check.save_figure(path, simulated), stage / folder.VALIDATION_FIGURE)
-    print(check.report(simulated), flush=True)
+    print(check.report(simulated, system), flush=True)
     if store and store.resumed:
         note(f"{store.resumed:,} of the trials came from {checkpoint}.")
     note(f"Wrote {out}." if out else "Add --out DIR to save the table and its figure.")

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastop import _scalars
 from fastop._fields import declared
-from fastop._options import MAX_SLOTS
+from fastop._network import AnySystem, Network, Station, checked_station_index
+from fastop._options import MAX_SLOTS, MAX_STATIONS
 from fastop._results import Flight, Stored
 from fastop._system import FIRST_FIELDS, System
 from fastop.files.archives import ARCHIVE_SUFFIXES, read_archive, write_archive
@@ -28,6 +29,12 @@ FLIGHT, TABLE = Format("flight", (_name_the_filter,)), Format("table")
 
 _STORED: dict[str, Stored] = declared(Flight, Stored)
 _REQUIRED = {each.name for each in fields(Flight) if each.default is MISSING}
+# The fields that every file of that kind has. A later one may be absent, and takes its default.
+_FIRST_FIELDS: dict[type, tuple[str, ...]] = {
+    System: FIRST_FIELDS,
+    Network: tuple(declared(Network))[:17],
+    Station: tuple(declared(Station))[:7],
+}
 
 
 def result_suffix(path: PathLike) -> str:
@@ -75,36 +82,74 @@ def _flight_columns(flight: Flight) -> dict[str, Any]:
     columns = {"slot": np.arange(1, len(flight.capacity) + 1), "time": flight.time}
     for name, stored in _STORED.items():
         rows, names = getattr(flight, name), stored.columns_in(flight.system.axes)
-        if names and not (stored.usual is not None and (rows == stored.usual).all()):
+        usual = stored.usual is not None and (rows == stored.usual).all()
+        if names and (not usual or (name == "station" and isinstance(flight.system, Network))):
             rows = rows.diagonal(axis1=1, axis2=2) if rows.ndim == 3 else rows.reshape(len(rows), -1)
             columns |= zip(names, rows.T, strict=True)
-    return columns | {"trusted": flight.trusted}
+    return columns | _derived(flight)
+
+
+def _derived(flight: Flight) -> dict[str, Any]:
+    """What follows from a flight's fields, for readers without fastop."""
+    echo = {"echo_snr": flight.echo_snr} if isinstance(flight.system, Network) else {}
+    return {"trusted": flight.trusted, **echo}
+
+
+def _system_arrays(system: AnySystem) -> dict[str, Any]:
+    if not isinstance(system, Network):
+        return {f"system_{name}": getattr(system, name) for name in declared(System)}
+    return {f"network_{name}": getattr(system, name) for name in declared(Network)} | {
+        f"station_{name}": [getattr(each, name) for each in system.stations] for name in declared(Station)
+    }
 
 
 def _flight_arrays(flight: Flight) -> dict[str, Any]:
-    system = {f"system_{name}": getattr(flight.system, name) for name in declared(System)}
     return (
-        system
+        _system_arrays(flight.system)
         | {name: each.encode(getattr(flight, name)) for name, each in _STORED.items()}
-        | {"time": flight.time, "trusted": flight.trusted}
+        | {"time": flight.time, **_derived(flight)}
     )
 
 
 def _flight_from(arrays: dict[str, NDArray[Any]]) -> Flight:
     slots = _scalars.whole("the number of slots", arrays["capacity"].size, 1, MAX_SLOTS)
-    system = {
-        name: _plain(arrays[f"system_{name}"])
-        for name in declared(System)
-        if name in FIRST_FIELDS or f"system_{name}" in arrays
-    }
+    system = _system_from(arrays)
     own: dict[str, Any] = {
         name: stored.check(name, _plain(arrays[name]))
         if stored.check
-        else _checked(name, arrays[name], slots, System.axes)
+        else _checked(name, arrays[name], slots, system.axes)
         for name, stored in _STORED.items()
-        if name in _REQUIRED or name in arrays
+        if name in _REQUIRED or name in arrays or (name == "station" and isinstance(system, Network))
     }
-    return Flight(system=System(**system), **own)
+    flight = Flight(system=system, **own)
+    checked_station_index(system, flight.station.max())
+    system.link(flight.model)  # a network refuses the paper's approximation
+    return flight
+
+
+def _system_from(arrays: dict[str, NDArray[Any]]) -> AnySystem:
+    def stored(owner: type) -> dict[str, NDArray[Any]]:
+        prefix = owner.__name__.lower()
+        return {
+            name: arrays[f"{prefix}_{name}"]
+            for name in declared(owner)
+            if name in _FIRST_FIELDS[owner] or f"{prefix}_{name}" in arrays
+        }
+
+    if not any(f"network_{name}" in arrays for name in declared(Network)):
+        return System(**{name: _plain(each) for name, each in stored(System).items()})
+    count = _scalars.whole("the number of stations", arrays["station_azimuth"].size, 1, MAX_STATIONS)
+    rows = {name: _by_station(name, each, count) for name, each in stored(Station).items()}
+    stations = tuple(Station(**dict(zip(rows, row, strict=True))) for row in zip(*rows.values(), strict=True))
+    return Network(stations=stations, **{name: _plain(each) for name, each in stored(Network).items()})
+
+
+def _by_station(name: str, array: NDArray[Any], count: int) -> list[Any]:
+    """A value for each station. MATLAB adds and drops axes of length 1, and holds texts in cells."""
+    rows = array.squeeze()[None] if count == 1 else array.squeeze()
+    if rows.shape[:1] != (count,):
+        raise ValueError(f"station_{name} has shape {array.shape}, not a row for each of {count} stations")
+    return [_plain(np.asarray(row)) for row in rows]
 
 
 def _plain(array: NDArray[Any]) -> Any:

@@ -4,11 +4,13 @@ import json
 import re
 import tomllib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from fastop._fields import Setting, declared
+from fastop._network import Network, Station
 from fastop._options import MAX_TARGET_PAIRS
 from fastop._scenario import SETTINGS, Scenario, with_changes
 from fastop._units import wavelength_of
@@ -19,17 +21,33 @@ from fastop.files.versions import Format
 # Version 2 only adds keys. Its number makes release 0.1 ask for an upgrade, not reject them as typing errors.
 SCENARIO = Format("scenario", (lambda document: document,))
 
-_FIELD_OF_KEY = {each.key or name: name for name, each in SETTINGS.items()} | {
-    "carrier_frequency": "wavelength"
-}
-_HOME_OF_KEY = {key: SETTINGS[name].table for key, name in _FIELD_OF_KEY.items()}
+
+def _by_table() -> dict[str, dict[str, Setting]]:
+    tables: dict[str, dict[str, Setting]] = {}
+    for name, each in (*SETTINGS.items(), *declared(Network).items(), *declared(Station).items()):
+        tables.setdefault(each.table, {})[name] = each
+    return tables
+
+
+_DECLARED = _by_table()
+# Each table's keys, and the fields that they set. A key without its table means the first that has it.
 _TABLES = {
-    table: tuple(key for key, home in _HOME_OF_KEY.items() if home == table)
-    for table in _HOME_OF_KEY.values()
+    table: {each.key or name: name for name, each in settings.items()}
+    | ({"carrier_frequency": "wavelength"} if "wavelength" in settings else {})
+    for table, settings in _DECLARED.items()
 }
+_NETWORK_TABLES = ("network", "station")
+_INDEXED = re.compile(r"station\s*\[\s*(-?\d{1,9})\s*\]")
 _MAX_LINES = 10 * MAX_TARGET_PAIRS
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")  # as "C:\temp" has, once TOML has read its \t
 _NOT_UNICODE = re.compile(r"[\ud800-\udfff]")
+
+
+class _Entry(NamedTuple):
+    table: str
+    key: str
+    value: Any
+    station: int | None = None  # in the table "station"; None for all
 
 
 def read_scenario(path: PathLike) -> Scenario:
@@ -46,7 +64,7 @@ def read_scenario(path: PathLike) -> Scenario:
         scenario = _build(document, path.parent)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{path}: {error}") from None
-    if not any(document.get(table) for table in _TABLES):
+    if "network" not in document and not any(document.get(table) for table in _TABLES):
         warnings.warn(f"{path} sets nothing, so every default applies", UserWarning, stacklevel=2)
     return scenario
 
@@ -55,35 +73,45 @@ def write_scenario(path: PathLike, scenario: Scenario) -> None:
     """Write every value, so that the file reads back equal even if the defaults change."""
     path = Path(path)
     folder, lines = path.absolute().parent, [f"format_version = {SCENARIO.version}"]
-    for table in _TABLES:
-        owner, entries = {"system": scenario.system, "mission": scenario.mission}.get(table, scenario), []
-        for name, each in SETTINGS.items():
-            if each.table == table and (value := getattr(owner, name, None)) is not None:
+    system = scenario.system
+    owners: list[tuple[str, Any]] = (
+        [("network", system), *(("station", each) for each in system.stations)]
+        if isinstance(system, Network)
+        else [("system", system)]
+    )
+    owners += [(table, scenario) for table in _TABLES if table not in ("system", "mission", *_NETWORK_TABLES)]
+    for table, owner in [*owners, ("mission", scenario.mission)]:
+        entries = []
+        for name, each in _DECLARED[table].items():
+            if (value := getattr(owner, name, None)) is not None:
                 if isinstance(value, Path):
                     value = _file_name(each.key or name, value, folder)
                 entries.append(f"{each.key or name} = {_toml(value)}")
         if entries:
-            lines += ["", f"[{table}]", *entries]
+            lines += ["", _heading(table), *entries]
     with atomic_file(path, inputs=[scenario.track, scenario.saved_flight]) as temporary:
         temporary.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
 
 
 def changes_from_text(assignments: Iterable[str]) -> dict[str, Any]:
-    """Field names and values, from texts such as `slots=500` or `system.noise_power=-85 dBm`."""
-    entries = {}
+    """Changes for `with_changes`, from texts such as `slots=500` or `station[1].elevation=10 deg`."""
+    entries = []
     for assignment in assignments:
         label, equals, text = (part.strip() for part in assignment.partition("="))
         if not (label and equals and text):
             raise ValueError(f"needs KEY=VALUE, such as tx_antennas=128, not {assignment!r}")
-        table, _, key = label.replace("-", "_").rpartition(".")
+        table, _, key = label.rpartition(".")
+        key, index = key.replace("-", "_"), None
+        if indexed := _INDEXED.fullmatch(table):
+            table, index = "station", int(indexed[1])
+        elif table.startswith("station") and table != "station":
+            raise ValueError(f"name a station by its index from 0, as in station[0].{key}, not {label!r}")
         if table:
             _check_keys({table: {key: text}})
-        elif key not in _HOME_OF_KEY:
-            raise ValueError(_unknown_key(key, "", _HOME_OF_KEY))
-        if key in entries:
-            raise ValueError(f"gives {key} twice")
-        bare_path = SETTINGS[_FIELD_OF_KEY[key]].unit == "path" and text[0] not in "'\""
-        entries[key] = text if bare_path else _value_of(text)
+        elif not (table := _home(key)):
+            raise ValueError(_unknown_key(key, "", [each for keys in _TABLES.values() for each in keys]))
+        bare_path = _DECLARED[table][_TABLES[table][key]].unit == "path" and text[0] not in "'\""
+        entries.append(_Entry(table, key, text if bare_path else _value_of(text), index))
     return _changes(entries, Path())
 
 
@@ -105,21 +133,39 @@ def _value_of(text: str) -> Any:
 def _build(document: dict[str, Any], folder: Path) -> Scenario:
     document = SCENARIO.upgraded(document, document.pop("format_version", 1))
     _check_keys(document)
-    entries = {key: value for table in document.values() for key, value in table.items()}
-    return with_changes(Scenario(), _changes(entries, folder))
+    entries = [
+        _Entry(table, key, value, index)
+        for table, content in document.items()
+        for index, each in enumerate(_repeats(table, content))
+        for key, value in each.items()
+    ]
+    scenario = Scenario()
+    if document.keys() & _NETWORK_TABLES:
+        count = len(_repeats("station", document.get("station", {})))
+        scenario = Scenario(system=Network(stations=(Station(),) * count))
+    return with_changes(scenario, _changes(entries, folder))
 
 
-def _changes(entries: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Field names and values, from a file's keys and the ways that it may write a value."""
-    if {"carrier_frequency", "wavelength"} <= entries.keys():
+def _repeats(table: str, content: Any) -> list[Any]:
+    """Only [[station]] may come more than once."""
+    return content if table == "station" and isinstance(content, list) else [content]
+
+
+def _changes(entries: list[_Entry], folder: Path) -> dict[str, Any]:
+    """Changes for `with_changes`, from a file's keys and the ways that it may write a value."""
+    if {"carrier_frequency", "wavelength"} <= {each.key for each in entries}:
         raise ValueError("give wavelength or carrier_frequency, not both")
     changes = {}
-    for key, value in entries.items():
-        name = _FIELD_OF_KEY[key]
+    for table, key, value, station in entries:
+        name = _TABLES[table][key]
         if key == "carrier_frequency":
             value = wavelength_of(key, value)
-        elif SETTINGS[name].unit == "path":
+        elif _DECLARED[table][name].unit == "path":
             value = _file_path(key, value, folder)
+        if table == "station":
+            name = f"station.{name}" if station is None else f"station[{station}].{name}"
+        if name in changes:
+            raise ValueError(f"gives {key} twice")
         changes[name] = value
     return changes
 
@@ -138,40 +184,65 @@ def _file_name(key: str, path: Path, folder: Path) -> str:
 def _file_path(key: str, name: Any, folder: Path) -> Path:
     if not isinstance(name, str) or not name or _CONTROL.search(name):
         raise ValueError(
-            f"[{_HOME_OF_KEY[key]}] {key} must be a path in quotes, with / between folders, not {name!r}"
+            f"[{_home(key)}] {key} must be a path in quotes, with / between folders, not {name!r}"
         )
     path = folder / name
     # A scenario written on Windows should still find its files elsewhere.
     return folder / name.replace("\\", "/") if "\\" in name and not path.exists() else path
 
 
+def _heading(table: str) -> str:
+    return f"[[{table}]]" if table == "station" else f"[{table}]"
+
+
+def _home(key: str, in_network: bool = False) -> str:
+    """The table that a key belongs in, or nothing."""
+    homes = [table for table, keys in _TABLES.items() if key in keys]
+    return homes[1] if in_network and homes[1:] and homes[0] == "system" else next(iter(homes), "")
+
+
 def _check_keys(document: dict[str, Any]) -> None:
-    for table, entries in document.items():
-        if table in _TABLES and not isinstance(entries, dict):
+    for table, content in document.items():
+        parts = _repeats(table, content)
+        if table in _TABLES and all(isinstance(each, dict) for each in parts):
+            continue
+        if table in _TABLES and table != "station":
             raise ValueError(f"{table} must be a table: write [{table}] once, with its keys below it")
-        if not isinstance(entries, dict):
+        if not isinstance(content[0] if isinstance(content, list) and content else content, dict):
             raise ValueError(_unknown_key(table, " above the first table", ()))
-        if table not in _TABLES:
-            nearest = get_close_matches(table.lower(), _TABLES, n=1, cutoff=0.5)
-            hint = f"did you mean [{nearest[0]}]?" if nearest else f"the tables are {', '.join(_TABLES)}"
-            raise ValueError(f"unknown table [{table}]; {hint}")
-        for key in entries:
-            if key not in _TABLES[table]:
-                raise ValueError(_unknown_key(key, f" in [{table}]", _TABLES[table]))
+        nearest = get_close_matches(table.lower(), _TABLES, n=1, cutoff=0.5)
+        hint = f"did you mean {_heading(nearest[0])}?" if nearest else f"the tables are {', '.join(_TABLES)}"
+        raise ValueError(f"unknown table [{table}]; {hint}")
+    in_network = bool(document.keys() & _NETWORK_TABLES)
+    if in_network and "system" in document:
+        raise ValueError(
+            "give [system], the paper's plane, or a [network] with its [[station]] tables, not both; "
+            "[network] takes the powers, the filter and the other keys that they share"
+        )
+    for table, content in document.items():
+        for key in (key for each in _repeats(table, content) for key in each if key not in _TABLES[table]):
+            raise ValueError(_unknown_key(key, f" in {_heading(table)}", _TABLES[table], in_network))
 
 
-def _unknown_key(key: str, place: str, own: Iterable[str]) -> str:
+def _unknown_key(key: str, place: str, own: Collection[str], in_network: bool = False) -> str:
     """`own` has the keys that belong in that place."""
-    if key in _HOME_OF_KEY:
-        return f"{key!r} belongs in [{_HOME_OF_KEY[key]}], not{place}"
-    problem = f"unknown key {key!r}{place}"
-    if re.search("density|psd|bandwidth", key.lower()):
+    problem, home = f"unknown key {key!r}{place}", _home(key, in_network)
+    if in_network and home == "system":
+        return f"{key!r} belongs to the paper's plane, [system], and a network has no such key"
+    if re.search("density|psd" if in_network else "density|psd|bandwidth", key.lower()):
+        if in_network:
+            return f"{problem}; give noise_power over the whole band, as bandwidth sets only the ranging"
         return f"{problem}; the model has no bandwidth, so give noise_power over the whole band"
-    nearest = get_close_matches(key.lower(), [*(own or ["format_version"]), *_HOME_OF_KEY], n=1, cutoff=0.55)
+    if home:
+        return f"{key!r} belongs in {_heading(home)}, not{place}"
+    if key in ("station", "stations"):
+        return f"{problem}; write a [[station]] table for each station"
+    known = [each for table, keys in _TABLES.items() if not in_network or table != "system" for each in keys]
+    nearest = get_close_matches(key.lower(), [*(own or ["format_version"]), *known], n=1, cutoff=0.55)
     if not nearest:
-        return f"{problem}; choose from {', '.join(own or (f'[{name}]' for name in _TABLES))}"
-    elsewhere = f" in [{_HOME_OF_KEY[nearest[0]]}]" if nearest[0] in _HOME_OF_KEY.keys() - own else ""
-    return f"{problem}; did you mean {nearest[0]!r}{elsewhere}?"
+        return f"{problem}; choose from {', '.join(dict.fromkeys(own) or map(_heading, _TABLES))}"
+    home = "" if nearest[0] in own else _home(nearest[0], in_network)
+    return f"{problem}; did you mean {nearest[0]!r}{f' in {_heading(home)}' if home else ''}?"
 
 
 def _syntax_hint(text: str, message: str) -> str:

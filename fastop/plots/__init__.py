@@ -4,12 +4,20 @@ Each function draws on `ax` and returns it. Given none, it makes a `Figure` with
 needs no display and changes no global setting: save the result with `ax.figure.savefig(...)`.
 """
 
-from fastop.plots._flights import plot_capacity, plot_path, plot_sensing_ratio, plot_tracking_error
+from fastop.plots._flights import (
+    plot_altitude,
+    plot_capacity,
+    plot_path,
+    plot_sensing_ratio,
+    plot_serving_station,
+    plot_tracking_error,
+)
 from fastop.plots._maps import plot_outage_map, plot_regions
 from fastop.plots._outage import plot_flight_outage, plot_outage_curve
 from fastop.plots._plans import plot_convergence, plot_ratio_curve
 
 __all__ = [
+    "plot_altitude",
     "plot_capacity",
     "plot_convergence",
     "plot_flight_outage",
@@ -19,5 +27,6 @@ __all__ = [
     "plot_ratio_curve",
     "plot_regions",
     "plot_sensing_ratio",
+    "plot_serving_station",
     "plot_tracking_error",
 ]

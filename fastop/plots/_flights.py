@@ -9,7 +9,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Polygon
 
 from fastop._mission import Mission, is_disc
+from fastop._network import Network
 from fastop._results import Flight, Floats
+from fastop.plots._network import draw_altitude_limits, draw_servers, draw_sites
 from fastop.plots._style import (
     GUIDE,
     RATIO_LABEL,
@@ -40,9 +42,11 @@ def _by_label(flights: Flights) -> dict[str, Flight]:
     return labelled("flights", flights, Flight)
 
 
-def _binding_min_y(flight: Flight) -> bool:
+def _binding_min_y(flight: Flight) -> float | None:
     lowest, system = flight.position[:, 1].min(), flight.system
-    return flight.policy != "follow" and lowest < system.min_y + system.max_speed * system.slot_duration
+    if isinstance(system, Network) or flight.policy == "follow":
+        return None
+    return system.min_y if lowest < system.min_y + system.max_speed * system.slot_duration else None
 
 
 def _draw_mission(ax: Axes, mission: Mission) -> Legend:
@@ -66,21 +70,24 @@ def _draw_mission(ax: Axes, mission: Mission) -> Legend:
         )
     if mission.waypoints:
         entries.append(
-            (ax.plot(*np.transpose(mission.waypoints), "x", color="black", zorder=3)[0], "waypoint")
+            (ax.plot(*np.transpose(mission.waypoints)[:2], "x", color="black", zorder=3)[0], "waypoint")
         )
     if mission.end:
         entries.append(
-            (ax.plot(*mission.end, "*", color="black", markersize=13, fillstyle="none")[0], "mission's end")
+            (
+                ax.plot(*mission.end[:2], "*", color="black", markersize=13, fillstyle="none")[0],
+                "mission's end",
+            )
         )
     return entries
 
 
 def plot_path(flights: Flights, *, ax: Axes | None = None) -> Axes:
-    """The commanded paths from above, with the station, any mission, and y = min_y if that is reached."""
+    """The commanded paths from above, with the stations, any mission, and y = min_y if that is reached."""
     named, entries = _by_label(flights), Legend()
     ax = prepared(ax, "x (m)", "y (m)")
     for index, (label, flight) in enumerate(named.items()):
-        path = np.vstack([flight.start[::2], flight.position])
+        path = np.vstack([flight.start[::2], flight.position])[:, :2]
         path = path[np.linspace(0, len(path) - 1, min(len(path), _MOST_PATH_POINTS)).round().astype(int)]
         (line,) = ax.plot(*path.T, **pen(index))
         ax.plot(*path[0], "o", color=line.get_color(), markerfacecolor="white", zorder=3)
@@ -90,11 +97,11 @@ def plot_path(flights: Flights, *, ax: Axes | None = None) -> Axes:
     entries += [
         (Line2D([], [], linestyle="", marker="o", color=GUIDE, markerfacecolor="white"), "start"),
         (Line2D([], [], linestyle="", marker="s", color=GUIDE), "end"),
-        (ax.plot(0, 0, "^", color="black", markersize=8, zorder=2.5)[0], "station"),
+        *draw_sites(ax, named.values()),
     ]
     for mission in dict.fromkeys(flight.mission for flight in named.values() if flight.mission):
         entries += [entry for entry in _draw_mission(ax, mission) if entry[1] not in dict(entries).values()]
-    for min_y in sorted({flight.system.min_y for flight in named.values() if _binding_min_y(flight)}):
+    for min_y in sorted({y for y in map(_binding_min_y, named.values()) if y is not None}):
         entries.append((ax.axhline(min_y, color=GUIDE, linewidth=0.8, zorder=1.5), f"y₀ = {min_y:g} m"))
     ax.set_aspect("equal", adjustable="datalim")
     add_legend(ax, entries)
@@ -119,14 +126,20 @@ def plot_capacity(flights: Flights, *, ax: Axes | None = None) -> Axes:
 
 
 def tracking_error(flight: Flight) -> Floats:
-    return np.sqrt(flight.state_covariance[:, 0, 0]) + np.sqrt(flight.state_covariance[:, 2, 2])
+    return np.sqrt(flight.state_covariance.diagonal(axis1=1, axis2=2)[:, ::2]).sum(axis=1)
 
 
 def plot_tracking_error(flights: Flights, *, ax: Axes | None = None) -> Axes:
-    """√M₁₁ + √M₃₃: the filter's standard deviations in x and in y after each slot, added."""
-    ax = prepared(ax, TIME_LABEL, "Tracking error, √M₁₁ + √M₃₃ (m)")
+    """√M₁₁ + √M₃₃: the filter's standard deviations in x and in y after each slot, added.
+
+    A network's flight adds √M₅₅, for z.
+    """
+    named = _by_label(flights)
+    if len(axes := {flight.system.axes for flight in named.values()}) > 1:
+        raise ValueError("a Network's tracking error includes z and a System's does not, so draw them apart")
+    ax = prepared(ax, TIME_LABEL, f"Tracking error, √M₁₁ + √M₃₃{' + √M₅₅' * (3 in axes)} (m)")
     ax.set_yscale("log")
-    _over_time(ax, _by_label(flights), tracking_error)
+    _over_time(ax, named, tracking_error)
     label_narrow_log_scale(ax)
     return ax
 
@@ -136,3 +149,20 @@ def plot_sensing_ratio(flights: Flights, *, ax: Axes | None = None) -> Axes:
     ax = prepared(ax, TIME_LABEL, RATIO_LABEL)
     ax.set_ylim(0, 1.05)
     return _over_time(ax, _by_label(flights), lambda flight: flight.sensing_ratio)
+
+
+def plot_altitude(flights: Flights, *, ax: Axes | None = None) -> Axes:
+    """The commanded altitude of each slot, with a network's bound on it if that is reached."""
+    named = _by_label(flights)
+    ax = _over_time(prepared(ax, TIME_LABEL, "Altitude, z (m)"), named, lambda flight: flight.altitude)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    draw_altitude_limits(ax, named.values())
+    return ax
+
+
+def plot_serving_station(flights: Flights, *, ax: Axes | None = None) -> Axes:
+    """The index of the station that serves each slot."""
+    named = _by_label(flights)
+    ax = prepared(ax, TIME_LABEL, "Serving station")
+    add_legend(ax, draw_servers(ax, named))
+    return ax

@@ -82,6 +82,8 @@ def plot_flight_outage(
     """
     if not isinstance(flight, Flight):
         raise TypeError(f"flight must be a fastop.Flight, not {type(flight).__name__}")
+    if taylor is not None:
+        flight.system.link("taylor")  # a network refuses it, with the reason
     time, slots = flight.time, len(flight.capacity)
     given = {"exact": exact, "taylor": taylor}
     formulas = {flight.model: flight.outage}

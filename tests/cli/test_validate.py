@@ -86,7 +86,7 @@ def test_importance_reaches_rare_outage_and_runs_again(cli, columns):
 
 def test_own_targets_and_degenerate_weights(cli):
     result = cli("validate --method importance --trials 50 --target-snr 30,0 --target-snr 20,0")
-    assert [line.split()[0] for line in result.out.splitlines()[4:6]] == ["30", "20"]
+    assert [line.split()[0] for line in result.out.splitlines()[5:7]] == ["30", "20"]
     assert "Every target is 0" in result.out
     assert "Note: importance weights have degenerated" in result.err
 
@@ -237,7 +237,7 @@ def test_scheduler_without_dask(refused, monkeypatch):
 def test_a_diverged_filter_is_named(tmp_path, overflow):
     check = checks.FlightCheck(fastop.fly(SYSTEM, [5, 0, 9, 0], 1e-3 * np.eye(4), slots=3), seed=0)
     simulated = replace(check.simulate(trials=10), nees=np.array([4, 1e170, overflow]))
-    report = check.report(simulated)
+    report = check.report(simulated, "")
     assert report.count("diverged") == 4
     assert "first in slot 2" in report
     assert "nan" not in report

@@ -4,33 +4,43 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastop._network import Network
 from fastop._numerals import MISSING, is_number
 from fastop._results import Floats
 from fastop.files.tables.headings import METRES, SQUARE_METRES, distinct, parse_heading, unit_scale
 from fastop.files.tables.reader import Table, read_table
 from fastop.files.text import PathLike, original_bytes
 
-_REQUIRED = ("x", "y", "var_x", "var_y")
-_NAMES = {"x": "x", "y": "y", "snr": "snr", "snr_db": "snrdb"}
-_NAMES |= {f"var_{a}": f"var{a} {a}var variance{a} {a}variance sigma{a}2 sigma2{a} σ{a}2 σ2{a}" for a in "xy"}
-_NAMES |= {f"sigma_{a}": f"sigma{a} {a}sigma σ{a} std{a} {a}std sd{a} stdev{a} stddev{a}" for a in "xy"}
-_NAMES |= {"cov_xy": "covxy covyx xycov covariancexy"}
-_NAMES |= {"corr": "corr corrxy correlation correlationxy corrcoef rho rhoxy ρ ρxy"}
+_PAIRS = ("xy", "xz", "yz")
+_CORRELATION = {"xy": "corr", "xz": "corr_xz", "yz": "corr_yz"}
+_NAMES = {"x": "x", "y": "y", "z": "z", "snr": "snr", "snr_db": "snrdb", "station": "station stationindex"}
+_NAMES |= {
+    f"var_{a}": f"var{a} {a}var variance{a} {a}variance sigma{a}2 sigma2{a} σ{a}2 σ2{a}" for a in "xyz"
+}
+_NAMES |= {f"sigma_{a}": f"sigma{a} {a}sigma σ{a} std{a} {a}std sd{a} stdev{a} stddev{a}" for a in "xyz"}
+_NAMES |= {f"cov_{p}": f"cov{p} cov{p[::-1]} {p}cov covariance{p}" for p in _PAIRS}
+_NAMES |= {_CORRELATION[p]: f"corr{p} corr{p[::-1]} correlation{p} rho{p} ρ{p}" for p in _PAIRS}
+_NAMES["corr"] += " corr correlation corrcoef rho ρ"
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
+_NETWORK_ROLES = {role for role in _NAMES if "z" in role} | {"station"}
 # Each of these gives an entry of the covariance where the table lacks that entry itself.
-_STAND_INS = {"sigma_x": "var_x", "sigma_y": "var_y", "corr": "cov_xy"}
-_UNITS = dict.fromkeys(("x", "y", "sigma_x", "sigma_y"), METRES)
-_UNITS |= {"snr": {"linear": 1.0}, "snr_db": {"db": 1.0}, "corr": {"linear": 1.0}}
+_STAND_INS = {f"sigma_{a}": f"var_{a}" for a in "xyz"} | {_CORRELATION[p]: f"cov_{p}" for p in _PAIRS}
+_UNITS = {prefix + axis: METRES for prefix in ("", "sigma_") for axis in "xyz"} | {"snr_db": {"db": 1.0}}
+_UNITS |= {role: {"linear": 1.0} for role in ("snr", "station", *_CORRELATION.values())}
 _HEIGHTS = ("z", "alt", "altitude", "height")
-_EXPECTED = (
-    "x, y, the variances var_x and var_y or the standard deviations sigma_x and sigma_y, "
-    "optional cov_xy or corr, and snr or snr_db"
-)
+_EXPECTED = {
+    "xy": "x, y, the variances var_x and var_y or the standard deviations sigma_x and sigma_y, "
+    "optional cov_xy or corr, and snr or snr_db",
+    "xyz": "for a network x, y, z, the variances var_x, var_y and var_z or the standard deviations sigma_x, "
+    "sigma_y and sigma_z, optional cov_xy, cov_xz, cov_yz and station, and snr or snr_db",
+}
+_FLAT = 1e-14  # a correlation matrix with a smaller determinant is singular but for rounding
 _MAX_DECIBELS = 3000  # 10^(dB/10) overflows just above
 
 
@@ -40,8 +50,9 @@ class Links:
 
     table: Table
     roles: dict[str, int]
-    position: Floats  # (n, 2)
-    covariance: Floats  # (n, 2, 2)
+    position: Floats  # (n, 2); (n, 3) for a network
+    covariance: Floats  # (n, 2, 2); (n, 3, 3) for a network
+    station: NDArray[np.int64]  # (n,)
     target_snr: Floats | None  # (n,)
     notes: tuple[str, ...]
 
@@ -86,22 +97,44 @@ class Links:
         )
 
 
-def read_links(path: PathLike, *, needs_snr: bool = True, encoding: str | None = None) -> Links:
-    """Read and check a table. An error names the row and the column."""
-    table = read_table(path, lambda text: _role(text) is not None, encoding)
-    roles, notes = _find_roles(table, needs_snr), list(table.notes)
+def read_links(
+    path: PathLike, *, needs_snr: bool = True, encoding: str | None = None, network: Network | None = None
+) -> Links:
+    """Read and check a table, for the plane or for a network. An error names the row and the column."""
+    axes = "xyz" if network else "xy"
+    table = read_table(path, lambda text: _role(text, axes) is not None, encoding)
+    roles, notes = _find_roles(table, needs_snr, axes), list(table.notes)
     values = {role: _values(table, role, column) for role, column in roles.items()}
-    x, y = values["x"], values["y"]
-    cause = "x and y are both 0, and straight above the station there is no azimuth to steer to"
-    table.require((x != 0) | (y != 0), roles["x"], cause)
-    covariance, target_snr = _covariance(table, roles, values), _target_snr(table, roles, values)
-    if "corr" in roles:
-        notes.append(f"Took {table.label(roles['corr'])} as the correlation of the errors in x and y.")
-    notes.extend(_unused(table, roles))
-    return Links(table, roles, np.column_stack([x, y]), covariance, target_snr, tuple(notes))
+    position = np.column_stack([values[axis] for axis in axes])
+    station = _station(table, roles, values, len(network.stations) if network else 1)
+    if network:
+        sites = np.array([each.position for each in network.stations])[station]
+        cause = "the position is that of the station itself, so there is no direction to steer to"
+        table.require((position != sites).any(axis=1), roles["x"], cause)
+        if "station" not in roles and len(network.stations) > 1:
+            notes.append("Station 0 serves every row; a column named station can choose others.")
+    else:
+        cause = "x and y are both 0, and straight above the station there is no azimuth to steer to"
+        table.require(position.any(axis=1), roles["x"], cause)
+    covariance, target_snr = _covariance(table, roles, values, axes), _target_snr(table, roles, values)
+    notes += [
+        f"Took {table.label(roles[role])} as the correlation of the errors in {pair[0]} and {pair[1]}."
+        for pair, role in _CORRELATION.items()
+        if role in roles
+    ]
+    notes.extend(_unused(table, roles, axes))
+    return Links(table, roles, position, covariance, station, target_snr, tuple(notes))
 
 
-def _covariance(table: Table, roles: dict[str, int], values: dict[str, Floats]) -> Floats:
+def _station(table: Table, roles: dict[str, int], values: dict[str, Floats], count: int) -> NDArray[np.int64]:
+    if "station" not in roles:
+        return np.zeros(len(values["x"]), np.int64)
+    has = f"the network's are 0 to {count - 1}" if count > 1 else "the network has only station 0"
+    table.require(np.isin(values["station"], range(count)), roles["station"], f"{{}} is not a station: {has}")
+    return values["station"].astype(np.int64)
+
+
+def _covariance(table: Table, roles: dict[str, int], values: dict[str, Floats], axes: str) -> Floats:
     def variance(axis: str) -> Floats:
         if (role := f"var_{axis}") in roles:
             table.require(values[role] > 0, roles[role], "a variance must be positive, not {}")
@@ -111,29 +144,42 @@ def _covariance(table: Table, roles: dict[str, int], values: dict[str, Floats]) 
         table.require((sigma > 1e-150) & (sigma < 1e150), column, "{} is too extreme to square")
         return sigma**2
 
-    var_x, var_y = variance("x"), variance("y")
-    bound, cov_xy = np.sqrt(var_x) * np.sqrt(var_y), np.zeros_like(var_x)
-    if "cov_xy" in roles:
-        cov_xy = values["cov_xy"]
-        cause = "with {} the covariance is not positive definite; |cov_xy| must be below sqrt(var_x var_y)"
-        table.require(np.abs(cov_xy) < bound, roles["cov_xy"], cause)
-    elif "corr" in roles:
-        cause = "a correlation lies strictly between -1 and 1, not {}; rename the column if it is not one"
-        table.require(np.abs(values["corr"]) < 1, roles["corr"], cause)
-        cov_xy = values["corr"] * bound
-    return np.column_stack([var_x, cov_xy, cov_xy, var_y]).reshape(-1, 2, 2)
+    matrix = np.zeros((len(values["x"]), len(axes), len(axes)))
+    for index, axis in enumerate(axes):
+        matrix[:, index, index] = variance(axis)
+    sigma, correlations, column = np.sqrt(matrix.diagonal(axis1=1, axis2=2)), [], 0
+    for (i, a), (j, b) in combinations(enumerate(axes), 2):
+        bound = sigma[:, i] * sigma[:, j]
+        if (role := f"cov_{a}{b}") in roles:
+            cause = f"with {{}} the covariance is not positive definite; |{role}| must be below "
+            table.require(np.abs(values[role]) < bound, roles[role], f"{cause}sqrt(var_{a} var_{b})")
+            matrix[:, i, j] = matrix[:, j, i] = values[role]
+        elif (role := _CORRELATION[a + b]) in roles:
+            cause = "a correlation lies strictly between -1 and 1, not {}; rename the column if it is not one"
+            table.require(np.abs(values[role]) < 1, roles[role], cause)
+            matrix[:, i, j] = matrix[:, j, i] = values[role] * bound
+        correlations.append(matrix[:, i, j] / bound)
+        column = roles.get(role, column)
+    if len(axes) == 3:
+        xy, xz, yz = correlations
+        cause = "the three correlations contradict each other, so the covariance is not positive definite"
+        table.require(1 + 2 * xy * xz * yz - xy**2 - xz**2 - yz**2 > _FLAT, column, cause)
+    return matrix
 
 
-def _unused(table: Table, roles: dict[str, int]) -> list[str]:
+def _unused(table: Table, roles: dict[str, int], axes: str) -> list[str]:
     """Notes that name every column of numbers that plays no part."""
     notes, numeric = [], []
+    given = {_STAND_INS.get(role, role) for role in roles}
+    absent = [a + b for a, b in combinations(axes, 2) if f"cov_{a}{b}" not in given]
     for index, text in enumerate(table.header or ()):
         name = parse_heading(text).name
         if index in roles.values():
             continue
-        if not roles.keys() & {"cov_xy", "corr"} and ("cov" in name or "xy" in name):
-            notes.append(f"Took cov_xy as 0; if {table.label(index)} holds it, rename that to cov_xy.")
-        elif name in _HEIGHTS:
+        if likely := [pair for pair in absent if pair in name] or (absent if "cov" in name else []):
+            role = f"cov_{likely[0]}"
+            notes.append(f"Took {role} as 0; if {table.label(index)} holds it, rename that to {role}.")
+        elif name in _HEIGHTS and "z" not in axes:
             notes.append(f"Did not use {table.label(index)}: every row is at the system's altitude.")
         elif _mostly_numbers(table.columns[index]):
             numeric.append(table.label(index))
@@ -152,35 +198,39 @@ def _as_read(cells: NDArray[Any]) -> NDArray[Any]:
     return np.array(list(map(original_bytes, cells.tolist())), dtype=object)
 
 
-def _role(text: str) -> str | None:
+def _role(text: str, axes: str) -> str | None:
     name, unit = parse_heading(text)
-    return "snr_db" if (name, unit) == ("snr", "db") else _ROLES.get(name)
+    role = "snr_db" if (name, unit) == ("snr", "db") else _ROLES.get(name)
+    return None if role in _NETWORK_ROLES and "z" not in axes else role
 
 
-def _find_roles(table: Table, needs_snr: bool) -> dict[str, int]:
+def _find_roles(table: Table, needs_snr: bool, axes: str) -> dict[str, int]:
+    expected = _EXPECTED[axes]
     if table.header is None:
-        raise ValueError(f"{table.path} has no header; add a first row that names the columns {_EXPECTED}")
+        raise ValueError(f"{table.path} has no header; add a first row that names the columns {expected}")
     roles: dict[str, int] = {}
-    named = list(map(_role, table.header))
+    named = [_role(text, axes) for text in table.header]
     for index, role in enumerate(named):
         if role and _STAND_INS.get(role, "") not in named:
             if role in roles:
                 raise ValueError(f"{table.path}: columns {roles[role] + 1} and {index + 1} are both {role}")
             roles[role] = index
     given = {_STAND_INS.get(role, role) for role in roles}
-    missing = [role for role in _REQUIRED if role not in given]
+    missing = [role for role in (*axes, *(f"var_{axis}" for axis in axes)) if role not in given]
     if needs_snr and not missing and not roles.keys() & {"snr", "snr_db"}:
         missing = ["snr"]
     if missing:
-        unused = {text.lower(): text for text in table.header if not _role(text)}
+        unused = {text.lower(): text for text in table.header if not _role(text, axes)}
         nearest = get_close_matches(missing[0], unused, n=1, cutoff=0.45)
+        if missing[0] == "z":
+            nearest = [text for text in unused if parse_heading(text).name in _HEIGHTS]
         hint = f" (is it {unused[nearest[0]]!r}?)" if nearest else ""
         if nearest and missing[0].startswith("var_"):
             hint = f" (is it {unused[nearest[0]]!r}? Name a standard deviation sigma_{missing[0][-1]})"
         hint += ", and no --limit to find the SNR for" if missing == ["snr"] else ""
         raise ValueError(
             f"{table.path} has no column {missing[0]!r}{hint}; it has {', '.join(table.header)}, "
-            f"and needs {_EXPECTED}"
+            f"and needs {expected}"
         )
     return roles
 

@@ -1,0 +1,56 @@
+"""Say which system a command used, and where it came from."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+
+from fastop._network import AnySystem, Network, Station
+from fastop._options import MODELS, POLICIES
+from fastop._scenario import changes_the_system
+from fastop.cli.options import Changes
+from fastop.files.tables.reader import counted
+
+_MOST_LISTED = 8  # stations
+
+
+def models_of(system: AnySystem) -> tuple[str, ...]:
+    return ("exact",) if isinstance(system, Network) else MODELS
+
+
+def policies_of(system: AnySystem) -> tuple[str, ...]:
+    return tuple(each for each in POLICIES if each != "azimuth") if isinstance(system, Network) else POLICIES
+
+
+def point(position: Iterable[float], spec: str = "g") -> str:
+    return ", ".join(f"{each:z{spec}}" for each in position)
+
+
+def _station(index: int, station: Station) -> str:
+    antennas = ("×".join(map(str, each)) for each in (station.tx_antennas, station.rx_antennas))
+    azimuth, elevation = math.degrees(station.azimuth), math.degrees(station.elevation)
+    return (
+        f"  station {index} at ({point(station.position)}) m: {' sending and '.join(antennas)} receiving, "
+        f"{station.element}, azimuth {azimuth:z.4g}°, elevation {elevation:z.4g}°"
+    )
+
+
+def _fading(rician_k: float) -> str:
+    if rician_k == math.inf:
+        return "no fading"
+    return f"Rician fading with K = {10 * math.log10(rician_k):z.3g} dB" if rician_k else "Rayleigh fading"
+
+
+def description(system: AnySystem, source: Path | str, changes: Changes) -> str:
+    """`source` is the file that the system came from, or the name of a preset."""
+    flags = ", ".join(changes.spelling[name] for name in changes if changes_the_system(name))
+    origin = f"from {source}" + (f" with {flags}" if flags else "")
+    radio = f"{system.carrier_frequency / 1e9:.4g} GHz, {_fading(system.rician_k)}"
+    if not isinstance(system, Network):
+        return (
+            f"System {origin}: {system.tx_antennas:,} antennas sending and {system.rx_antennas:,} receiving, "
+            f"altitude {system.altitude:g} m, {radio}."
+        )
+    lines = [_station(index, each) for index, each in enumerate(system.stations[:_MOST_LISTED])]
+    if more := len(system.stations) - len(lines):
+        lines.append(f"  and {more} more")
+    return "\n".join([f"Network {origin}: {counted(len(system.stations), 'station')}, {radio}.", *lines])

@@ -1,0 +1,81 @@
+"""What a network adds to the figures: its stations, the altitude, and which station serves."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from fastop._network import Network, Station
+from fastop._results import Flight
+from fastop.plots._style import GUIDE, Legend, pen
+
+_STEEPEST_ARROW = np.radians(80)  # a boresight above this has no bearing worth showing
+_ARROW = 20  # points
+_MOST_HAND_OVERS = 50
+
+
+def networks_of(flights: Iterable[Flight]) -> list[Network]:
+    return list(dict.fromkeys(each.system for each in flights if isinstance(each.system, Network)))
+
+
+def _draw_boresight(ax: Axes, station: Station) -> None:
+    tip = _ARROW * np.cos(station.azimuth), _ARROW * np.sin(station.azimuth)
+    arrow = {"arrowstyle": "<-", "color": GUIDE, "linewidth": 0.8, "shrinkA": 0, "shrinkB": 0}
+    ax.annotate(
+        "", (station.position[0], station.position[1]), tip, textcoords="offset points", arrowprops=arrow
+    )
+
+
+def draw_sites(ax: Axes, flights: Iterable[Flight]) -> Legend:
+    """The stations from above. A network's have their indices, and an arrow if they face sideways."""
+    flights, indices = list(flights), dict[tuple[float, float], set[int]]()
+    networks = networks_of(flights)
+    for index, station in dict.fromkeys(pair for each in networks for pair in enumerate(each.stations)):
+        indices.setdefault((station.position[0], station.position[1]), set()).add(index)
+        if abs(station.elevation) < _STEEPEST_ARROW:
+            _draw_boresight(ax, station)
+    for site, sectors in indices.items():
+        label = ", ".join(map(str, sorted(sectors)))
+        ax.annotate(label, site, (0, -6), textcoords="offset points", ha="center", va="top", weight="bold")
+    sites = [*indices, *[(0.0, 0.0)] * any(each.system.axes == 2 for each in flights)]
+    if networks:
+        ax.margins(0.1)  # for the labels and arrows
+    entries: Legend = [
+        (ax.plot(*np.transpose(sites), "^", color="black", markersize=8, zorder=2.5)[0], "station")
+    ]
+    # More would hide the route; `plot_serving_station` shows them all.
+    places = [each.position[hand_overs(each), :2] for each in flights]
+    if 0 < sum(map(len, places)) <= _MOST_HAND_OVERS:
+        (marks,) = ax.plot(*np.vstack(places).T, "D", color="black", fillstyle="none", markersize=5, zorder=3)
+        entries.append((marks, "hand-over"))
+    return entries
+
+
+def hand_overs(flight: Flight) -> np.ndarray:
+    """The slots whose server differs from the one before."""
+    return np.flatnonzero(np.diff(flight.station)) + 1
+
+
+def draw_altitude_limits(ax: Axes, flights: Iterable[Flight]) -> None:
+    """The bounds of planned flights; they do not bind a recorded one."""
+    networks = networks_of(each for each in flights if each.policy != "follow")
+    for limit in {z for each in networks for z in (each.min_altitude, each.max_altitude)}:
+        if ax.dataLim.y0 - 1 <= limit <= ax.dataLim.y1 + 1:
+            ax.axhline(limit, color=GUIDE, linewidth=0.8, zorder=1.5)
+
+
+def draw_servers(ax: Axes, flights: dict[str, Flight]) -> Legend:
+    """A step for each hand-over, so that a server of one slot still shows."""
+    entries = Legend()
+    for index, (label, flight) in enumerate(flights.items()):
+        firsts = np.append(0, hand_overs(flight))
+        edges = np.append(firsts, len(flight.station)) * flight.system.slot_duration
+        servers = flight.station[np.append(firsts, -1)]
+        (line,) = ax.plot(edges, servers, drawstyle="steps-post", **pen(index))
+        if label:
+            entries.append((line, label))
+    count = max((len(each.stations) for each in networks_of(flights.values())), default=1)
+    ax.set_ylim(-0.5, count - 0.5)
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return entries
