@@ -54,7 +54,12 @@ def read(tmp_path):
 def test_every_field_round_trips(tmp_path):
     mission = Mission((1, 2), [(3, 4)], 2, [(9, 9, 1), [(5, 5), (6, 5), (5, 6)]], 4)
     unusual = replace(unusual_scenario(tmp_path), mission=mission, replays=5, lookahead=True)
-    assert all(getattr(unusual, each.name) != getattr(Scenario(), each.name) for each in fields(Scenario))
+    usual = [
+        each.name
+        for each in fields(Scenario)
+        if getattr(unusual, each.name) == getattr(Scenario(), each.name)
+    ]
+    assert usual == ["serving_station"]  # only a network has another
     for scenario in (
         Scenario(),
         Scenario(mission=Mission()),
