@@ -322,7 +322,8 @@ def _changed_stations(network: Network, changes: dict[str, Any]) -> list[Station
 
 
 def _changed_system(system: AnySystem, changes: dict[str, Any]) -> AnySystem:
-    own = {name: value for name, value in changes.items() if name in declared(type(system))}
+    kind: type = type(system)
+    own = {name: value for name, value in changes.items() if name in declared(kind)}
     rest = {name: value for name, value in changes.items() if name not in own}
     if not isinstance(system, Network):
         if rest:

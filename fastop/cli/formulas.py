@@ -17,6 +17,7 @@ _LEAST_ALTITUDE = 1e-9  # m
 _FEWEST_OUTAGES = 30  # expected at the lowest target of a plain curve
 _RAREST_IMPORTANCE = 1e-12
 _MOST_TARGETS = 12
+_BISECTIONS = 18
 _TARGET_DIGITS = 9  # so that a checkpoint resumes on a processor that rounds differently
 
 
@@ -51,6 +52,7 @@ def flight_outage(flight: Flight, model: str) -> Floats:
 
 def _level_runs(flight: Flight) -> Iterator[tuple[System, np.ndarray]]:
     """Short runs of slots at one altitude, each with the system at that altitude."""
+    assert isinstance(flight.system, System)  # a network has one model, which the flight holds
     # A slot that sends nothing, such as one straight overhead, is never in outage.
     sending = np.flatnonzero(flight.target_snr.any(axis=1))
     for run in np.split(sending, np.flatnonzero(np.diff(flight.altitude[sending])) + 1):
@@ -73,16 +75,35 @@ def curve_of_targets(scenario: Scenario, trials: int) -> Floats:
     decades = int(-np.log10(rarest))
     per_decade = max(_MOST_TARGETS // decades, 1)
     levels = 10.0 ** -(np.arange(1, decades * per_decade + 1) / per_decade)
-    # A planner's limits on the ratio and on the target have no part in a check of the formula.
-    ratio = scenario.sensing_ratio
-    free = replace(
-        scenario.system, min_y=0.0, min_sensing_ratio=ratio, max_sensing_ratio=ratio, beam_update_delay=0.0
-    )
-    plans = (
-        _planning.plan_rates(free, scenario.position, scenario.state_covariance, level, sensing_ratio=ratio)
-        for level in levels
-    )
-    targets = [[float(f"{snr:.{_TARGET_DIGITS}g}") for snr in plan.target_snr] for plan in plans]
+    if isinstance(scenario.system, System):
+        pairs = _planned_targets(scenario, scenario.system, levels)
+    else:
+        pairs = _bisected_targets(scenario, levels)
+    targets = [[float(f"{snr:.{_TARGET_DIGITS}g}") for snr in pair] for pair in pairs]
     if not np.any(targets):
         raise ValueError(f"no target SNR has an outage probability under {levels[0]:.2g}; give --target-snr")
     return np.array([pair for pair in targets if any(pair)])
+
+
+def _planned_targets(scenario: Scenario, system: System, levels: Floats) -> list[Floats]:
+    # A planner's limits on the ratio and on the target have no part in a check of the formula.
+    ratio, slot = scenario.sensing_ratio, (scenario.position, scenario.state_covariance)
+    free = replace(system, min_y=0.0, min_sensing_ratio=ratio, max_sensing_ratio=ratio, beam_update_delay=0.0)
+    return [_planning.plan_rates(free, *slot, level, sensing_ratio=ratio).target_snr for level in levels]
+
+
+def _bisected_targets(scenario: Scenario, levels: Floats) -> list[Floats]:
+    """A network's planner would choose its own station, and the scenario names one."""
+    unfaded = replace(scenario.system, rician_k=np.inf)
+    spot = unfaded, scenario.position, 1e-12 * np.eye(3)
+    peak = _outage.outage_snr(*spot, 0.5, station=scenario.serving_station)
+    pairs = []
+    for level in levels:
+        # The target is peak / (1 + e^loss), which resolves it both just under the peak and far below.
+        kept, lost = np.full(2, 50.0), np.full(2, -20.0)
+        for _ in range(_BISECTIONS):
+            loss = (kept + lost) / 2
+            within = slot_outage(scenario, peak / (1 + np.exp(loss[None])), "exact")[0] <= level
+            kept, lost = np.where(within, loss, kept), np.where(within, lost, loss)
+        pairs.append(np.where(kept < 50, peak / (1 + np.exp(kept)), 0))
+    return pairs

@@ -83,6 +83,8 @@ def write_scenario(path: PathLike, scenario: Scenario) -> None:
     for table, owner in [*owners, ("mission", scenario.mission)]:
         entries = []
         for name, each in _DECLARED[table].items():
+            if name == "serving_station" and not isinstance(system, Network):
+                continue  # the plane has no other
             if (value := getattr(owner, name, None)) is not None:
                 if isinstance(value, Path):
                     value = _file_name(each.key or name, value, folder)

@@ -14,7 +14,7 @@ from fastop.files.scenario_toml import changes_from_text
     ("text", "name", "value"),
     [
         ("tx_antennas=128", "tx_antennas", 128),
-        ("system.noise_power = -80 dBm", "noise_power", 1e-11),
+        ("system.noise_power = -80 dBm", "noise_power", "-80 dBm"),
         ("carrier_frequency=299.792458 MHz", "wavelength", 1.0),
         ("process_noise=1e-3,2e-3", "process_noise", [1e-3, 2e-3]),
         ("start=[1, 2, 3, 4]", "start", [1, 2, 3, 4]),

@@ -115,7 +115,7 @@ def read_links(
             notes.append("Station 0 serves every row; a column named station can choose others.")
     else:
         cause = "x and y are both 0, and straight above the station there is no azimuth to steer to"
-        table.require(position.any(axis=1), roles["x"], cause)
+        table.require((position[:, 0] != 0) | (position[:, 1] != 0), roles["x"], cause)
     covariance, target_snr = _covariance(table, roles, values, axes), _target_snr(table, roles, values)
     notes += [
         f"Took {table.label(roles[role])} as the correlation of the errors in {pair[0]} and {pair[1]}."
