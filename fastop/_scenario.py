@@ -265,7 +265,7 @@ class Scenario:
 
     def __post_init__(self) -> None:
         axes = checked_system(self.system).axes
-        checked_mission(self.mission)
+        checked_mission(self.mission, axes)
         for name in declared(Scenario):
             value = getattr(self, name)
             held = _sized(name, value, axes) if name in NETWORK_DEFAULTS else checked(Scenario, name, value)
