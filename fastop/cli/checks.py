@@ -1,7 +1,6 @@
 """A slot or a flight, with its formulas beside its simulation: as text, columns and a figure."""
 
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,13 +13,16 @@ from fastop.cli.printing import mean_probability, probability, table
 from fastop.cli.systems import models_of, point
 from fastop.files import Scenario
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _WINDOWS = 10
 _DIVERGED_NEES = 1e6  # echo noise grows with range, so an error this large can only keep growing
 
 
 class SlotCheck:
-    def __init__(self, scenario: Scenario, trials: int) -> None:
-        self.scenario, chosen = scenario, scenario.target_snr
+    def __init__(self, scenario: Scenario, trials: int, db: bool = False) -> None:
+        self.scenario, self.db, chosen = scenario, db, scenario.target_snr
         self.targets = formulas.curve_of_targets(scenario, trials) if chosen is None else np.array(chosen)
         self.outage = {
             model: formulas.slot_outage(scenario, self.targets, model) for model in models_of(scenario.system)
@@ -67,16 +69,16 @@ class SlotCheck:
     def columns(self, simulated: OutageEstimate) -> dict[str, Any]:
         return _stage_columns(self.targets, self.outage, simulated)
 
-    def save_figure(self, path: Path, simulated: OutageEstimate) -> None:
+    def draw(self, simulated: OutageEstimate) -> "Figure":
         from matplotlib.figure import Figure
 
         from fastop import plots
 
         figure = Figure(figsize=(11, 4.6), dpi=130, layout="constrained")
-        for stage, ax in zip(STAGES, figure.subplots(1, 2), strict=True):
-            plots.plot_outage_curve(self.targets, self.outage, simulated, stage=stage, ax=ax)
+        for stage, ax in figure.subplot_mosaic([list(STAGES)]).items():
+            plots.plot_outage_curve(self.targets, self.outage, simulated, stage=stage, db=self.db, ax=ax)
         figure.suptitle(self.title(simulated), parse_math=False)
-        figure.savefig(path)
+        return figure
 
 
 class FlightCheck:
@@ -133,7 +135,7 @@ class FlightCheck:
             "nees": simulated.nees,
         }
 
-    def save_figure(self, path: Path, simulated: OutageEstimate) -> None:
+    def draw(self, simulated: OutageEstimate) -> "Figure":
         from matplotlib.figure import Figure
 
         from fastop import plots
@@ -156,7 +158,7 @@ class FlightCheck:
         ax.grid(color="#E4E4E4", linewidth=0.6)
         ax.legend(loc="upper left", fontsize="small")
         figure.suptitle(self.title(simulated), parse_math=False)
-        figure.savefig(path)
+        return figure
 
 
 def _capped_nees(simulated: OutageEstimate) -> Floats:

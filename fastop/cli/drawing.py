@@ -1,10 +1,26 @@
 """Figures that depend on none of the user's Matplotlib settings, and never cost the results."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
+import typer
+
+from fastop import _scalars
+from fastop._options import FIGURE_FORMATS
 from fastop.cli.progress import note
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Formats = Annotated[
+    list[str] | None,
+    typer.Option("--figure", metavar="|".join(FIGURE_FORMATS), help="The figures' format. Repeatable."),
+]
+OneColumn = Annotated[
+    bool, typer.Option("--one-column", help="Save each panel alone, 3.5 inches wide, for a paper.")
+]
 
 
 def load_matplotlib() -> None:
@@ -17,17 +33,41 @@ def load_matplotlib() -> None:
             os.environ["MPLBACKEND"] = backend
 
 
-def try_drawing(save: Callable[..., None], *files: Path) -> None:
-    """Call `save(*files)` under Matplotlib's defaults. If that fails, leave them out and say so."""
-    try:
-        load_matplotlib()
-        import matplotlib
+class Figures:
+    """How a command saves what it draws, from its `Formats` and `OneColumn` flags."""
 
-        with matplotlib.rc_context():
-            matplotlib.rcdefaults()
-            save(*files)
-    except Exception as error:  # whatever the cause, the numbers are worth more than the figure
-        for file in files:
-            file.unlink(missing_ok=True)
-        names, cause = " and ".join(file.name for file in files), " ".join(str(error).split())
-        note(f"Note: could not draw {names}, so any older copy stays: {cause or type(error).__name__}")
+    def __init__(
+        self, out: Path | None, formats: list[str] | None, one_column: bool, usual: Sequence[str] = ("png",)
+    ) -> None:
+        if out is None and (formats or one_column):
+            raise ValueError(f"{'--figure' if formats else '--one-column'} cannot be used without --out")
+        asked = [each.strip(" .").lower() for text in formats or usual for each in text.split(",")]
+        self.formats = dict.fromkeys(_scalars.option("--figure", each, FIGURE_FORMATS) for each in asked)
+        self.one_column = one_column
+
+    def names(self, stem: str) -> list[str]:
+        return [f"{stem}.{each}" for each in self.formats]
+
+    def save(self, draw: "Callable[[], Figure]", folder: Path, stem: str) -> None:
+        """Draw under Matplotlib's defaults. If anything fails, leave the figure out and say so."""
+        files: list[Path] = []
+        try:
+            load_matplotlib()
+            import matplotlib
+
+            from fastop.plots._pages import ONE_COLUMN, each_panel, save_figure
+
+            with matplotlib.rc_context():
+                matplotlib.rcdefaults()
+                matplotlib.rcParams.update(ONE_COLUMN if self.one_column else {})
+                figure = draw()
+                for page in (f"{stem}-{name}" for name in each_panel(figure)) if self.one_column else [stem]:
+                    for name in self.names(page):
+                        files.append(folder / name)
+                        save_figure(figure, files[-1])
+        except Exception as error:  # whatever the cause, the numbers are worth more than the figure
+            for file in files:
+                file.unlink(missing_ok=True)
+            names = " and ".join(self.names(f"{stem}-*" if self.one_column else stem))
+            cause = " ".join(str(error).split()) or type(error).__name__
+            note(f"Note: could not draw {names}, so any older copy stays: {cause}")

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +14,9 @@ from fastop._simulation import Realised
 from fastop.cli.printing import mean_probability, table
 from fastop.cli.systems import point
 from fastop.files.tables.reader import counted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _WORTH_SAYING = 0.01  # bit/s/Hz
 _LOST_NEES = {2: 40, 3: 45}  # by axes; a consistent filter exceeds this once in 20 million slots
@@ -177,13 +179,14 @@ def _excess(flight: Flight, exact: Floats) -> str | None:
     )
 
 
-def save_figure(
-    path: Path, flights: Mapping[str, Flight], policy: str, exact: Floats | None, replays: Realised | None
-) -> None:
+def draw(
+    flights: Mapping[str, Flight], policy: str, exact: Floats | None, replays: Realised | None
+) -> "Figure":
     """Every flight's path and link, and the outage of the one with this policy."""
     from matplotlib.figure import Figure
 
     from fastop import plots
+    from fastop.plots._pages import share_legend
 
     flight, several = flights[policy], len(flights) > 1
     shown = flights if several else flight
@@ -198,12 +201,7 @@ def save_figure(
     plots.plot_tracking_error(shown, ax=axes["error"])
     plots.plot_sensing_ratio(shown, ax=axes["ratio"])
     if several or flight.mission:  # a long legend would hide the route; it names the other panels' lines too
-        legends = [legend for ax in axes.values() if (legend := ax.get_legend())]
-        labels = [text.get_text() for text in legends[0].texts]
-        handles = [handle for handle in legends[0].legend_handles if handle]
-        figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), fontsize="small")
-        for legend in legends:
-            legend.remove()
+        share_legend(figure, None)
     for stage in STAGES:
         plots.plot_flight_outage(
             flight, exact=exact, simulated=replays.per_slot if replays else None, stage=stage, ax=axes[stage]
@@ -212,4 +210,4 @@ def save_figure(
             axes[stage].set_title(f"{stage.capitalize()} stage, policy {policy}", fontsize="medium")
     subject = "All policies" if several else f"Policy {policy}"
     figure.suptitle(f"{subject}: {description(flight)}", parse_math=False)
-    figure.savefig(path)
+    return figure

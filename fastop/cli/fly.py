@@ -9,6 +9,7 @@ import typer
 from fastop._options import STAGES
 from fastop._scenario import Scenario, with_changes
 from fastop.cli import options
+from fastop.cli.drawing import Figures, Formats, OneColumn
 from fastop.cli.progress import note
 
 
@@ -19,12 +20,13 @@ def fly(
     ] = None,
     out: options.Out = None,
     mat: Annotated[bool, typer.Option("--mat", help="Also save the flight for MATLAB.")] = False,
+    figure: Formats = None,
+    one_column: OneColumn = False,
     *,
     changes: options.Changes,
 ) -> None:
     """Plan and simulate a flight. Flags override the scenario."""
     from fastop.cli import flight_report, folder, systems
-    from fastop.cli.drawing import try_drawing
     from fastop.cli.flights import flight_of, hovering_instead, replayed, track_of
     from fastop.cli.formulas import flight_outage
     from fastop.files import save_flight
@@ -39,7 +41,8 @@ def fly(
     suffixes = (".csv", ".npz", ".mat") if mat else (".csv", ".npz")
     files = {stem + suffix: name for name, stem in stems.items() for suffix in suffixes}
 
-    results = [*files, folder.FLIGHT_FIGURE]
+    figures = Figures(out, figure, one_column)
+    results = [*files, *figures.names(folder.FLIGHT_FIGURE)]
     with folder.output_folder(out, settings, track, results=results, inputs=[scenario]) as stage:
         flown = (
             flight_of(
@@ -61,7 +64,7 @@ def fly(
                     extra |= _stage_columns("realised_outage", counted.per_slot.probability)
                 save_flight(stage / file, flights[name], extra=extra)
             shown = flights, chosen, exact.get(chosen), replays[chosen]
-            try_drawing(lambda path: flight_report.save_figure(path, *shown), stage / folder.FLIGHT_FIGURE)
+            figures.save(lambda: flight_report.draw(*shown), stage, folder.FLIGHT_FIGURE)
     system = systems.description(settings.system, scenario or options.WEAK_SENSING, changes)
     print(flight_report.summary(system, flights, exact, replays, hovering), flush=True)
     note(f"Wrote {out}." if out else "Add --out DIR to save the flight and its figure.")

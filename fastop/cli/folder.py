@@ -10,8 +10,8 @@ from fastop.files import Scenario, Track, write_scenario, write_track
 from fastop.files.output import check_target, staged_folder
 
 SCENARIO, TRACK = "scenario.toml", "track.csv"
-FLIGHT_TABLE, FLIGHT_ARCHIVE, FLIGHT_FIGURE = "flight.csv", "flight.npz", "flight.png"
-VALIDATION_TABLE, VALIDATION_FIGURE = "validation.csv", "validation.png"
+FLIGHT_TABLE, FLIGHT_ARCHIVE, FLIGHT_FIGURE = "flight.csv", "flight.npz", "flight"
+VALIDATION_TABLE, VALIDATION_FIGURE = "validation.csv", "validation"
 
 _COMMAND_OF = {FLIGHT_TABLE: "fly", VALIDATION_TABLE: "validate"}
 

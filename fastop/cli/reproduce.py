@@ -1,7 +1,6 @@
 """`fastop reproduce`: the paper's figures, and its claims beside our values."""
 
 from contextlib import nullcontext
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +8,7 @@ import typer
 
 from fastop import paper
 from fastop._options import MODELS
-from fastop.cli.drawing import load_matplotlib, try_drawing
+from fastop.cli.drawing import Figures, Formats, OneColumn, load_matplotlib
 from fastop.cli.progress import note, progress
 
 _CHOICES = ", ".join(f"{each.number} or {each.name}" for each in paper.EXPERIMENTS)
@@ -30,11 +29,14 @@ def reproduce(
         str, typer.Option(metavar="|".join(MODELS), help="The true beam, or the paper's approximation.")
     ] = "taylor",
     seed: Annotated[int, typer.Option(metavar="INTEGER", help="Seed of the noise.")] = 0,
+    figure: Formats = None,
+    one_column: OneColumn = False,
 ) -> None:
     """Repeat the paper's experiments, and check each of its claims."""
     from fastop.files.output import staged_folder
-    from fastop.paper.output import folder_of, save_figure, write_data
+    from fastop.paper.output import folder_of, write_data
 
+    figures = Figures(out, figure, one_column, usual=("png", "pdf"))
     load_matplotlib()  # before the experiments import it
     experiments, results = paper.select(names or ()), []
     with staged_folder(out) if out else nullcontext() as stage:
@@ -49,8 +51,7 @@ def reproduce(
             note("Drawing the figures.")
             for result in results:
                 for name, draw in result.figures.items():
-                    png, pdf = (folder_of(stage, result) / f"{name}.{kind}" for kind in ("png", "pdf"))
-                    try_drawing(partial(save_figure, draw), png, pdf)
+                    figures.save(draw, folder_of(stage, result), name)
     note(f"Wrote {out}." if out else "Add --out DIR for the figures and their data.")
 
 

@@ -7,6 +7,7 @@ import typer
 
 from fastop.cli import options
 from fastop.cli.cluster import executor_at
+from fastop.cli.drawing import Figures, Formats, OneColumn
 from fastop.cli.progress import note, progress
 
 
@@ -27,6 +28,9 @@ def validate(
     checkpoint: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Keep the counts here, and resume from them.")
     ] = None,
+    figure: Formats = None,
+    one_column: OneColumn = False,
+    db: Annotated[bool, typer.Option("--db", help="Draw a slot's target SNRs in decibels.")] = False,
     *,
     changes: options.Changes,
 ) -> None:
@@ -34,7 +38,6 @@ def validate(
     from fastop._results import Interrupted
     from fastop.cli import folder
     from fastop.cli.checks import FlightCheck, SlotCheck
-    from fastop.cli.drawing import try_drawing
     from fastop.cli.flights import flight_of, track_of
     from fastop.cli.subject import subject_of
     from fastop.files import Checkpoint
@@ -42,14 +45,17 @@ def validate(
 
     scenario, total, saved_flight, scenario_file, system = subject_of(source, changes)
     track, store = track_of(scenario), Checkpoint(checkpoint) if checkpoint else None
-    results, inputs = [folder.VALIDATION_TABLE, folder.VALIDATION_FIGURE], [scenario_file, checkpoint]
+    figures, inputs = Figures(out, figure, one_column), [scenario_file, checkpoint]
+    results = [folder.VALIDATION_TABLE, *figures.names(folder.VALIDATION_FIGURE)]
+    if db and not (out and scenario.scope == "slot"):
+        raise ValueError("--db is for the figure of one slot, so it needs --out and --scope slot")
 
     with folder.output_folder(out, scenario, track, results=results, inputs=inputs) as stage:
         if checkpoint and out and stage:
             folder.make_room_for(checkpoint, out, stage, results)
         with executor_at(scheduler) as executor:
             check = (
-                SlotCheck(scenario, total)
+                SlotCheck(scenario, total, db)
                 if scenario.scope == "slot"
                 else FlightCheck(saved_flight or flight_of(scenario, track), scenario.seed)
             )
@@ -68,7 +74,7 @@ def validate(
                 raise
         if stage:
             write_csv(stage / folder.VALIDATION_TABLE, check.columns(simulated))
-            try_drawing(lambda path: check.save_figure(path, simulated), stage / folder.VALIDATION_FIGURE)
+            figures.save(lambda: check.draw(simulated), stage, folder.VALIDATION_FIGURE)
     print(check.report(simulated, system), flush=True)
     if store and store.resumed:
         note(f"{store.resumed:,} of the trials came from {checkpoint}.")

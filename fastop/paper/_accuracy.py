@@ -13,9 +13,11 @@ from fastop._planning import plan_rates
 from fastop._results import Floats, OutageEstimate
 from fastop._simulation import simulate_slot
 from fastop.paper import _ground
-from fastop.paper._common import entitle, panels, paper_system, place, share_legend, stacked
+from fastop.paper._common import panels, paper_system, place, stacked
 from fastop.paper._results import Claim, Findings, Progress, Table, claim
 from fastop.plots import plot_outage_curve, plot_regions
+from fastop.plots._pages import share_legend
+from fastop.plots._style import entitle
 
 SYSTEM, COVARIANCE, RATIO = paper_system(16, 0.1), 1e-2 * np.eye(4), 0.5
 POSITIONS = np.array([[0.0, 3.0], [0.0, 7.0], [0.0, 15.0]])

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
@@ -34,26 +33,5 @@ def place(position: Any) -> str:
 
 
 def panels(rows: int, columns: int, size: tuple[float, float], **sharing: Any) -> tuple[Figure, Any]:
-    figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.08))
+    figure = Figure(figsize=size, dpi=150, layout=ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.08))
     return figure, figure.subplots(rows, columns, **sharing)
-
-
-def entitle(ax: Axes, title: str) -> None:
-    ax.set_title(title, fontsize="medium")
-
-
-def share_legend(figure: Figure, columns: int, *extra: Any) -> None:
-    """Replace the panels' legends with one under the figure, where it hides no data."""
-    entries: dict[str, Any] = {}
-    for legend in filter(None, (ax.get_legend() for ax in figure.axes)):
-        entries |= dict(zip((text.get_text() for text in legend.texts), legend.legend_handles, strict=True))
-        legend.remove()
-    entries |= {artist.get_label(): artist for artist in extra}
-    figure.legend(
-        entries.values(),
-        entries.keys(),
-        loc="outside lower center",
-        ncols=columns,
-        frameon=False,
-        handlelength=2.8,
-    )

@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 from fastop._planning import plan_slot
 from fastop._results import Plan
 from fastop._system import System
-from fastop.paper._common import entitle, panels, share_legend, stacked
+from fastop.paper._common import panels, stacked
 from fastop.paper._results import Claim, Findings, Progress, claim
 from fastop.plots import plot_convergence
-from fastop.plots._style import GUIDE
+from fastop.plots._pages import share_legend
+from fastop.plots._style import GUIDE, entitle
 
 SYSTEM, COVARIANCE, LIMITS = System(), 1e-3 * np.eye(4), (1e-2, 1e-3)
 ESTIMATE = np.add([0, 0, 4, 0], [0.083, -0.001, 0.037, 0.042])  # the true state, and the filter's error

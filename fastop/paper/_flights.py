@@ -10,10 +10,12 @@ from matplotlib.figure import Figure
 
 from fastop._flight import fly
 from fastop._results import Flight
-from fastop.paper._common import entitle, panels, paper_system, share_legend, stacked
+from fastop.paper._common import panels, paper_system, stacked
 from fastop.paper._results import Claim, Findings, Progress, Table, claim
 from fastop.plots import plot_capacity, plot_path, plot_tracking_error
 from fastop.plots._flights import tracking_error
+from fastop.plots._pages import share_legend
+from fastop.plots._style import entitle
 
 # The paper states neither the antennas nor the first covariance.
 SYSTEMS = {

@@ -12,10 +12,11 @@ from fastop._outage import slot_outage
 from fastop._results import Floats
 from fastop._system import System
 from fastop.paper import _ground, _taylor_error
-from fastop.paper._common import entitle, panels, paper_system, place, share_legend, stacked
+from fastop.paper._common import panels, paper_system, place, stacked
 from fastop.paper._results import Claim, Findings, Progress, claim
 from fastop.plots import plot_outage_map, plot_regions
-from fastop.plots._style import COLOURS
+from fastop.plots._pages import share_legend
+from fastop.plots._style import COLOURS, entitle
 
 ANTENNAS, MIN_Y, COVARIANCE, TARGET_SHARE = (32, 64), 3.0, 1e-4 * np.eye(4), 0.975
 # The paper defines γ_max at the nearest allowed position, but its ±5.8 m needs γ_max overhead.

@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 
 from fastop._planning import plan_rates, plan_slot
 from fastop._results import Floats, Plan
-from fastop.paper._common import entitle, panels, place, share_legend, stacked
+from fastop.paper._common import panels, place, stacked
 from fastop.paper._convergence import COVARIANCE, ESTIMATE, SYSTEM
 from fastop.paper._results import Claim, Findings, Progress, claim
 from fastop.plots import plot_ratio_curve
+from fastop.plots._pages import share_legend
+from fastop.plots._style import entitle
 
 LIMIT, BROADSIDE, ON_AXIS = 1e-2, (0.0, 4.0), (4.0, 0.0)
 

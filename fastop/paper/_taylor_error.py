@@ -9,10 +9,12 @@ from matplotlib.patches import Patch
 from fastop._outage import outage_probability, outage_snr
 from fastop._results import Floats
 from fastop._system import System
-from fastop.paper._common import entitle, panels, share_legend, stacked
+from fastop.paper._common import panels, stacked
 from fastop.paper._results import Table
 from fastop.plots import plot_outage_map
 from fastop.plots._maps import BLANK
+from fastop.plots._pages import share_legend
+from fastop.plots._style import entitle
 
 SYSTEM = System()
 # Standard deviations in x and y, in m. The second is like the error that ends the weak-sensing flight.

@@ -1,27 +1,15 @@
-"""Experiments' results as files: figures, their data, the claims and the settings."""
+"""Experiments' results as files: their figures' data, the claims and the settings."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
 from fastop._version import __version__
 from fastop.files.output import write_csv
-from fastop.paper._results import Drawing, Result
-
-_DPI = 150
+from fastop.paper._results import Result
 
 
 def folder_of(folder: Path, result: Result) -> Path:
     return folder / f"{result.experiment.number}-{result.experiment.name}"
-
-
-def save_figure(draw: Drawing, png: Path, pdf: Path) -> None:
-    import matplotlib
-
-    figure = draw()
-    figure.savefig(png, dpi=_DPI)
-    # Journals refuse Matplotlib's default Type 3 fonts. Without a date, a rerun gives the same bytes.
-    with matplotlib.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(pdf, dpi=2 * _DPI, metadata={"CreationDate": None})
 
 
 def write_data(folder: Path, results: Sequence[Result]) -> None:

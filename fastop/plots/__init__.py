@@ -1,7 +1,8 @@
 """Figures of flights, outage and plans. docs/plots.md lists them.
 
 Each function draws on `ax` and returns it. Given none, it makes a `Figure` without pyplot, so it
-needs no display and changes no global setting: save the result with `ax.figure.savefig(...)`.
+needs no display and changes no global setting: save the result with `save_figure(ax, path)`.
+The rcParams in force apply, and `ONE_COLUMN` holds those for one column of a journal.
 """
 
 from fastop.plots._flights import (
@@ -14,9 +15,11 @@ from fastop.plots._flights import (
 )
 from fastop.plots._maps import plot_outage_map, plot_regions
 from fastop.plots._outage import plot_flight_outage, plot_outage_curve
+from fastop.plots._pages import ONE_COLUMN, save_figure
 from fastop.plots._plans import plot_convergence, plot_ratio_curve
 
 __all__ = [
+    "ONE_COLUMN",
     "plot_altitude",
     "plot_capacity",
     "plot_convergence",
@@ -29,4 +32,5 @@ __all__ = [
     "plot_sensing_ratio",
     "plot_serving_station",
     "plot_tracking_error",
+    "save_figure",
 ]

@@ -22,6 +22,7 @@ from fastop.plots._style import (
     envelope,
     label_narrow_log_scale,
     labelled,
+    marker_size,
     pen,
     prepared,
 )
@@ -75,7 +76,7 @@ def _draw_mission(ax: Axes, mission: Mission) -> Legend:
     if mission.end:
         entries.append(
             (
-                ax.plot(*mission.end[:2], "*", color="black", markersize=13, fillstyle="none")[0],
+                ax.plot(*mission.end[:2], "*", color="black", markersize=marker_size(13), fillstyle="none")[0],
                 "mission's end",
             )
         )
@@ -91,7 +92,14 @@ def plot_path(flights: Flights, *, ax: Axes | None = None) -> Axes:
         path = path[np.linspace(0, len(path) - 1, min(len(path), _MOST_PATH_POINTS)).round().astype(int)]
         (line,) = ax.plot(*path.T, **pen(index))
         ax.plot(*path[0], "o", color=line.get_color(), markerfacecolor="white", zorder=3)
-        ax.plot(*path[-1], "s", color=line.get_color(), markeredgecolor="white", markersize=7, zorder=3)
+        ax.plot(
+            *path[-1],
+            "s",
+            color=line.get_color(),
+            markeredgecolor="white",
+            markersize=marker_size(7),
+            zorder=3,
+        )
         if label:
             entries.append((line, label))
     entries += [
@@ -102,7 +110,7 @@ def plot_path(flights: Flights, *, ax: Axes | None = None) -> Axes:
     for mission in dict.fromkeys(flight.mission for flight in named.values() if flight.mission):
         entries += [entry for entry in _draw_mission(ax, mission) if entry[1] not in dict(entries).values()]
     for min_y in sorted({y for y in map(_binding_min_y, named.values()) if y is not None}):
-        entries.append((ax.axhline(min_y, color=GUIDE, linewidth=0.8, zorder=1.5), f"y₀ = {min_y:g} m"))
+        entries.append((ax.axhline(min_y, color=GUIDE, linewidth=0.8, zorder=1.5), f"$y_0$ = {min_y:g} m"))
     ax.set_aspect("equal", adjustable="datalim")
     add_legend(ax, entries)
     return ax
@@ -113,7 +121,7 @@ def _over_time(ax: Axes, flights: dict[str, Flight], read: Callable[[Flight], Fl
     for index, (label, flight) in enumerate(flights.items()):
         values = read(flight)
         kept = envelope(values)
-        (line,) = ax.plot(flight.time[kept], values[kept], **pen(index, len(values)))
+        (line,) = ax.plot(flight.time[kept], values[kept], **pen(index, len(kept)))
         if label:
             entries.append((line, label))
     add_legend(ax, entries)
@@ -137,7 +145,8 @@ def plot_tracking_error(flights: Flights, *, ax: Axes | None = None) -> Axes:
     named = _by_label(flights)
     if len(axes := {flight.system.axes for flight in named.values()}) > 1:
         raise ValueError("a Network's tracking error includes z and a System's does not, so draw them apart")
-    ax = prepared(ax, TIME_LABEL, f"Tracking error, √M₁₁ + √M₃₃{' + √M₅₅' * (3 in axes)} (m)")
+    terms = " + ".join(rf"\sqrt{{M_{{{index}{index}}}}}" for index in range(1, 2 * max(axes), 2))
+    ax = prepared(ax, TIME_LABEL, f"Tracking error, ${terms}$ (m)")
     ax.set_yscale("log")
     _over_time(ax, named, tracking_error)
     label_narrow_log_scale(ax)

@@ -8,7 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, to_rgba
 from numpy.typing import ArrayLike
 
-from fastop.plots._style import OUTAGE_LABEL, Legend, add_legend, labelled_numbers, numbers, pen, prepared
+from fastop.plots._style import (
+    OUTAGE_LABEL,
+    Legend,
+    add_legend,
+    drawable,
+    labelled_numbers,
+    numbers,
+    pen,
+    prepared,
+    thickness,
+)
 
 _LOWEST_SHOWN = 1e-16
 BLANK = "#9A9A9A"
@@ -51,7 +61,7 @@ def plot_outage_map(
     ends = ("neither", "min", "max", "both")[int((values < low).any()) + 2 * int((values > high).any())]
     # An inset bar keeps the map's height, whatever its aspect.
     bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.03, 1)), extend=ends)
-    bar.set_label(label, parse_math=False)
+    bar.set_label(drawable(str(label)))
     return ax
 
 
@@ -66,7 +76,7 @@ def plot_regions(outlines: Mapping[str, ArrayLike], *, ax: Axes | None = None) -
             facecolor=to_rgba(look["color"], 0.1),
             edgecolor=look["color"],
             linestyle=look["linestyle"],
-            linewidth=1.2,
+            linewidth=thickness(1.2),
         )
         entries.append((patch, label))
     add_legend(ax, entries)

@@ -1,37 +1,60 @@
 """Outage probability by formula beside Monte Carlo: over a flight, or against the target SNR."""
 
 from collections.abc import Mapping
+from itertools import count
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from fastop import _scalars
 from fastop._options import STAGES
 from fastop._results import Flight, Floats, OutageEstimate
 from fastop.plots._style import (
-    COLOURS,
     DASHES,
     GUIDE,
+    MARKERS,
     OUTAGE_LABEL,
     TIME_LABEL,
     Legend,
     add_legend,
+    entitle,
     envelope,
     label_narrow_log_scale,
     labelled_numbers,
+    literal,
+    marker_size,
     numbers,
     pen,
     prepared,
+    sparse_markers,
+    thickness,
 )
 
 # A model keeps its look from one figure to the next.
 _MODEL_PENS = {"exact": 0, "taylor": 1}
 _MOST_BAND_STEPS = 2000
+_SIMULATED, _UNSEEN = "simulated (95 %)", "no outage seen: upper bound"
 
 
-def _stage_index(stage: str | int) -> int:
-    return int(stage) if stage in (0, 1) else STAGES.index(_scalars.option("stage", stage, STAGES))
+class _Curve(NamedTuple):
+    label: str
+    stage: int
+    db: bool
+    pen: int | None = None  # of a formula
+
+
+# What `plot_outage_curve` has drawn, so that a later call on the same axes can look different.
+_CURVES: WeakKeyDictionary[Line2D, _Curve] = WeakKeyDictionary()
+
+
+def _stages(stage: str | int | None) -> tuple[int, ...]:
+    if stage is None:
+        return 0, 1
+    return (int(stage) if stage in (0, 1) else STAGES.index(_scalars.option("stage", stage, STAGES)),)
 
 
 def _simulation(simulated: OutageEstimate, rows: int) -> tuple[Floats, Floats]:
@@ -66,6 +89,18 @@ def _band(time: Floats, interval: Floats) -> tuple[Floats, Floats, Floats]:
     return edges, low.repeat(2), high.repeat(2)
 
 
+def _legend_in_a_strip(ax: Axes, entries: Legend) -> None:
+    """The series fill the width, so the legend gets room of its own under them."""
+    width, height = ax.bbox.size
+    for columns in 2, 1:
+        add_legend(ax, entries, loc="lower center", ncols=columns, fontsize="x-small", columnspacing=1.0)
+        box = ax.get_legend().get_window_extent()  # type: ignore[union-attr]
+        if box.width < 1.1 * width:  # the layout will widen the axes
+            break
+    share, (bottom, top) = min(box.height / height + 0.03, 0.6), ax.get_ylim()
+    ax.set_ylim(bottom * (bottom / top) ** (share / (1 - share)), top)
+
+
 def plot_flight_outage(
     flight: Flight,
     *,
@@ -89,7 +124,7 @@ def plot_flight_outage(
     formulas = {flight.model: flight.outage}
     formulas |= {model: numbers(model, each, (slots, 2)) for model, each in given.items() if each is not None}
     counted = None if simulated is None else _simulation(simulated, slots)
-    stages = (0, 1) if stage is None else (_stage_index(stage),)
+    stages = _stages(stage)
 
     ax, entries = prepared(ax, TIME_LABEL, OUTAGE_LABEL), Legend()
     shown = [np.array(flight.outage_limit), *(each[:, stages] for each in formulas.values())]
@@ -101,28 +136,68 @@ def plot_flight_outage(
         suffix = f", {STAGES[index]}" if stage is None else ""
         for model, values in formulas.items():
             kept = envelope(values[:, index])
-            look = pen(_MODEL_PENS[model], slots, linestyle=DASHES[order])
+            own = _MODEL_PENS[model]
+            look = pen(own, slots)
+            if stage is None:  # a plan puts both stages on the limit, where only markers can part them
+                look |= sparse_markers(2 * own + order, len(kept))
             if order:
-                look["color"] = COLOURS[5 - _MODEL_PENS[model]]  # the paler colour of the same hue
+                look["color"] = pen(5 - own)["color"]  # the paler colour of the same hue
             (line,) = ax.plot(time[kept], _positive(values[kept, index]), **look, zorder=3)
             entries.append((line, f"{model}{' (planned)' if model == flight.model else ''}{suffix}"))
         if counted is not None:
-            rate, colour = counted[0][:, index], COLOURS[2 + order]
+            rate, colour = counted[0][:, index], pen(2 + order)["color"]
             kept = envelope(rate)
-            look = pen(0, slots, color=colour, linewidth=0.7)
+            look = pen(0, slots, color=colour, linewidth=thickness(0.7))
+            if stage is None:
+                look |= sparse_markers(4 + order, len(kept), markerfacecolor=colour)
             (line,) = ax.plot(time[kept], _positive(rate[kept]), **look)
             band = ax.fill_between(*_band(time, counted[1][:, index]), color=colour, alpha=0.25, linewidth=0)
-            entries.append(((band, line), f"simulated (95 %){suffix}"))
-    limit = ax.axhline(flight.outage_limit, color="black", linestyle=DASHES[3], linewidth=1.2, zorder=4)
+            entries.append(((band, line), literal(_SIMULATED) + suffix))
+    limit = ax.axhline(
+        flight.outage_limit, color="black", linestyle=DASHES[3], linewidth=thickness(1.2), zorder=4
+    )
     entries.append((limit, f"limit, {flight.outage_limit:g}"))
-    # The series fill the width, so the legend gets a strip of its own under them.
-    (bottom, top), rows = ax.get_ylim(), -(-len(entries) // 2)
-    ax.set_ylim(bottom * (bottom / top) ** (0.07 * rows), top)
+    _legend_in_a_strip(ax, entries)
     label_narrow_log_scale(ax)
-    add_legend(ax, entries, loc="lower center", ncols=2, fontsize="x-small", columnspacing=1.0)
     if stage is not None:
-        ax.set_title(f"{STAGES[stages[0]].capitalize()} stage", fontsize="medium")
+        entitle(ax, f"{STAGES[stages[0]].capitalize()} stage")
     return ax
+
+
+def _on_snr_axis(name: str, target_snr: ArrayLike, db: bool) -> Floats:
+    targets = numbers(name, target_snr, (None, 2))
+    if not db:
+        return targets
+    if (targets < 0).any():
+        raise ValueError(f"{name} must be linear, also for an axis in dB, but it has {targets.min():g}")
+    return 10 * np.log10(_positive(targets))
+
+
+def _drawn_on(ax: Axes) -> dict[Line2D, _Curve]:
+    return {line: _CURVES[line] for line in ax.lines if line in _CURVES}
+
+
+def _free_pen(ax: Axes, label: str) -> int:
+    """A model's own pen, unless another curve on these axes has it."""
+    taken = {each.pen for each in _drawn_on(ax).values()}
+    if label in _MODEL_PENS and _MODEL_PENS[label] not in taken:
+        return _MODEL_PENS[label]
+    return next(index for index in count(len(_MODEL_PENS)) if index not in taken)
+
+
+def _draw_counts(ax: Axes, snr: Floats, rate: Floats, interval: Floats, stage: int, db: bool) -> None:
+    seen, (low, high) = rate > 0, interval.T
+    dots = literal(_SIMULATED)
+    earlier = [each.label for each in _drawn_on(ax).values()]
+    if seen.any():
+        ax.vlines(snr[seen], low[seen], high[seen], color="black", linewidth=thickness(0.9))
+        shape = MARKERS.replace("v", "")[earlier.count(dots) % (len(MARKERS) - 1)]
+        (line,) = ax.plot(snr[seen], rate[seen], shape, color="black", fillstyle="none", ms=marker_size(4.5))
+        _CURVES[line] = _Curve(dots, stage, db)
+    if not seen.all():
+        (line,) = ax.plot(snr[~seen], _positive(high[~seen]), "v", color=GUIDE, ms=marker_size(4.5))
+        if _UNSEEN not in earlier:  # one entry in the legend explains them all
+            _CURVES[line] = _Curve(_UNSEEN, stage, db)
 
 
 def plot_outage_curve(
@@ -130,40 +205,58 @@ def plot_outage_curve(
     formulas: Mapping[str, ArrayLike],
     simulated: OutageEstimate | None = None,
     *,
-    stage: str | int,
+    stage: str | int | None = None,
+    simulated_snr: ArrayLike | None = None,
+    db: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """One stage's OP against its target: a line for each formula, and the simulation's 95 % intervals.
+    """OP against the target SNR: a line for each labelled formula, and the simulation's 95 % intervals.
 
-    `target_snr` and each formula have shape (k, 2). `stage` is a name or an index. A target with no
-    simulated outage is drawn as its upper bound.
+    `target_snr`, which is linear, and each formula have shape (k, 2). `simulated` comes from `simulate_slot`,
+    at the same targets or at its own `simulated_snr` (m, 2). A target with no simulated outage is drawn as
+    its upper bound. `stage`, a name or an index, picks one stage. `db` puts the axis in decibels, which
+    leaves out a target of 0. Another call on the same `ax` adds to it, with other dashes and markers.
+
+    >>> plot_outage_curve([[10, 10], [100, 100]], {"exact": [[1e-4, 1e-5], [0.2, 0.1]]}, db=True)
     """
-    index, targets = _stage_index(stage), numbers("target_snr", target_snr, (None, 2))
-    pairs = labelled_numbers("formulas", formulas, targets.shape)
-    curves = {label: values[:, index] for label, values in pairs.items()}
-    counted = None if simulated is None else _simulation(simulated, len(targets))
-    snr, order = targets[:, index], np.argsort(targets[:, index])
+    stages, snr = _stages(stage), _on_snr_axis("target_snr", target_snr, db)
+    curves = labelled_numbers("formulas", formulas, snr.shape)
+    if simulated is None and simulated_snr is not None:
+        raise ValueError("simulated_snr cannot be used without simulated")
+    marked = snr if simulated_snr is None else _on_snr_axis("simulated_snr", simulated_snr, db)
+    if simulated_snr is None and len(np.atleast_2d(getattr(simulated, "probability", snr))) != len(snr):
+        raise ValueError("simulated has other targets than target_snr: give them as simulated_snr")
+    counted = None if simulated is None else _simulation(simulated, len(marked))
 
-    ax, entries = prepared(ax, "Target SNR, γ (linear)", OUTAGE_LABEL), Legend()
-    if counted is None:
-        _log_axis(ax, [np.empty(0), *curves.values()], 1e-16)
-    else:
-        rate, (low, high) = counted[0][:, index], counted[1][:, index].T
-        _log_axis(ax, [*curves.values(), rate, high], np.min(high, where=high > 0, initial=1.0) / 100)
-    others = iter(range(len(_MODEL_PENS), len(_MODEL_PENS) + len(curves)))
-    for label, values in curves.items():
-        look = pen(_MODEL_PENS[label] if label in _MODEL_PENS else next(others), len(snr))
-        entries.append((ax.plot(snr[order], _positive(values[order]), **look)[0], label))
+    if isinstance(ax, Axes) and any(each.db != db for each in _drawn_on(ax).values()):
+        raise ValueError(f"ax already has curves with db={not db}")
+    ax = prepared(ax, rf"Target SNR, $\gamma$ ({'dB' if db else 'linear'})", OUTAGE_LABEL)
+    shown, floor = [np.empty(0), *(values[:, stages] for values in curves.values())], 1e-16
     if counted is not None:
-        seen = rate > 0
-        if seen.any():
-            ax.vlines(snr[seen], low[seen], high[seen], color="black", linewidth=0.9)
-            (dots,) = ax.plot(snr[seen], rate[seen], "o", color="black", fillstyle="none", markersize=4)
-            entries.append((dots, "simulated (95 %)"))
-        if not seen.all():
-            (bounds,) = ax.plot(snr[~seen], _positive(high[~seen]), "v", color=GUIDE, markersize=4)
-            entries.append((bounds, "no outage seen: upper bound"))
-    ax.update_datalim([(snr.min(), 1), (snr.max(), 1)], updatey=False)  # even where every OP is 0
-    ax.set_title(f"{STAGES[index].capitalize()} stage", fontsize="medium")
-    add_legend(ax, entries)
+        high = counted[1][:, stages, 1]
+        shown, floor = [*shown, counted[0][:, stages], high], np.min(high, where=high > 0, initial=1.0) / 100
+    earlier = ax.get_ylim() if _drawn_on(ax) else ()
+    _log_axis(ax, shown, floor)
+    ax.set_ylim(min(*earlier, *ax.get_ylim()), max(*earlier, *ax.get_ylim()))
+    for index in stages:
+        order = np.argsort(snr[:, index])
+        for label, values in curves.items():
+            own = _free_pen(ax, label)
+            look = pen(own, len(snr))
+            if counted is not None and len(snr) > 1 and own < len(DASHES):
+                look["marker"] = ""  # they are for the simulation
+            (line,) = ax.plot(snr[order, index], _positive(values[order, index]), **look)
+            _CURVES[line] = _Curve(label, index, db, own)
+        if counted is not None:
+            _draw_counts(ax, marked[:, index], counted[0][:, index], counted[1][:, index], index, db)
+        ax.update_datalim([(each, 1) for each in snr[:, index]], updatey=False)  # even where every OP is 0
+
+    drawn = _drawn_on(ax)
+    both = len({*stages, *(each.stage for each in drawn.values())}) > 1
+    entitle(ax, "" if both else f"{STAGES[stages[0]].capitalize()} stage")
+    entries: Legend = [
+        (line, f"{each.label}, {STAGES[each.stage]}" if both and each.label != _UNSEEN else each.label)
+        for line, each in drawn.items()
+    ]
+    add_legend(ax, sorted(entries, key=lambda entry: entry[1] == _UNSEEN))
     return ax

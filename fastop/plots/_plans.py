@@ -26,7 +26,7 @@ def plot_convergence(plans: Mapping[str, Plan], *, ax: Axes | None = None) -> Ax
     ax, entries = capacity_axes(ax, "Iteration"), Legend()
     for index, (label, plan) in enumerate(named.items()):
         steps = np.arange(1, len(plan.history) + 1)
-        entries.append((ax.plot(steps, plan.history, **pen(index, marker="osD^"[index % 4]))[0], label))
+        entries.append((ax.plot(steps, plan.history, **pen(index, points=1))[0], label))
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     add_legend(ax, entries)
     return ax

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib import cbook, rcParams, rcParamsDefault
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
+from matplotlib.mathtext import MathTextParser
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter, ScalarFormatter
 from numpy.typing import ArrayLike
 
 from fastop import _arrays
@@ -17,6 +19,7 @@ from fastop._results import Floats
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 # Dashes tell series apart in greyscale too, and show a line that lies on another.
 DASHES = ("-", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (1, 1.2)), (0, (4, 1.2, 1, 1.2, 1, 1.2)))
+MARKERS = "os^DvPX"
 GUIDE = "#555555"
 TIME_LABEL = "Time (s)"
 RATIO_LABEL = "Sensing ratio, w"
@@ -26,16 +29,64 @@ Legend = list[tuple[Artist | tuple[Artist, ...], str]]
 Shape = tuple[int | None, ...]
 
 _MOST_MARKED = 12
+_TEX_NAMES = {
+    "\\": "backslash",
+    "~": "asciitilde",
+    "^": "asciicircum",
+    "<": "less",
+    ">": "greater",
+    "|": "bar",
+}
+_TEX_ESCAPES = str.maketrans(
+    {each: f"\\{each}" for each in "#$%&_{}"}
+    | {each: rf"\text{name}{{}}" for each, name in _TEX_NAMES.items()}
+)
+
+
+def preferred(key: Any, ours: Any) -> Any:
+    """The user's value of an rcParam, or ours where they have left Matplotlib's default."""
+    return ours if rcParams[key] == rcParamsDefault[key] else rcParams[key]
+
+
+def thickness(points: float) -> float:
+    """A line's width, in proportion to the user's `lines.linewidth`."""
+    return points * rcParams["lines.linewidth"] / rcParamsDefault["lines.linewidth"]
+
+
+def marker_size(points: float) -> float:
+    return points * rcParams["lines.markersize"] / rcParamsDefault["lines.markersize"]
+
+
+def literal(text: str) -> str:
+    """Text that is drawn as it is spelt, and never as mathematics or TeX. For all that a file can hold."""
+    if rcParams["text.usetex"]:
+        return text.translate(_TEX_ESCAPES)
+    return text.replace("$", r"\$") if rcParams["text.parse_math"] else text
+
+
+def drawable(label: str) -> str:
+    """A label with its mathematics, or as it is spelt if that would only fail when the figure is saved."""
+    if not rcParams["text.usetex"] and cbook.is_math_text(label):
+        try:
+            MathTextParser("path").parse(label)
+        except ValueError:
+            return literal(label)
+    return label
 
 
 def prepared(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
     if ax is None:
-        ax = Figure(figsize=(6.4, 4.2), dpi=150, layout="constrained").add_subplot()
+        size, dpi = preferred("figure.figsize", (6.4, 4.2)), preferred("figure.dpi", 150)
+        ax = Figure(figsize=size, dpi=dpi, layout="constrained").add_subplot()
     elif not isinstance(ax, Axes):
         raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}")
-    ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
-    ax.grid(color="#E4E4E4", linewidth=0.6)
+    ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=preferred("axes.axisbelow", True))
+    ax.grid(color=preferred("grid.color", "#E4E4E4"), linewidth=preferred("grid.linewidth", 0.6))
     return ax
+
+
+def entitle(ax: Axes, title: str) -> None:
+    ax.set_title(title, fontsize=preferred("axes.titlesize", "medium"))
 
 
 def capacity_axes(ax: Axes | None, xlabel: str) -> Axes:
@@ -49,29 +100,52 @@ def label_narrow_log_scale(ax: Axes) -> None:
     low, high = ax.get_ylim()
     if 3 < high / low < 300:
         ax.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
-        ax.yaxis.set_major_formatter("{x:g}" if low > 1e-3 else "{x:.0e}")
+        ax.yaxis.set_major_formatter(
+            "{x:g}" if low > 1e-3 else LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))
+        )
 
 
-def pen(index: int, points: int | None = None, **changes: Any) -> dict[str, Any]:
-    """The look of the series with this index. One of few `points` gets markers, so a lone point shows."""
+def sparse_markers(index: int, points: int | None, **changes: Any) -> dict[str, Any]:
+    """A few hollow markers along a line. Each index has its own shape and places, so none hides another."""
+    # Spacing by distance, for want of `points`, fails on a line with gaps.
+    step, offset = 0.17 if points is None else -(-points // 5), (3 * index % 7 + 0.5) / 7
     return {
-        "color": COLOURS[index % len(COLOURS)],
-        "linestyle": DASHES[index % len(DASHES)],
-        "linewidth": 1.5,
-        "marker": "o" if points is not None and points <= _MOST_MARKED else "",
-        "markersize": 3,
+        "marker": MARKERS[index % len(MARKERS)],
+        "markevery": (type(step)(offset * step), step),
+        "markersize": marker_size(4.5),
+        "markerfacecolor": "white",
         **changes,
     }
 
 
+def pen(index: int, points: int | None = None, **changes: Any) -> dict[str, Any]:
+    """The look of the series with this index. One of few `points` gets markers, so a lone point shows."""
+    look = {
+        "color": COLOURS[index % len(COLOURS)],
+        "linestyle": DASHES[sum(divmod(index, len(DASHES))) % len(DASHES)],
+        "linewidth": thickness(1.5),
+        "marker": "",
+    }
+    if points is not None and points <= _MOST_MARKED:
+        look |= {"marker": MARKERS[index % len(MARKERS)], "markersize": marker_size(4)}
+    elif index >= len(DASHES):  # the dashes have run out
+        look |= sparse_markers(index, points)
+    users = list(preferred("axes.prop_cycle", [{}]))
+    return look | users[index % len(users)] | changes
+
+
 def add_legend(ax: Axes, entries: Legend, **changes: Any) -> None:
-    """A legend that keeps labels as typed: Matplotlib hides a leading `_` and reads `$` as mathematics."""
+    """A legend that shows every label: Matplotlib would hide one that starts with `_`."""
     if not entries:
         return
-    look: dict[str, Any] = {"loc": "best", "fontsize": "small", "framealpha": 0.9, "handlelength": 2.6}
-    legend = ax.legend([handle for handle, _ in entries], ["label"] * len(entries), **look | changes)
+    ours = {"loc": "best", "fontsize": "small", "framealpha": 0.9, "handlelength": 2.6} | changes
+    look: dict[str, Any] = {
+        name: preferred(f"legend.{name}", value) if f"legend.{name}" in rcParams else value
+        for name, value in ours.items()
+    }
+    legend = ax.legend([handle for handle, _ in entries], ["label"] * len(entries), **look)
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
-        text.set(text=label, parse_math=False, usetex=False)
+        text.set_text(drawable(label))
 
 
 def numbers(name: str, value: ArrayLike, shape: Shape) -> Floats:

@@ -65,3 +65,31 @@ def test_a_matplotlib_that_cannot_load_costs_only_the_figure(tmp_path, monkeypat
     Path("matplotlibrc").write_bytes(b"# Z\xfcrich\n")
     assert "could not draw flight.png" in run(["-m", "fastop"], "fly --slots 3").stderr
     assert Path("run/flight.csv").read_text().count("\n") == 4
+
+
+def test_panels_for_a_paper(cli):
+    cli("validate --trials 1000 --out run --figure pdf --figure svg --one-column --db")
+    names = {
+        f"validation-{stage}.{kind}" for stage in ("prediction", "estimation") for kind in ("pdf", "svg")
+    }
+    assert set(os.listdir("run")) == {"scenario.toml", "validation.csv", *names}
+    page = Path("run/validation-prediction.pdf").read_bytes()
+    assert b"/MediaBox [ 0 0 252 " in page
+    assert b"/Type3" not in page
+    drawing = Path("run/validation-estimation.svg").read_text()
+    assert "(dB)" in drawing
+    assert "Estimation stage" in drawing
+    assert "Prediction stage" not in drawing
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("fly --out run --figure pfd", "did you mean 'pdf'"),
+        ("fly --figure pdf", "--figure cannot be used without --out"),
+        ("reproduce --one-column", "--one-column cannot be used without --out"),
+        ("validate --scope flight --db --out run", "--db is for the figure of one slot"),
+    ],
+)
+def test_figure_flags_that_cannot_apply(refused, line, cause):
+    assert cause in refused(line)

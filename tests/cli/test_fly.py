@@ -7,7 +7,7 @@ import pytest
 
 import fastop
 from fastop import _flight, _outage
-from fastop.cli import flight_report
+from fastop.cli import drawing
 from fastop.files import load_flight, read_scenario
 
 WEAK = fastop.System(azimuth_noise=1, range_noise=1, process_noise=1e-5)
@@ -17,7 +17,7 @@ GPS = "time(s),lat,lon,height\n0,47.0001,8.0002,30\n0.1,0,0,0\n0.2,47.00012,8.00
 @pytest.fixture
 def undrawn(monkeypatch):
     """Drawing takes most of a short run."""
-    monkeypatch.setattr(flight_report, "save_figure", lambda *_: None)
+    monkeypatch.setattr(drawing.Figures, "save", lambda *_: None)
 
 
 def row(summary, label):

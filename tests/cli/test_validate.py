@@ -13,7 +13,7 @@ import pytest
 
 import fastop
 from fastop import _runner
-from fastop.cli import checks, cluster, flight_report
+from fastop.cli import checks, cluster, drawing
 from fastop.files import load_flight, read_scenario
 
 SYSTEM = fastop.System(tx_antennas=16, rx_antennas=16, azimuth_noise=0.1, range_noise=0.1)
@@ -24,8 +24,7 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="sends signals to a p
 @pytest.fixture
 def undrawn(monkeypatch):
     """Drawing takes most of a short run."""
-    for owner in (flight_report, checks.SlotCheck, checks.FlightCheck):
-        monkeypatch.setattr(owner, "save_figure", lambda *_: None)
+    monkeypatch.setattr(drawing.Figures, "save", lambda *_: None)
 
 
 def pairs(table, name):
@@ -242,4 +241,4 @@ def test_a_diverged_filter_is_named(tmp_path, overflow):
     assert "first in slot 2" in report
     assert "nan" not in report
     assert max(map(len, report.splitlines())) < 130
-    check.save_figure(tmp_path / "figure.png", simulated)
+    check.draw(simulated).savefig(tmp_path / "figure.png")

@@ -38,9 +38,9 @@ def test_path_runs_from_the_start_through_the_commanded_positions(make_flight):
 
 
 def test_min_y_is_drawn_only_where_it_binds(make_flight):
-    assert "y₀ = 1 m" in legend_of(plots.plot_path(make_flight(2)))
-    assert "y₀ = 1 m" not in legend_of(plots.plot_path(make_flight(1)))
-    assert "y₀ = 1 m" not in legend_of(plots.plot_path(make_flight(2, policy="follow")))
+    assert "$y_0$ = 1 m" in legend_of(plots.plot_path(make_flight(2)))
+    assert "$y_0$ = 1 m" not in legend_of(plots.plot_path(make_flight(1)))
+    assert "$y_0$ = 1 m" not in legend_of(plots.plot_path(make_flight(2, policy="follow")))
 
 
 @pytest.mark.parametrize("plot", FLIGHT_PLOTS)
@@ -48,7 +48,7 @@ def test_any_label_and_any_length_render(make_flight, plot):
     flights = {"_mine": make_flight(1, capacity=np.zeros(1)), r"$\oops{$": make_flight(60_000)}
     ax = plot(flights)
     ax.figure.savefig(io.BytesIO())
-    assert legend_of(ax)[:2] == list(flights)
+    assert legend_of(ax)[:2] == ["_mine", r"\$\oops{\$"]
 
 
 def test_a_lone_slot_is_visible(make_flight):

@@ -1,0 +1,119 @@
+"""Figures as a journal takes them: one column wide, a panel to a page, with fonts that it accepts."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+
+from fastop._options import FIGURE_FORMATS
+from fastop.plots._style import preferred
+
+# Journals refuse Matplotlib's default Type 3 fonts.
+_TRUE_TYPE: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}
+# Without a date, a rerun gives the same bytes.
+_UNDATED: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+_RASTER_DPI = 300  # of a map's cells in a vector file
+
+ONE_COLUMN: dict[Any, Any] = _TRUE_TYPE | {
+    "figure.figsize": (3.5, 2.6),  # inches; IEEE's column
+    "font.size": 8,
+    "legend.fontsize": 7,
+    "legend.labelspacing": 0.3,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 5,
+    "lines.markeredgewidth": 0.8,
+    "axes.linewidth": 0.6,
+    "savefig.dpi": 600,
+}
+
+
+def save_figure(figure: Figure | Axes, path: str | os.PathLike[str]) -> None:
+    """Write a figure, or the one that these axes are on, to a `path` that ends in .png, .pdf or .svg.
+
+    Unlike `savefig`, it embeds no Type 3 font, writes the same bytes each time, and never leaves half a file.
+
+    >>> save_figure(plot_ratio_curve([0.1, 1], {"here": [5, 6]}), "ratio.pdf")
+    """
+    from fastop.files.output import atomic_file
+
+    page = figure.get_figure(root=True) if isinstance(figure, Axes) else figure
+    if not isinstance(page, Figure):
+        raise TypeError(f"figure must be a matplotlib Figure or Axes, not {type(figure).__name__}")
+    kind = Path(path).suffix.lower()[1:]
+    if kind not in FIGURE_FORMATS:
+        raise ValueError(f"{path} must end in one of .{', .'.join(FIGURE_FORMATS)}")
+    fixed: Any = _TRUE_TYPE | {"svg.hashsalt": preferred("svg.hashsalt", "fastop")}
+    dpi = preferred("savefig.dpi", "figure" if kind == "png" else _RASTER_DPI)
+    with matplotlib.rc_context(fixed), atomic_file(path) as temporary:
+        page.savefig(temporary, dpi=dpi, metadata=_UNDATED.get(kind))
+
+
+def _entries(*legends: Legend | None) -> dict[str, Any]:
+    return {
+        text.get_text(): handle
+        for legend in filter(None, legends)
+        for text, handle in zip(legend.texts, legend.legend_handles, strict=True)
+    }
+
+
+def _legend_below(figure: Figure, entries: dict[str, Any], columns: int) -> Legend:
+    return figure.legend(
+        entries.values(),
+        entries.keys(),
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        handlelength=2.8,
+    )
+
+
+def share_legend(figure: Figure, columns: int | None, *extra: Any) -> None:
+    """Replace the panels' legends so far with one under the figure, where it hides no data."""
+    legends = [legend for ax in figure.axes if (legend := ax.get_legend())]
+    for legend in legends:
+        legend.set_visible(False)  # `each_panel` still needs to know whose entries they were
+    entries = _entries(*legends) | {artist.get_label(): artist for artist in extra}
+    _legend_below(figure, entries, columns or len(entries))
+
+
+def each_panel(figure: Figure) -> Iterator[str]:
+    """Turn the figure into each of its panels alone, at the rcParams' size. Yields the panel's name."""
+    panels = figure.axes
+    owned = _entries(*(ax.get_legend() for ax in panels))
+    common = {label: handle for label, handle in _entries(*figure.legends).items() if label not in owned}
+    for artist in (*figure.legends, *figure.texts):
+        artist.remove()
+    for ax in panels:
+        figure.delaxes(ax)
+    width, height = matplotlib.rcParams["figure.figsize"]
+    for number, ax in enumerate(panels, start=1):
+        figure.add_axes(ax)
+        ax.set_subplotspec(figure.add_gridspec()[0])
+        ax.tick_params(labelleft=True, labelbottom=True)  # a neighbour may have carried them
+        ax.title.set_wrap(True)
+        own = ax.get_legend()
+        entries = (_entries(own) if own and not own.get_visible() else {}) | common
+        below, room = _fitting_legend(figure, entries, width)
+        figure.set_size_inches(width, height + room)
+        if ax.get_aspect() != "auto":  # the layout of such axes takes a second pass to settle
+            figure.draw_without_rendering()
+        yield str(ax.get_label() or number)
+        figure.delaxes(ax)
+        if below:
+            below.remove()
+
+
+def _fitting_legend(figure: Figure, entries: dict[str, Any], width: float) -> tuple[Legend | None, float]:
+    """A legend with as many columns as the width allows, and its height. Both lengths are in inches."""
+    for columns in range(min(len(entries), 4), 0, -1):
+        legend = _legend_below(figure, entries, columns)
+        box = legend.get_window_extent()
+        if box.width < 0.97 * width * figure.dpi or columns == 1:
+            return legend, box.height / figure.dpi
+        legend.remove()
+    return None, 0.0
