@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from fastop._planning import plan_rates, plan_slot
     from fastop._results import Flight, FlightPlan, Interrupted, OutageEstimate, Plan
     from fastop._simulation import simulate_flight, simulate_slot
+    from fastop._sweep import sweep
     from fastop._system import System
     from fastop._tracker import Tracker
     from fastop.kernels.outage.pointwise import outage_at, outage_snr_at
@@ -49,6 +50,7 @@ __all__ = [
     "simulate_flight",
     "simulate_slot",
     "slot_outage",
+    "sweep",
 ]
 
 _HOMES = {
@@ -66,6 +68,7 @@ _HOMES = {
     "_planning": ("plan_rates", "plan_slot"),
     "_results": ("Flight", "FlightPlan", "Interrupted", "OutageEstimate", "Plan"),
     "_simulation": ("simulate_flight", "simulate_slot"),
+    "_sweep": ("sweep",),
     "_system": ("System",),
     "_tracker": ("Tracker",),
     "kernels.outage.pointwise": ("outage_at", "outage_snr_at"),

@@ -8,6 +8,8 @@ SOLVERS = ("direct", "ao", "search", "grid")
 POLICIES = ("capacity", "hover", "pcrb", "azimuth", "lookahead")
 METHODS = ("plain", "importance")
 GAIN_LAWS = ("amplitude", "power")
+SWEEP_RESULTS = ("capacity", "realised_outage", "realised_low", "realised_high", "untrusted", "not_converged")
+SWEEP_TRIALS = 2000
 FIGURE_FORMATS = ("png", "pdf", "svg")
 STAGES = ("prediction", "estimation")
 STATE = ("x", "vx", "y", "vy")
@@ -20,6 +22,7 @@ MAX_UAVS = 256
 MAX_SLOTS = 10_000_000
 MAX_ROWS = 20_000_000
 MAX_TARGET_PAIRS = 10_000
+MAX_SWEEP_POINTS = 100_000
 MAX_TRIALS = 10**15
 MAX_SEED = 2**63 - 1
 

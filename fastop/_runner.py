@@ -6,10 +6,11 @@ depends on threads, workers or restarts, and the state to save is just a count a
 
 import contextlib
 import hashlib
+import itertools
 import threading
 import uuid
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, Future
 from functools import partial
 from typing import Any, NamedTuple, Protocol
@@ -87,28 +88,62 @@ def count_chunk(job: Job, start: int, stop: int, threaded: bool) -> Floats:
     return tallies.sum(axis=0)
 
 
-def _count_on_worker(sender: str, job: Job, start: int, stop: int) -> Floats:
+def check_sender(sender: str) -> None:
     """`sender` is the caller's version of fastop, and after a space the name of its run."""
     version = sender.partition(" ")[0]
     if version != __version__:  # it may draw other numbers
         raise RuntimeError(
             f"a worker has fastop {__version__}, not {version}: install one version everywhere"
         )
+
+
+def _count_on_worker(sender: str, job: Job, start: int, stop: int) -> Floats:
+    check_sender(sender)
     return count_chunk(job, start, stop, False)
 
 
-def _result(future: Future[Floats]) -> Floats:
+def _result(future: Future[Any]) -> Any:
     while not future.done():  # on Windows, a wait without a timeout ignores Ctrl-C
         with contextlib.suppress(TimeoutError):
             future.exception(_PATIENCE)
     return future.result()
 
 
-def _cancel(futures: list[Future[Floats]]) -> None:
+def _cancel(futures: list[Future[Any]]) -> None:
     """Dask makes a round trip for each future, and its scheduler may be gone, so do not wait for long."""
     canceller = threading.Thread(target=lambda: [each.cancel() for each in reversed(futures)], daemon=True)
     canceller.start()
     canceller.join(_PATIENCE)
+
+
+def in_order(
+    executor: Executor | None,
+    function: Callable[..., Any],
+    shared: tuple[Any, ...],
+    tasks: Iterable[tuple[Any, ...]],
+    most_in_flight: int = _IN_FLIGHT,
+) -> Generator[tuple[tuple[Any, ...], Any], None, None]:
+    """Each task with its `function(sender, *shared, *task)`, which is to call `check_sender`.
+
+    Closing the generator cancels the tasks that wait.
+    """
+    # Dask names a task after its arguments, so without a name of its own a run would share the tasks
+    # that an interrupted one is still cancelling.
+    work = partial(function, f"{__version__} (run {uuid.uuid4().hex})", *shared)
+    if executor is None:
+        yield from ((task, work(*task)) for task in tasks)
+        return
+    pending: deque[tuple[tuple[Any, ...], Future[Any]]] = deque()
+    try:
+        for task in itertools.chain(tasks, [None]):
+            if task is not None:
+                pending.append((task, executor.submit(work, *task)))
+            while pending and (len(pending) >= most_in_flight or task is None or pending[0][1].done()):
+                yield pending[0][0], _result(pending[0][1])
+                pending.popleft()
+    finally:
+        if pending:
+            _cancel([future for _, future in pending])
 
 
 def _chunks(
@@ -123,19 +158,19 @@ def _chunks(
         return
     # Each task carries the job, which for a long flight is megabytes.
     most_in_flight = min(max(_BYTES_IN_FLIGHT // _bytes_in(job.arguments), 2), _IN_FLIGHT)
-    # Dask names a task after its arguments, so without a name of its own a run would share the tasks
-    # that an interrupted one is still cancelling.
-    task = partial(_count_on_worker, f"{__version__} (run {uuid.uuid4().hex})", job)
-    pending: deque[tuple[int, Future[Floats]]] = deque()
-    try:
-        for start, stop in spans:
-            pending.append((stop, executor.submit(task, start, stop)))
-            while pending and (len(pending) >= most_in_flight or stop == total or pending[0][1].done()):
-                yield pending[0][0], _result(pending[0][1])
-                pending.popleft()
-    finally:
-        if pending:
-            _cancel([future for _, future in pending])
+    with contextlib.closing(in_order(executor, _count_on_worker, (job,), spans, most_in_flight)) as results:
+        for (_, stop), sums in results:
+            yield stop, sums
+
+
+def check_helpers(executor: Any, checkpoint: Any, progress: Any) -> None:
+    _scalars.callback("progress", progress)
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise TypeError(f"executor must be a concurrent.futures.Executor instance, not {executor!r}")
+    if checkpoint is not None and not hasattr(checkpoint, "load"):
+        raise TypeError(
+            f"checkpoint must be a fastop.files.Checkpoint(path), not {type(checkpoint).__name__}"
+        )
 
 
 def run(
@@ -147,13 +182,7 @@ def run(
     progress: Callable[[int, int], None] | None,
 ) -> Tally:
     """Count `total` trials, or as many as were done by Ctrl-C."""
-    _scalars.callback("progress", progress)
-    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
-        raise TypeError(f"executor must be a concurrent.futures.Executor instance, not {executor!r}")
-    if checkpoint is not None and not hasattr(checkpoint, "load"):
-        raise TypeError(
-            f"checkpoint must be a fastop.files.Checkpoint(path), not {type(checkpoint).__name__}"
-        )
+    check_helpers(executor, checkpoint, progress)
     stored = checkpoint.load(settings, job.width) if checkpoint else None
     tally = Tally(*stored) if stored else Tally(0, np.zeros(job.width))
     if checkpoint and not stored:  # an unwritable place should fail before the work, not after it

@@ -21,7 +21,7 @@ SCOPES = ("slot", "flight")
 Vector = tuple[float, ...]
 
 _flight, _track, _validate = (partial(setting, table=name) for name in ("flight", "track", "validate"))
-_FLY, _VALIDATE, _FLYING = ("fly",), ("validate",), ("fly", "validate")
+_FLY, _VALIDATE, _FLYING = ("fly",), ("validate",), ("fly", "validate", "sweep")
 
 
 def _state(name: str, value: Any, axes: int = 2) -> Vector:
@@ -183,8 +183,8 @@ class Scenario:
         None,
         whole_within(0, _options.MAX_TRIALS),
         "Replays that measure the flight's outage; 0 for none",
-        shown="about a second's worth at most",
-        flag=Flag(_FLY, "COUNT", parse=_scalars.count_from_text),
+        shown=f"about a second's worth at most; in a sweep, {_options.SWEEP_TRIALS}",
+        flag=Flag((*_FLY, "sweep"), "COUNT", parse=_scalars.count_from_text),
     )
 
     track: Path | None = _track(

@@ -201,7 +201,7 @@ class System(Radio):
         "ekf",
         one_of(FILTERS),
         "The tracking filter; robust holds at any range",
-        flag=Flag(("fly", "validate"), "|".join(FILTERS)),
+        flag=Flag(("fly", "validate", "sweep"), "|".join(FILTERS)),
     )
     rician_k: float = setting(
         math.inf,

@@ -13,6 +13,7 @@ from fastop.cli.fly import fly
 from fastop.cli.outage import outage
 from fastop.cli.progress import compiling_notice
 from fastop.cli.reproduce import reproduce
+from fastop.cli.sweep import sweep
 from fastop.cli.validate import validate
 
 # Without markup, brackets in help and in users' text stay as they are.
@@ -20,7 +21,7 @@ app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-for command in (fly, outage, validate, reproduce):
+for command in (fly, sweep, outage, validate, reproduce):
     app.command()(plain_failures()(compiling_notice()(command)))
 
 

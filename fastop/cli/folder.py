@@ -12,8 +12,10 @@ from fastop.files.output import check_target, staged_folder
 SCENARIO, TRACK = "scenario.toml", "track.csv"
 FLIGHT_TABLE, FLIGHT_ARCHIVE, FLIGHT_FIGURE = "flight.csv", "flight.npz", "flight"
 VALIDATION_TABLE, VALIDATION_FIGURE = "validation.csv", "validation"
+SWEEP_TABLE, SWEEP_FIGURE = "sweep.csv", "sweep"
+SWEEP_COMMAND, SWEEP_CHECKPOINT = "command.txt", "unfinished-sweep.json"
 
-_COMMAND_OF = {FLIGHT_TABLE: "fly", VALIDATION_TABLE: "validate"}
+_COMMAND_OF = {FLIGHT_TABLE: "fly", VALIDATION_TABLE: "validate", SWEEP_TABLE: "sweep"}
 
 
 @contextmanager

@@ -24,14 +24,15 @@ _DIGESTS = {
     "slot": "the position, sensing ratio or state covariance",
     "targets": "the target SNRs",
     "flight": "the flight",
+    "sweep": "the system, the flight or the varied values",
 }
 
 
 class Checkpoint:
-    """Pass as `checkpoint=` to a simulation, which resumes from the file if it exists.
+    """Pass as `checkpoint=` to a simulation or a sweep, which resumes from the file if it exists.
 
     A file from other settings or a newer fastop, or a foreign or damaged one, raises `ValueError` and is
-    left untouched. `resumed` is the number of trials that the last run found in the file.
+    left untouched. `resumed` is the number of trials, or of a sweep's points, that the last run found.
     """
 
     def __init__(self, path: PathLike) -> None:
@@ -50,7 +51,9 @@ class Checkpoint:
             raise self._refusal("is damaged: a part is missing")
         if differences := _differences(stored, settings):
             raise self._refusal(f"is from other settings, which differ in {'; '.join(differences)}")
-        if not (0 <= done <= settings["trials"] and [*map(type, sums)] == [float] * width):
+        if not (
+            0 <= done <= settings.get("points", settings["trials"]) and [*map(type, sums)] == [float] * width
+        ):
             raise self._refusal("is damaged: its counts do not fit its settings")
         self.resumed = done
         return done, np.array(sums, dtype=np.float64)

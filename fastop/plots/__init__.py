@@ -17,6 +17,7 @@ from fastop.plots._maps import plot_outage_map, plot_regions
 from fastop.plots._outage import plot_flight_outage, plot_outage_curve
 from fastop.plots._pages import ONE_COLUMN, save_figure
 from fastop.plots._plans import plot_convergence, plot_ratio_curve
+from fastop.plots._sweeps import plot_sweep
 
 __all__ = [
     "ONE_COLUMN",
@@ -31,6 +32,7 @@ __all__ = [
     "plot_regions",
     "plot_sensing_ratio",
     "plot_serving_station",
+    "plot_sweep",
     "plot_tracking_error",
     "save_figure",
 ]

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fastop._network import Network, Station
 from fastop._results import Flight
-from fastop.plots._style import GUIDE, Legend, pen
+from fastop.plots._style import GUIDE, Legend, marker_size, pen
 
 _STEEPEST_ARROW = np.radians(80)  # a boresight above this has no bearing worth showing
 _ARROW = 20  # points
@@ -42,12 +42,12 @@ def draw_sites(ax: Axes, flights: Iterable[Flight]) -> Legend:
     if networks:
         ax.margins(0.1)  # for the labels and arrows
     entries: Legend = [
-        (ax.plot(*np.transpose(sites), "^", color="black", markersize=8, zorder=2.5)[0], "station")
+        (ax.plot(*np.transpose(sites), "^", color="black", markersize=marker_size(8), zorder=2.5)[0], "station")
     ]
     # More would hide the route; `plot_serving_station` shows them all.
     places = [each.position[hand_overs(each), :2] for each in flights]
     if 0 < sum(map(len, places)) <= _MOST_HAND_OVERS:
-        (marks,) = ax.plot(*np.vstack(places).T, "D", color="black", fillstyle="none", markersize=5, zorder=3)
+        (marks,) = ax.plot(*np.vstack(places).T, "D", color="black", fillstyle="none", markersize=marker_size(5), zorder=3)
         entries.append((marks, "hand-over"))
     return entries
 

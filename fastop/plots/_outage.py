@@ -19,6 +19,7 @@ from fastop.plots._style import (
     MARKERS,
     OUTAGE_LABEL,
     TIME_LABEL,
+    UNSEEN_LABEL,
     Legend,
     add_legend,
     entitle,
@@ -37,7 +38,7 @@ from fastop.plots._style import (
 # A model keeps its look from one figure to the next.
 _MODEL_PENS = {"exact": 0, "taylor": 1}
 _MOST_BAND_STEPS = 2000
-_SIMULATED, _UNSEEN = "simulated (95 %)", "no outage seen: upper bound"
+_SIMULATED = "simulated (95 %)"
 
 
 class _Curve(NamedTuple):
@@ -196,8 +197,8 @@ def _draw_counts(ax: Axes, snr: Floats, rate: Floats, interval: Floats, stage: i
         _CURVES[line] = _Curve(dots, stage, db)
     if not seen.all():
         (line,) = ax.plot(snr[~seen], _positive(high[~seen]), "v", color=GUIDE, ms=marker_size(4.5))
-        if _UNSEEN not in earlier:  # one entry in the legend explains them all
-            _CURVES[line] = _Curve(_UNSEEN, stage, db)
+        if UNSEEN_LABEL not in earlier:  # one entry in the legend explains them all
+            _CURVES[line] = _Curve(UNSEEN_LABEL, stage, db)
 
 
 def plot_outage_curve(
@@ -255,8 +256,8 @@ def plot_outage_curve(
     both = len({*stages, *(each.stage for each in drawn.values())}) > 1
     entitle(ax, "" if both else f"{STAGES[stages[0]].capitalize()} stage")
     entries: Legend = [
-        (line, f"{each.label}, {STAGES[each.stage]}" if both and each.label != _UNSEEN else each.label)
+        (line, f"{each.label}, {STAGES[each.stage]}" if both and each.label != UNSEEN_LABEL else each.label)
         for line, each in drawn.items()
     ]
-    add_legend(ax, sorted(entries, key=lambda entry: entry[1] == _UNSEEN))
+    add_legend(ax, sorted(entries, key=lambda entry: entry[1] == UNSEEN_LABEL))
     return ax

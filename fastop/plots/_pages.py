@@ -73,12 +73,19 @@ def _legend_below(figure: Figure, entries: dict[str, Any], columns: int) -> Lege
 
 
 def share_legend(figure: Figure, columns: int | None, *extra: Any) -> None:
-    """Replace the panels' legends so far with one under the figure, where it hides no data."""
+    """Replace the panels' legends so far with one under the figure, where it hides no data.
+
+    Without a number of `columns`, it takes as many as fit, and the figure grows to make room.
+    """
     legends = [legend for ax in figure.axes if (legend := ax.get_legend())]
     for legend in legends:
         legend.set_visible(False)  # `each_panel` still needs to know whose entries they were
     entries = _entries(*legends) | {artist.get_label(): artist for artist in extra}
-    _legend_below(figure, entries, columns or len(entries))
+    if columns:
+        _legend_below(figure, entries, columns)
+    else:
+        width, height = figure.get_size_inches()
+        figure.set_size_inches(width, height + _fitting_legend(figure, entries, width)[1])
 
 
 def each_panel(figure: Figure) -> Iterator[str]:
@@ -110,7 +117,7 @@ def each_panel(figure: Figure) -> Iterator[str]:
 
 def _fitting_legend(figure: Figure, entries: dict[str, Any], width: float) -> tuple[Legend | None, float]:
     """A legend with as many columns as the width allows, and its height. Both lengths are in inches."""
-    for columns in range(min(len(entries), 4), 0, -1):
+    for columns in range(min(len(entries), 10), 0, -1):
         legend = _legend_below(figure, entries, columns)
         box = legend.get_window_extent()
         if box.width < 0.97 * width * figure.dpi or columns == 1:

@@ -24,6 +24,8 @@ GUIDE = "#555555"
 TIME_LABEL = "Time (s)"
 RATIO_LABEL = "Sensing ratio, w"
 OUTAGE_LABEL = "Outage probability"
+CAPACITY_LABEL = "Capacity (bit/s/Hz)"
+UNSEEN_LABEL = "no outage seen: upper bound"
 
 Legend = list[tuple[Artist | tuple[Artist, ...], str]]
 Shape = tuple[int | None, ...]
@@ -90,7 +92,7 @@ def entitle(ax: Axes, title: str) -> None:
 
 
 def capacity_axes(ax: Axes | None, xlabel: str) -> Axes:
-    ax = prepared(ax, xlabel, "Capacity (bit/s/Hz)")
+    ax = prepared(ax, xlabel, CAPACITY_LABEL)
     ax.yaxis.set_major_formatter(ScalarFormatter(useOffset=False))  # capacities differ in late digits
     return ax
 

@@ -36,7 +36,7 @@ def test_help_imports_no_numba():
     code = """
 import sys
 from fastop.cli import main
-for command in ([], ["fly"], ["outage"], ["validate"], ["reproduce"]):
+for command in ([], ["fly"], ["sweep"], ["outage"], ["validate"], ["reproduce"]):
     assert main([*command, "--help"]) == 0
 assert not {"numba", "pandas", "matplotlib", "distributed"} & sys.modules.keys()
 """

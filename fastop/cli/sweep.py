@@ -1,0 +1,212 @@
+"""`fastop sweep`: a flight for each point of a grid."""
+
+import re
+import shlex
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fastop._options import SWEEP_TRIALS
+from fastop._scenario import Scenario, with_changes
+from fastop.cli import options
+from fastop.cli.cluster import executor_at
+from fastop.cli.drawing import Figures, Formats, OneColumn
+from fastop.cli.progress import note, progress
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+    from fastop._sweep import Axis, Grid
+
+_PANELS = {"capacity": "capacity", "outage": "realised_outage"}
+_NOT_IN_A_SWEEP = ["compare", *options.names_in("track")]
+
+
+@options.with_scenario_flags
+def sweep(
+    scenario: Annotated[
+        Path | None, typer.Argument(metavar="SCENARIO.toml", help="Default: the paper's weak sensing.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUES",
+            help="A key and its values, such as tx_antennas=16,32,64. Repeat it for a grid; "
+            "the first is the figure's x axis.",
+        ),
+    ] = None,
+    out: options.Out = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run the points on this Dask cluster.")
+    ] = None,
+    checkpoint: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Keep finished points here, not in --out, and resume from them."),
+    ] = None,
+    figure: Formats = None,
+    one_column: OneColumn = False,
+    *,
+    changes: options.Changes,
+) -> None:
+    """Fly every combination of some settings. Flags override the scenario."""
+    from fastop import _sweep
+    from fastop.cli import folder
+    from fastop.files import Checkpoint
+    from fastop.files.output import write_csv
+
+    if not vary:
+        raise ValueError("say what to vary, as in --vary tx_antennas=16,32,64")
+    figures, settings = Figures(out, figure, one_column), _resolved(scenario, changes)
+    grid = _grid(settings, vary, changes)
+    kept = checkpoint or (out and out / folder.SWEEP_CHECKPOINT)
+    store = Checkpoint(kept) if kept else None
+    results = [folder.SWEEP_TABLE, folder.SWEEP_COMMAND, *figures.names(folder.SWEEP_FIGURE)]
+
+    with folder.output_folder(out, settings, None, results=results, inputs=[scenario, kept]) as stage:
+        with executor_at(scheduler) as executor:
+            if kept and out and stage:
+                folder.make_room_for(kept, out, stage, results)
+            try:
+                with progress("Sweeping", "points") as report:
+                    table = _sweep.run(grid, executor, store, report)
+            except KeyboardInterrupt:
+                note("The same command resumes." if store else "With --out DIR, a sweep can resume.")
+                raise
+        some_flew = (table["error"] == "").any()
+        if stage:
+            write_csv(stage / folder.SWEEP_TABLE, {name: column.to_numpy() for name, column in table.items()})
+            words = [
+                "fastop",
+                "sweep",
+                folder.SCENARIO,
+                *(word for each in vary for word in ("--vary", each)),
+            ]
+            (stage / folder.SWEEP_COMMAND).write_text(shlex.join(words) + "\n", "utf-8", "backslashreplace")
+            if some_flew:
+                figures.save(lambda: _draw(table), stage, folder.SWEEP_FIGURE)
+    if kept and not checkpoint:
+        kept.unlink(missing_ok=True)
+    print(_report(table, grid.trials), flush=True)
+    if store and store.resumed:
+        note(f"{store.resumed:,} of the points came from {kept}.")
+    if not some_flew:
+        raise ValueError(f"every point failed; the first: {table['error'][0]}")
+    note(f"Wrote {out}." if out else "Add --out DIR to save the table and its figure.")
+
+
+def _resolved(path: Path | None, changes: options.Changes) -> Scenario:
+    from fastop.files import read_scenario
+
+    changes.refuse(_NOT_IN_A_SWEEP, "in a sweep, which plans one flight for each point")
+    changes.note_unused(options.names_in("validate"), "on a sweep; it is for fastop validate")
+    scenario = with_changes(read_scenario(path) if path else options.weak_sensing_flight(), changes)
+    if scenario.track:
+        raise ValueError(f"{path} follows a track, but a sweep plans its own flights; remove the [track]")
+    if scenario.compare:
+        note("The scenario's compare has no effect on a sweep; use --vary policy=capacity,hover.")
+    replays = SWEEP_TRIALS if scenario.replays is None else scenario.replays
+    return replace(scenario, saved_flight=None, compare=False, replays=replays)
+
+
+def _grid(scenario: Scenario, vary: list[str], changes: options.Changes) -> "Grid":
+    from fastop._sweep import FLY_KEYS, Grid
+
+    try:
+        axes = [_axis(text, scenario) for text in vary]
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"--vary: {error}") from None
+    fixed = {name: getattr(scenario, name) for name in FLY_KEYS if hasattr(scenario, name)}
+    grid = Grid(scenario.system, fixed, axes, scenario.replays or 0)
+    changes.refuse(grid.varied, "with --vary of the same key")
+    if "policy" not in grid.varied:
+        options.refuse_idle_mission(scenario)
+    for name, policy in grid.idle().items():
+        changes.note_unused([name], f"unless the policy is {policy}")
+    return grid
+
+
+def _split(text: str) -> list[str]:
+    """At the commas that are outside brackets."""
+    parts, depth = [""], 0
+    for piece in re.split(r"([\[\](),])", text):
+        depth += (piece in ("[", "(")) - (piece in ("]", ")"))
+        if piece == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += piece
+    if depth:
+        raise ValueError(f"the brackets of {text!r} do not match")
+    return [part.strip() for part in parts]
+
+
+def _axis(text: str, scenario: Scenario) -> "Axis":
+    from fastop._sweep import Axis, as_cell
+    from fastop.files.scenario_toml import changes_from_text
+
+    label, _, listed = text.partition("=")
+    keys, values = [key.strip() for key in label.split(",")], _split(listed)
+    if not (all(keys) and all(values)):
+        raise ValueError(f"needs KEY=VALUE,VALUE,…, such as tx_antennas=16,32,64, not {text!r}")
+    axis = Axis([], [])
+    for value in values:
+        step = changes_from_text(f"{key}={value}" for key in keys)
+        cells: dict[str, Any] = {}
+        for key, (name, parsed) in zip(keys, step.items(), strict=True):
+            # A value that was converted, such as "20 dBm", stays in the table as it was typed.
+            converted = isinstance(parsed, float) and _number(value) != parsed
+            cells[key] = (_number(value) or value.strip("\"'")) if converted else as_cell(parsed)
+            if name == "state_covariance":  # a scenario has shorter forms of it than `fly` takes
+                step[name] = with_changes(scenario, {name: parsed}).state_covariance
+        axis.cells.append(cells)
+        axis.changes.append(step)
+    return axis
+
+
+def _number(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None
+
+
+def _report(table: "DataFrame", trials: int) -> str:
+    from fastop.cli import printing
+
+    keys = list(table.columns[: table.columns.get_loc("capacity")])
+    outage = ["realised outage", "95 % interval"] if trials else []
+    rows, errors = [[*keys, "capacity", *outage, "untrusted", "not converged"]], []
+    for point in table.to_dict("records"):
+        cells = [f"{point[key]:g}" if isinstance(point[key], float) else str(point[key]) for key in keys]
+        if point["error"]:
+            errors.append(f"Failed at {', '.join(map('{} = {}'.format, keys, cells))}: {point['error']}")
+            rows.append([*cells, "failed", *[""] * (len(outage) + 2)])
+            continue
+        cells.append(f"{point['capacity']:.3f}")
+        if trials:
+            rate, low, high = (
+                printing.probability(point[f"realised_{part}"]) for part in ("outage", "low", "high")
+            )
+            cells += [rate, f"{low} to {high}"]
+        rows.append([*cells, *(f"{100 * point[name]:.1f} %" for name in ("untrusted", "not_converged"))])
+    legend = "Capacity is the flight's mean, in bit/s/Hz."
+    if trials:
+        legend += f" Outage is the worse stage's, over {trials:,} replays."
+    return "\n".join([printing.table(rows), "", legend, *errors])
+
+
+def _draw(table: "DataFrame") -> "Figure":
+    from matplotlib.figure import Figure
+
+    from fastop import plots
+    from fastop.plots._pages import share_legend
+
+    shown = {name: column for name, column in _PANELS.items() if column in table}
+    figure = Figure(figsize=(5.5 * len(shown), 4.6), dpi=130, layout="constrained")
+    for name, ax in figure.subplot_mosaic([list(shown)]).items():
+        plots.plot_sweep(table, y=shown[str(name)], ax=ax)
+    if any(ax.get_legend() for ax in figure.axes):
+        share_legend(figure, None)
+    return figure
