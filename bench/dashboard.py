@@ -11,6 +11,8 @@ from pathlib import Path
 from asv.config import Config
 from asv.machine import MachineCollection
 
+from bench.offline import make_standalone
+
 _ROOT = Path(__file__).resolve().parents[1]
 _BENCHMARKS_FAILED = 2  # asv's exit status; the other results are still saved
 
@@ -51,9 +53,16 @@ def run(revisions: list[str], patterns: list[str]) -> None:
         sys.exit(status)
 
 
-def serve(port: int) -> None:
-    """`asv preview` would listen on every interface."""
+def publish() -> Path:
+    if status := _asv("publish"):
+        sys.exit(status)
     site = _ROOT / Config.load(str(_ROOT / "asv.conf.json")).html_dir
+    make_standalone(site, _ROOT / ".asv" / "npm")
+    return site
+
+
+def serve(site: Path, port: int) -> None:
+    """`asv preview` would listen on every interface."""
     try:
         server = ThreadingHTTPServer(("127.0.0.1", port), partial(_Files, directory=site))
     except (OSError, OverflowError) as error:
@@ -72,15 +81,18 @@ def main() -> None:
         "-b", "--bench", action="append", default=[], metavar="REGEX", help="run only matching benchmarks"
     )
     parser.add_argument("--no-run", action="store_true", help="only publish and serve the stored results")
+    parser.add_argument("--no-serve", action="store_true", help="stop once the site is published")
     parser.add_argument("--port", type=int, default=8080, help="default: 8080; 0 picks a free one")
     options = parser.parse_args()
     if options.no_run and (options.revisions or options.bench):
         parser.error("--no-run takes no revisions and no --bench")
     if not options.no_run:
         run(options.revisions or ["main"], options.bench)
-    if status := _asv("publish"):
-        sys.exit(status)
-    serve(options.port)
+    site = publish()
+    if options.no_serve:
+        print(f"Published {site}")
+    else:
+        serve(site, options.port)
 
 
 if __name__ == "__main__":

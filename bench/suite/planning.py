@@ -7,7 +7,7 @@ import numpy as np
 import fastop
 
 from .cases import load
-from .timing import PerItem, seconds_per_item, use_threads
+from .timing import PerItem, Seconds, seconds_per_item, use_threads
 from .workloads import MODELS, SOLVERS, hard_plan_times, plans, weak_sensing_flight
 
 _SLOW_SOLVERS = ("search", "grid")
@@ -35,7 +35,7 @@ def _latency(percentile: float, solver: str, model: str) -> float:
     # A fast flight is over within one interruption by another process, so take the middle of several.
     slots, flights = (100, 1) if solver in _SLOW_SOLVERS else (1000, 5)
     times = [weak_sensing_flight(slots, solver, model).planning_time for _ in range(flights)]
-    return float(np.median(np.percentile(times, percentile, axis=1)))
+    return Seconds(np.percentile(times, percentile, axis=1))
 
 
 class HardSlots:
