@@ -41,11 +41,13 @@ def _commits(revision: str) -> list[str]:
     return listed.stdout.split()
 
 
-def run(revisions: list[str], patterns: list[str]) -> None:
+def run(revisions: list[str], patterns: list[str], rounds: int) -> None:
     commits = dict.fromkeys(commit for revision in revisions for commit in _commits(revision))
     if not Path(MachineCollection.get_machine_file_path()).exists():
         _asv("machine", "--yes")
     selection = [f"--bench={pattern}" for pattern in patterns]
+    if rounds > 1:  # the commits take turns, so that a busy minute does not fall on one of them
+        selection += ["--interleave-rounds", f"--attribute=rounds={rounds}"]
     status = _asv("run", "--show-stderr", *selection, "HASHFILE:-", stdin="\n".join(commits))
     if status == _BENCHMARKS_FAILED:
         print("Some benchmarks failed; publishing the rest.", file=sys.stderr)
@@ -80,14 +82,19 @@ def main() -> None:
     parser.add_argument(
         "-b", "--bench", action="append", default=[], metavar="REGEX", help="run only matching benchmarks"
     )
+    parser.add_argument(
+        "--rounds", type=int, default=1, help="measure the commits in turn this often (default: 1)"
+    )
     parser.add_argument("--no-run", action="store_true", help="only publish and serve the stored results")
     parser.add_argument("--no-serve", action="store_true", help="stop once the site is published")
     parser.add_argument("--port", type=int, default=8080, help="default: 8080; 0 picks a free one")
     options = parser.parse_args()
-    if options.no_run and (options.revisions or options.bench):
-        parser.error("--no-run takes no revisions and no --bench")
+    if options.rounds < 1:
+        parser.error("--rounds must be at least 1")
+    if options.no_run and (options.revisions or options.bench or options.rounds > 1):
+        parser.error("--no-run takes no revisions, no --bench and no --rounds")
     if not options.no_run:
-        run(options.revisions or ["main"], options.bench)
+        run(options.revisions or ["main"], options.bench, options.rounds)
     site = publish()
     if options.no_serve:
         print(f"Published {site}")
