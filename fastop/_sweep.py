@@ -21,11 +21,12 @@ from fastop import _runner, _scalars
 from fastop._fields import checked
 from fastop._flight import Progress, fly
 from fastop._mission import Mission, checked_mission
+from fastop._network import AnySystem, Network, Station
 from fastop._options import MAX_SWEEP_POINTS, MAX_TRIALS, SWEEP_RESULTS, SWEEP_TRIALS
 from fastop._results import Floats
 from fastop._scenario import Scenario
 from fastop._simulation import realised
-from fastop._system import System, link_of
+from fastop._system import checked_system
 from fastop._version import __version__
 
 if TYPE_CHECKING:
@@ -70,15 +71,17 @@ def _plain(value: Any) -> Any:
 class Grid:
     """Every combination of the axes' steps, the last axis fastest. `fixed` has `fly`'s other arguments."""
 
-    def __init__(self, system: System, fixed: Settings, axes: Sequence[Axis], trials: int) -> None:
-        link_of(system)
-        self.system, self.fixed, self.axes = system, fixed, axes
+    def __init__(self, system: AnySystem, fixed: Settings, axes: Sequence[Axis], trials: int) -> None:
+        self.system, self.fixed, self.axes = checked_system(system), fixed, axes
         self.trials = _scalars.whole("trials", trials, 0, MAX_TRIALS)
         count = math.prod(len(axis.changes) for axis in axes)
         self.size = _scalars.whole("the number of points", count, 1, MAX_SWEEP_POINTS)
         self.varied = [name for axis in axes for name in axis.changes[0]]
+        if "wavelength" in self.varied and "carrier_frequency" in self.varied:
+            raise ValueError("vary wavelength or carrier_frequency, not both")
+        keys = [*_keys_of(system), *_station_keys(system), *FLY_KEYS, *_MISSION_KEYS]
         for name in self.varied:
-            _scalars.option("key to vary", name, [*_keys_of(system), *FLY_KEYS, *_MISSION_KEYS])
+            _scalars.option("key to vary", name, keys)
             if self.varied.count(name) > 1:
                 raise ValueError(f"{name} is varied twice")
         for name, value in fixed.items():  # a mistake here would fail every point
@@ -112,8 +115,12 @@ class Grid:
         }
 
 
-def _keys_of(system: System) -> list[str]:
-    return [each.name for each in fields(system) if each.init]
+def _keys_of(system: AnySystem) -> list[str]:
+    return [*(each.name for each in fields(system) if each.init), "carrier_frequency"]
+
+
+def _station_keys(system: AnySystem) -> list[str]:
+    return [each.name for each in fields(Station)] if isinstance(system, Network) else []
 
 
 def _combinations(axes: Iterable[list[Settings]]) -> Iterator[Settings]:
@@ -121,13 +128,15 @@ def _combinations(axes: Iterable[list[Settings]]) -> Iterator[Settings]:
         yield {name: value for step in steps for name, value in step.items()}
 
 
-def _measure(system: System, settings: Settings, trials: int, progress: Progress | None) -> Floats:
+def _measure(system: Any, settings: Settings, trials: int, progress: Progress | None) -> Floats:
     """The `SWEEP_RESULTS` of one point."""
 
     def take(names: Iterable[str]) -> Settings:
         return {name: settings.pop(name) for name in names if name in settings}
 
     system = replace(system, **take(_keys_of(system)))
+    if isinstance(system, Network) and (changes := take(_station_keys(system))):
+        system = replace(system, stations=tuple(replace(each, **changes) for each in system.stations))
     if changes := take(_MISSION_KEYS):
         settings["mission"] = replace(checked_mission(settings.get("mission")) or Mission(), **changes)
     flight = fly(system, **settings, progress=progress)
@@ -139,7 +148,7 @@ def _measure(system: System, settings: Settings, trials: int, progress: Progress
 
 
 def _outcome(
-    sender: str, system: System, trials: int, progress: Progress | None, settings: Settings
+    sender: str, system: AnySystem, trials: int, progress: Progress | None, settings: Settings
 ) -> Floats | str:
     """A point's results, or why it has none. Points run side by side, so each takes one thread."""
     _runner.check_sender(sender)
@@ -237,7 +246,7 @@ def _table(grid: Grid, results: Floats, errors: list[str]) -> "DataFrame":
 
 
 def sweep(
-    system: System,
+    system: AnySystem,
     start: ArrayLike,
     state_covariance: ArrayLike,
     *,
@@ -250,9 +259,10 @@ def sweep(
 ) -> "DataFrame":
     """`fly` at every combination of the values in `vary`, and replay each flight `trials` times.
 
-    `vary` maps keys to lists of values, in SI units. A key is a field of the system or of a `Mission`, or an
-    argument of `fly`; a tuple of keys gives them all the same value. `start` [x, vx, y, vy],
-    `state_covariance` (4, 4) and `fly_options`, the seed among them, are `fly`'s, and hold for every point.
+    `vary` maps keys to lists of values, in SI units or as text like "20 dBm". A key is an argument of `fly`,
+    of the system or of `Mission`, or on a network one of `Station`, for every station. A tuple of keys gives
+    them all the same value. `start` ([x, vx, y, vy] for a `System`), `state_covariance` (4, 4 likewise) and
+    `fly_options`, the seed among them, are `fly`'s, and hold for every point.
 
     The table has a row for each point: the varied keys, the mean `capacity` in bit/s/Hz, the worse stage's
     `realised_outage` with its 95 % interval `realised_low` to `realised_high` (unless `trials` is 0), the

@@ -69,6 +69,18 @@ def test_keys_follow_the_system_and_can_be_tied(flown):
     assert table.iloc[:, :3].values.tolist() == [[8, 8, 1], [8, 8, 2]]
 
 
+def test_a_networks_stations_and_carrier(monkeypatch):
+    def network(antennas, **fields):
+        return fastop.Network(
+            stations=[fastop.Station((x, 0, 0), tx_antennas=antennas) for x in (0, 9)], **fields
+        )
+
+    systems, flight = [], fastop.fly(SYSTEM, START, COVARIANCE, slots=2)
+    monkeypatch.setattr(_sweep, "fly", lambda system, **_: systems.append(system) or flight)
+    sweep({"tx_antennas": [[2, 4]], "carrier_frequency": ["60 GHz"]}, network([8, 8]), trials=0)
+    assert systems == [network([2, 4], carrier_frequency=60e9)]
+
+
 def test_mission_keys_change_the_given_mission(monkeypatch):
     missions, flight = [], fastop.fly(SYSTEM, START, COVARIANCE, slots=2)
     monkeypatch.setattr(_sweep, "fly", lambda *_, mission, **__: missions.append(mission) or flight)
@@ -99,6 +111,7 @@ def test_a_failed_point_is_a_row_that_says_why():
         ({"vary": {"seed": range(10**12)}}, ValueError, "above the limit of 100,000"),
         ({"vary": {"seed": [1], ("seed", "altitude"): [2]}}, ValueError, "seed is varied twice"),
         ({"vary": {"goal": [[1, 1]]}}, ValueError, "no effect unless the policy is hover"),
+        ({"vary": {"wavelength": [1], "carrier_frequency": [1e9]}}, ValueError, "not both"),
         ({"outage": 0.1}, ValueError, "outage is both varied and fixed"),
         ({"slot": 3}, ValueError, "did you mean 'slots'"),
         ({"policy": "hovr"}, ValueError, "did you mean 'hover'"),

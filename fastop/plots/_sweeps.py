@@ -1,5 +1,6 @@
 """A sweep's result against one varied key, with a curve for each value of the others."""
 
+import math
 import re
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -35,6 +36,7 @@ _LABELS = {
 }
 # The apostrophe is a CSV's guard against formulas.
 _QUANTITY = re.compile(r"'?([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) *([^\W\d]+)")
+_UNITS = {name: each.unit for name, each in SETTINGS.items()} | {"carrier_frequency": "Hz"}
 _MOST_TICKS = 8
 _WIDE = 4  # a range of this ratio can take a log axis
 
@@ -47,8 +49,8 @@ def _words(value: Any) -> str:
 
 def _scale(name: str, values: list[Any]) -> tuple[Floats | None, str]:
     """The values as numbers with their unit, or None if they are only categories."""
-    if all(isinstance(each, Real) for each in values):
-        return np.array(values, dtype=float), SETTINGS[name].unit if name in SETTINGS else ""
+    if all(isinstance(each, Real) and math.isfinite(each) for each in values):
+        return np.array(values, dtype=float), _UNITS.get(name, "")
     found = [match for each in values if (match := _QUANTITY.fullmatch(str(each)))]
     if len(found) == len(values) and len({match[2] for match in found}) == 1:
         return np.array([float(match[1]) for match in found]), found[0][2]
@@ -76,10 +78,10 @@ def _lay_out_x(ax: Axes, names: list[str], values: list[Any]) -> Floats:
             range(len(order)), map(literal, order), rotation=30 * crowded, ha="right" if crowded else "center"
         )
         return np.array([order[word] for word in words], dtype=float)
-    steps = np.unique(places[np.isfinite(places)])
+    steps = np.unique(places)
     if not unit.lower().startswith("db") and _is_geometric(steps):
         ax.set_xscale("log")
-    if 0 < len(steps) <= _MOST_TICKS:
+    if len(steps) <= _MOST_TICKS:
         spots = ax.xaxis.get_transform().transform(steps)
         if (np.diff(spots) > np.ptp(spots) / 12).all():  # far enough apart to be labelled
             ax.set_xticks(steps, [f"{each:g}".replace("-", "$-$", int(each < 0)) for each in steps])

@@ -85,7 +85,7 @@ def test_a_sweep_with_no_result_fails(cli):
         ("--vary seed=1,,2", "needs KEY=VALUE,VALUE"),
         ("--vary sead=1", "did you mean 'seed'"),
         ("--vary goal=[1,2", "brackets"),
-        ("--vary noise_power=3dB", "dB is a ratio"),
+        ("--vary carrier_frequency=28", "below 1 MHz"),
         ("--vary trials=1,2", "unknown key to vary 'trials'"),
         ("--vary wavelength=1 --vary carrier_frequency=1e9", "wavelength is varied twice"),
         ("--vary seed=1,2 --seed 3", "--seed cannot be used with --vary"),
