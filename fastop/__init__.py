@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from fastop._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from fastop._decibels import from_db, to_db
+    from fastop._fleets.flying import fly_fleet
     from fastop._flight import fly, follow
     from fastop._lookahead import plan_flight
     from fastop._mission import Mission
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
         slot_outage,
     )
     from fastop._planning import plan_rates, plan_slot
-    from fastop._results import Flight, FlightPlan, Interrupted, OutageEstimate, Plan
+    from fastop._results import Fleet, Flight, FlightPlan, Interrupted, OutageEstimate, OutageGradient, Plan
     from fastop._simulation import simulate_flight, simulate_slot
     from fastop._sweep import sweep
     from fastop._system import System
@@ -26,18 +28,22 @@ if TYPE_CHECKING:
     from fastop.kernels.outage.pointwise import outage_at, outage_snr_at
 
 __all__ = [
+    "Fleet",
     "Flight",
     "FlightPlan",
     "Interrupted",
     "Mission",
     "Network",
     "OutageEstimate",
+    "OutageGradient",
     "Plan",
     "Station",
     "System",
     "Tracker",
     "fly",
+    "fly_fleet",
     "follow",
+    "from_db",
     "gaussian_outside_ellipse",
     "outage_at",
     "outage_gradient",
@@ -51,9 +57,12 @@ __all__ = [
     "simulate_slot",
     "slot_outage",
     "sweep",
+    "to_db",
 ]
 
 _HOMES = {
+    "_decibels": ("from_db", "to_db"),
+    "_fleets.flying": ("fly_fleet",),
     "_flight": ("fly", "follow"),
     "_lookahead": ("plan_flight",),
     "_mission": ("Mission",),
@@ -66,7 +75,7 @@ _HOMES = {
         "slot_outage",
     ),
     "_planning": ("plan_rates", "plan_slot"),
-    "_results": ("Flight", "FlightPlan", "Interrupted", "OutageEstimate", "Plan"),
+    "_results": ("Fleet", "Flight", "FlightPlan", "Interrupted", "OutageEstimate", "OutageGradient", "Plan"),
     "_simulation": ("simulate_flight", "simulate_slot"),
     "_sweep": ("sweep",),
     "_system": ("System",),

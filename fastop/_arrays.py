@@ -96,7 +96,7 @@ def _other_geometry(name: str, core: Shape, array: Floats) -> str:
     if name.endswith(("target_snr", "semi_axes", "mean", "height")) or set(sizes) not in ({2, 3}, {4, 6}):
         return ""
     if sizes[0] % 3:
-        return ": a System flies in a plane, with positions [x, y] and states of 4; three dimensions need a Network"
+        return ": a System flies in a plane, with positions [x, y] and states of 4; a z needs a Network"
     return ": a Network has three dimensions, with positions [x, y, z] and states [x, vx, y, vy, z, vz]"
 
 

@@ -172,7 +172,7 @@ def _aims(task: Task, position: Floats) -> list[int]:
 
 
 class RouteFollower:
-    """A controller that plans a route, then in each slot commands the point in reach that is nearest to it."""
+    """A controller that plans a route, then in each slot commands the nearest point in reach."""
 
     def __init__(self, task: Task, true_start: Floats, report: Report) -> None:
         self.task, (self.route, self._converged, _) = task, _route(_plannable(task, true_start), report)
@@ -186,13 +186,11 @@ class RouteFollower:
     def aim(self, slot: int, lead: int = 0) -> int:
         """The row to head for. A flight that lags its route finishes each waypoint before it goes on."""
         row = self._aims[min(slot + lead, self.task.slots - 1)]
-        return min(row, self._due[self._passed]) if self._passed < len(self._due) else row
+        return row if (due := self.waypoint_due()) is None else min(row, due)
 
-    def deadline(self) -> int | None:
-        """The row of the mission's next goal."""
-        if self._passed < len(self._due):
-            return self._due[self._passed]
-        return self.task.slots - 1 if self.task.mission.end else None
+    def waypoint_due(self) -> int | None:
+        """The row of the next waypoint."""
+        return self._due[self._passed] if self._passed < len(self._due) else None
 
     def propose(self, slot: int, link: Any, estimate: Floats, covariance: Floats, lead: int = 0) -> Move:
         """Its `converged` says whether the point is clear of the zones."""
@@ -203,7 +201,7 @@ class RouteFollower:
         outside = approaching and not self.task.allows(np.array(point))
         return Move(point, min(self.route.ratio.item(slot), link.max_ratio), False, clear, outside)
 
-    def commit(self, slot: int, move: Move, cause: str = "corrections to its estimate") -> Move:
+    def commit(self, slot: int, move: Move, who: str = "the flight", spaced: bool = False) -> Move:
         """Count the waypoints that a move passes, and warn of any promise that it breaks."""
         mission, point = self.task.mission, tuple(move.point)
         radius = mission.waypoint_radius * (1 + ROUNDING)
@@ -215,8 +213,9 @@ class RouteFollower:
             if mission.end and point != mission.end:
                 faults.append(f"was {math.dist(point, mission.end):.3g} m short of the end")
         if faults:
+            cause = "keeping the separation" if spaced else "corrections to its estimate"
             warnings.warn(
-                f"the flight {' and '.join(faults)}: {cause} took more of its speed than "
+                f"{who} {' and '.join(faults)}: {cause} took more of its speed than "
                 "the route had to spare. Flight.converged marks the slots",
                 RuntimeWarning,
                 stacklevel=7,

@@ -19,6 +19,8 @@ from fastop.kernels.simulation.flight import advance, take_off
 
 Progress = Callable[[int, int], None]  # done, total
 
+_DIVERGED = "the filter has diverged: start from a smaller state_covariance, or farther from the array's axis"
+
 
 class Pilot:
     """One UAV's flight as it goes on. `settings` are the `Flight`'s own."""
@@ -55,18 +57,19 @@ class Pilot:
         decision = self._plan_in_place(self.link, *move.point, move.ratio, move.free_ratio, covariance, limit)
         return decision if move.converged else decision._replace(converged=False)
 
+    def refuse_failed(self, slot: int, plan: Decision) -> None:
+        if plan.iterations < 0:
+            cause = NO_OUTAGE_VALUE if plan.iterations == codes.NO_OUTAGE_VALUE else _DIVERGED
+            raise ArithmeticError(f"in slot {slot + 1}, {cause}")
+
     def fly(self, slot: int, plan: Decision) -> None:
-        if plan.iterations == codes.NO_OUTAGE_VALUE:
-            raise ArithmeticError(f"in slot {slot + 1}, {NO_OUTAGE_VALUE}")
+        self.refuse_failed(slot, plan)
         self._decisions[slot], self.ratio = plan, plan.ratio
         command = plan.x, plan.y, plan.z, plan.ratio, plan.prediction_snr, plan.estimation_snr
         tracking = advance(self.link, self.settings["seed"], slot + 1, command, plan.station, self.log)
         # A recorded path goes on without the filter, but a planned one starts from its estimate.
-        if plan.iterations < 0 or not (tracking or self.settings["policy"] == "follow"):
-            raise ArithmeticError(
-                f"in slot {slot + 1}, the filter has diverged: start from a smaller state_covariance, "
-                "or farther from the array's axis"
-            )
+        if not (tracking or self.settings["policy"] == "follow"):
+            raise ArithmeticError(f"in slot {slot + 1}, {_DIVERGED}")
 
     def alone(
         self, controller: Controller, progress: Progress | None, warm_up: bool, altitude: Floats | None = None
@@ -114,12 +117,12 @@ class Pilot:
         )
 
 
-def warn_of_doubts(flight: Flight, stacklevel: int) -> None:
+def warn_of_doubts(flight: Flight, stacklevel: int, who: str = "") -> None:
     """Of a filter that has gone blind, and of an echo that is too weak for the model."""
     if flight.system.filter == "robust" and len(flight.capacity) >= BLIND_SLOTS:
         link = flight.system.link()
         link = link._replace(altitude=flight.altitude[-1]) if isinstance(link, Link) else link
         earlier, latest = flight.previous_covariance[-BLIND_SLOTS], flight.state_covariance[-1]
         offset, hidden = geometry_of(link).nearest_station(link, flight.position[-1])
-        warn_if_blind(offset, earlier, latest, hidden, stacklevel + 1)
-    warn_if_faint(flight.echo_snr, stacklevel + 1)
+        warn_if_blind(offset, earlier, latest, hidden, stacklevel + 1, who)
+    warn_if_faint(flight.echo_snr, stacklevel + 1, who)

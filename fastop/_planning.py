@@ -72,7 +72,7 @@ def plan_slot(
 ) -> Plan:
     """The position, sensing ratio and targets with the highest capacity whose OPs are at most `outage`.
 
-    estimate: the filter's [x, vx, y, vy] at the end of the previous slot, in m and m/s; a `Network` adds z, vz.
+    estimate: the filter's [x, vx, y, vy] after the previous slot, in m and m/s; a `Network` adds z, vz.
     state_covariance: its 4×4 or 6×6 covariance, or the diagonal, or one number for that multiple of I.
     solver: "direct", the paper's "ao" or "search", or the exhaustive "grid".
     model: "exact" or "taylor".

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import MISSING, dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import MISSING, dataclass, field, fields
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,10 @@ from fastop._mission import Mission
 from fastop._network import AnySystem
 from fastop._options import ACCESS, MAX_SEED, MAX_STATIONS, MODELS, STAGES, state_of
 from fastop._scalars import one_of, probability, text, whole_within
+from fastop._values import ArrayTuple, frame, same, spread, summary
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Floats = NDArray[np.float64]
 Parts = Callable[[int], Sequence[str]]  # the names along one axis of an array, from the axes of a position
@@ -59,53 +63,147 @@ def _rows(heading: str | None, *shape: Parts, usual: float | None = None, **deta
     return _stored(shape=shape, per_slot=True, heading=heading, usual=usual, default=default, **details)
 
 
-class OutageGradient(NamedTuple):
-    """An outage probability, and its derivative by each argument."""
-
+class _GradientValues(NamedTuple):
     outage: Floats
-    position: Floats  # 1/m
-    covariance: Floats  # 1/m²
+    position: Floats
+    covariance: Floats
     target_snr: Floats
 
 
+class OutageGradient(ArrayTuple, _GradientValues):
+    """An outage probability, and its derivative by each argument.
+
+    outage: the OP, in the arguments' broadcast shape.
+    position: in 1/m, with a last axis of 2 or 3.
+    covariance: the symmetric G with dOP = tr(G dΛ), in 1/m², on the last two axes.
+    target_snr: for each unit of linear SNR.
+    """
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each point."""
+        axes = _position(self.position.shape[-1])
+        return frame(
+            {"outage": self.outage}
+            | spread("d_", axes, self.position)
+            | spread("d_cov_", [row + column for row in axes for column in axes], self.covariance)
+            | {"d_target_snr": self.target_snr}
+        )
+
+
+def _decided(plan: Any) -> dict[str, Any]:
+    return (
+        spread("", _position(plan.position.shape[-1]), plan.position)
+        | {"sensing_ratio": plan.sensing_ratio}
+        | spread("target_snr_", STAGES, plan.target_snr)
+        | {"capacity": plan.capacity}
+        | ({"station": plan.station} if plan.position.shape[-1] == 3 else {})
+    )
+
+
 class _PlanValues(NamedTuple):
-    position: Floats  # (2,) m; (3,) for a network
+    position: Floats
     sensing_ratio: float
-    target_snr: Floats  # pair, linear; 0 where no target meets the limit
-    capacity: float  # bit/s/Hz
-    outage: Floats  # pair, by the model planned with
+    target_snr: Floats
+    capacity: float
+    outage: Floats
     iterations: int
     converged: bool
-    history: Floats  # best capacity after each iteration
+    history: Floats
 
 
-class Plan(_PlanValues):
-    """The decisions for one slot. It unpacks into eight fields; `station` and `echo_snr` are attributes."""
+class Plan(ArrayTuple, _PlanValues):
+    """The decisions for one slot. It unpacks into the first eight of these.
 
-    station = 0  # that serves
-    echo_snr: float | None = None  # the server's own, linear; only a network has one
+    position: (2,) in m, or (3,) for a `Network`.
+    sensing_ratio: the share of the slot that senses.
+    target_snr: a pair, linear; 0 where no target meets the limit.
+    capacity: in bit/s/Hz.
+    outage: a pair, by the model planned with.
+    iterations, converged: of the solver.
+    history: the best capacity after each iteration.
+    station: the index of the one that serves.
+    echo_snr: the server's own, linear; None for a `System`.
+    """
+
+    station = 0
+    echo_snr: float | None = None
 
     def _replace(self, **changes: Any) -> "Plan":  # type: ignore[misc]
         plan = super()._replace(**changes)
         vars(plan).update(vars(self))
         return plan
 
+    def __eq__(self, other: Any) -> bool:
+        return super().__eq__(other) and self.station == getattr(other, "station", self.station)
 
-class FlightPlan(NamedTuple):
-    """The decisions for a whole flight, with a row for each slot."""
+    def __repr__(self) -> str:
+        served = {} if self.echo_snr is None else {"station": self.station}
+        return summary(self, **self._asdict(), **served)
 
-    position: Floats  # (slots, 2) m; (slots, 3) for a network
+    def to_frame(self) -> "pd.DataFrame":
+        """One row."""
+        return frame(_decided(self) | spread("outage_", STAGES, self.outage) | {"converged": self.converged})
+
+
+class _FlightPlanValues(NamedTuple):
+    position: Floats
     sensing_ratio: Floats
-    target_snr: Floats  # (slots, 2)
-    capacity: Floats  # bit/s/Hz
+    target_snr: Floats
+    capacity: Floats
     converged: bool
-    history: Floats  # best mean capacity after each iteration
-    station: NDArray[np.int64]  # that serves
+    history: Floats
+    station: NDArray[np.int64]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Flight:
-    """One simulated flight: its settings, then arrays with one row per slot."""
+class FlightPlan(ArrayTuple, _FlightPlanValues):
+    """The decisions for a whole flight.
+
+    position, sensing_ratio, target_snr, capacity, station: as in a `Plan`, with a row for each slot.
+    converged: whether the route and every slot's targets did.
+    history: the best mean capacity after each iteration.
+    """
+
+    def __repr__(self) -> str:
+        return summary(
+            self, slots=len(self.capacity), mean_capacity=self.capacity.mean(), converged=self.converged
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each slot."""
+        return frame({"slot": np.arange(1, len(self.capacity) + 1)} | _decided(self))
+
+
+class _Result:
+    """A dataclass that compares by value. Its hash leaves out its arrays, which can be changed."""
+
+    def _compared(self: Any) -> list[Any]:
+        return [getattr(self, each.name) for each in fields(self) if each.name != "planning_time"]
+
+    def __eq__(self, other: Any) -> bool:
+        return same(self._compared(), other._compared()) if type(other) is type(self) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(tuple(each for each in self._compared() if not isinstance(each, np.ndarray)))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Flight(_Result):
+    """One simulated flight. Flights compare by value, apart from `planning_time`.
+
+    system, model, policy, solver, outage_limit, seed, start, start_covariance, mission, access: its settings.
+
+    These have a row for each slot:
+
+    position, altitude: commanded, in m. A `System`'s altitude is its own, or a followed track's height.
+    true_state, estimate, state_covariance: after the slot's update.
+    sensing_ratio, target_snr, capacity, outage, station: as in a `Plan`.
+    in_outage: whether each stage's SNR fell below its target.
+    approaching: whether the allowed region was out of reach, so that the UAV headed for it.
+    converged: whether the slot's plan did, and kept its mission.
+    planning_time: in s.
+    share: of the slot or the band; 1 outside a fleet.
+    fade: the power gain that was drawn; 1 without fading.
+    """
 
     system: AnySystem
     model: str = _stored(one_of(MODELS))
@@ -118,25 +216,22 @@ class Flight:
     mission: Mission | None = _stored(_mission.from_json, default=None, encode=_mission.to_json)
     access: str = _stored(one_of(ACCESS), default="tdma")  # how a fleet shared the slots
 
-    position: Floats = _rows("", _position)  # commanded
+    position: Floats = _rows("", _position)
     altitude: Floats = _rows("altitude")
     true_state: Floats = _rows("true_", state_of)
     estimate: Floats = _rows("estimate_", state_of)
-    state_covariance: Floats = _rows("var_", state_of, state_of)  # after the update
+    state_covariance: Floats = _rows("var_", state_of, state_of)
     sensing_ratio: Floats = _rows("sensing_ratio", bounds=(0, 1))
     target_snr: Floats = _rows("target_snr_", _stages, bounds=(0, math.inf))
     capacity: Floats = _rows("capacity", bounds=(0, math.inf))
-    outage: Floats = _rows("outage_", _stages, bounds=(0, 1))  # by the model
-    in_outage: NDArray[np.bool_] = _rows("in_outage_", _stages, kind=bool)  # what happened
-    # The allowed region was out of reach, so the UAV headed for it.
+    outage: Floats = _rows("outage_", _stages, bounds=(0, 1))
+    in_outage: NDArray[np.bool_] = _rows("in_outage_", _stages, kind=bool)
     approaching: NDArray[np.bool_] = _rows("approaching", kind=bool)
     converged: NDArray[np.bool_] = _rows("converged", kind=bool)
     planning_time: Floats = _rows(None)  # s; not in a CSV, so that a rerun writes the same bytes
-    station: NDArray[np.int64] = _rows(
-        "station", kind=int, bounds=(0, MAX_STATIONS - 1), usual=0
-    )  # that served
-    share: Floats = _rows("share", bounds=(0, 1), usual=1)  # of the slot, in a fleet
-    fade: Floats = _rows("fade", bounds=(0, math.inf), usual=1)  # the power gain h that was drawn
+    station: NDArray[np.int64] = _rows("station", kind=int, bounds=(0, MAX_STATIONS - 1), usual=0)
+    share: Floats = _rows("share", bounds=(0, 1), usual=1)
+    fade: Floats = _rows("fade", bounds=(0, math.inf), usual=1)
 
     def __post_init__(self) -> None:
         for name, stored in declared(Flight, Stored).items():
@@ -193,17 +288,120 @@ class Flight:
         error = (self.true_state - self.estimate)[..., None]
         return (error * np.linalg.solve(self.state_covariance, error)).sum(axis=(1, 2))
 
+    def __repr__(self) -> str:
+        return summary(
+            self,
+            system=type(self.system).__name__,
+            policy=self.policy,
+            slots=len(self.capacity),
+            outage_limit=self.outage_limit,
+            seed=self.seed,
+            mean_capacity=self.capacity.mean(),
+        )
 
-@dataclass(frozen=True, eq=False)
-class OutageEstimate:
-    """Monte Carlo outage rates: shape (2,) for a slot, (k, 2) for k target pairs, (slots, 2) for a flight."""
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each slot: the columns of a saved CSV, then `snr`, `throughput` and `nees`."""
+        more = {"throughput": self.throughput, "nees": self.nees}
+        return frame(slot_columns(self) | spread("snr_", STAGES, self.snr) | more)
+
+
+def derived_columns(flight: Flight) -> dict[str, Any]:
+    """What follows from a flight's fields, for readers without fastop."""
+    return {"trusted": flight.trusted} | ({"echo_snr": flight.echo_snr} if flight.system.axes == 3 else {})
+
+
+def slot_columns(flight: Flight) -> dict[str, Any]:
+    columns, axes = {"slot": np.arange(1, len(flight.capacity) + 1), "time": flight.time}, flight.system.axes
+    for name, stored in declared(Flight, Stored).items():
+        rows, names = getattr(flight, name), stored.columns_in(axes)
+        usual = stored.usual is not None and (rows == stored.usual).all()
+        if names and (not usual or (name == "station" and axes == 3)):
+            columns |= spread("", names, rows.diagonal(axis1=1, axis2=2) if rows.ndim == 3 else rows)
+    return columns | derived_columns(flight)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fleet(_Result):
+    """The flights of several UAVs through the same slots.
+
+    flights: a `Flight` for each, which saves, loads and replays alone.
+    objective, separation: as flown.
+    """
+
+    flights: tuple[Flight, ...]
+    objective: str
+    separation: float
+
+    @property
+    def share(self) -> Floats:
+        """Each UAV's share of each slot: (slots, K). A row sums to 1."""
+        return np.column_stack([each.share for each in self.flights])
+
+    @property
+    def rate(self) -> Floats:
+        """Share times capacity, in bit/s/Hz: (slots, K)."""
+        return np.column_stack([each.share * each.capacity for each in self.flights])
+
+    def __repr__(self) -> str:
+        rate = self.rate
+        return summary(
+            self,
+            uavs=rate.shape[1],
+            slots=len(rate),
+            access=self.flights[0].access,
+            objective=self.objective,
+            mean_lowest_rate=rate.min(axis=1).mean(),
+            mean_total_rate=rate.sum(axis=1).mean(),
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each UAV and slot: `uav`, the flight's own columns, `share` and `rate`."""
+        import pandas as pd
+
+        tables = [
+            each.to_frame().assign(share=each.share, rate=each.share * each.capacity) for each in self.flights
+        ]
+        return pd.concat(dict(enumerate(tables)), names=["uav"]).reset_index(0).reset_index(drop=True)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OutageEstimate(_Result):
+    """Monte Carlo outage rates.
+
+    probability: (2,) for a slot, (k, 2) for k pairs of targets, or (slots, 2) for a flight.
+    interval: at 95 %, with one more axis of (low, high).
+    outages: the trials in outage; unweighted under importance sampling.
+    trials: how many were run.
+    standard_error: of `probability`.
+    nees: (slots,) for a flight; its mean is 4 if the filter is consistent, or 6 in a `Network`.
+    """
 
     probability: Floats
-    interval: Floats  # 95 %; the last axis is (low, high)
-    outages: NDArray[np.int64]  # trials in outage; unweighted under importance sampling
+    interval: Floats
+    outages: NDArray[np.int64]
     trials: int
     standard_error: Floats
-    nees: Floats | None = None  # (slots,) for a flight; 4 when the filter is consistent
+    nees: Floats | None = None
+
+    def __repr__(self) -> str:
+        if self.probability.ndim == 1:
+            return summary(self, probability=self.probability, interval=self.interval, trials=self.trials)
+        rows = {"pairs" if self.nees is None else "slots": len(self.probability)}
+        return summary(self, **rows, mean_probability=self.probability.mean(axis=0), trials=self.trials)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each pair of targets or each slot, with each stage's columns."""
+        values = {
+            "probability": self.probability,
+            "low": self.interval[..., 0],
+            "high": self.interval[..., 1],
+        }
+        columns: dict[str, Any] = {}
+        for name, each in (values | {"standard_error": self.standard_error, "outages": self.outages}).items():
+            columns |= spread(f"{name}_", STAGES, each)
+        if self.nees is not None:
+            columns = {"slot": np.arange(1, len(self.nees) + 1), **columns, "nees": self.nees}
+        return frame(columns).assign(trials=self.trials)
 
 
 class Interrupted(KeyboardInterrupt):

@@ -154,7 +154,7 @@ def simulate_slot(
 
 
 def sharpness(share: Any, access: str) -> tuple[Any, Any]:
-    """What a share of the slot, or of the band and the power, leaves of the precision in angle and in range."""
+    """What a share of the slot, or of the band and power, leaves of the precision in angle and range."""
     return share, share if access == "tdma" else share**3
 
 

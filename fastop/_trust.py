@@ -41,7 +41,7 @@ def trusted(position: Floats, state_covariance: Floats) -> NDArray[np.bool_]:
 
 
 def warn_if_blind(
-    position: Floats, earlier: Floats, latest: Floats, altitude: float, stacklevel: int
+    position: Floats, earlier: Floats, latest: Floats, altitude: float, stacklevel: int, who: str = ""
 ) -> bool:
     """Warn if the error reaches the station, and has grown in the `BLIND_SLOTS` between the covariances."""
     deviation = np.sqrt(_largest_variance(latest))
@@ -49,15 +49,16 @@ def warn_if_blind(
     blind = bool(reaches_station(position, latest) and deviation > floor)
     if blind:
         warnings.warn(
-            f"the filter is blind: its position error of {deviation:.3g} m reaches the station and is still "
-            "growing, as the echo is too weak to place the UAV; sense more, or fly closer or off the array's axis",
+            f"{who}the filter is blind: its position error of {deviation:.3g} m reaches the station and is "
+            "still growing, as the echo is too weak to place the UAV; sense more, or fly closer or off the "
+            "array's axis",
             RuntimeWarning,
             stacklevel=stacklevel + 1,
         )
     return blind
 
 
-def warn_if_faint(echo_snr: Floats | float | None, stacklevel: int) -> None:
+def warn_if_faint(echo_snr: Floats | float | None, stacklevel: int, who: str = "") -> None:
     """For one slot the text is fixed, so that a loop over slots shows it once."""
     if echo_snr is None or not np.any(faint := np.less(echo_snr, WEAKEST_ECHO)):
         return
@@ -66,8 +67,8 @@ def warn_if_faint(echo_snr: Floats | float | None, stacklevel: int) -> None:
         lowest = 10 * np.log10(max(np.min(echo_snr), 1e-300))
         where = f" in {np.sum(faint):,} of {np.size(faint):,} slots, and as low as {lowest:.1f} dB"
     warnings.warn(
-        f"the server's echo SNR is below 13 dB{where}, where a real receiver measures worse than the model "
-        "assumes; raise min_sensing_ratio or the power, or fly closer",
+        f"{who}the server's echo SNR is below 13 dB{where}, where a real receiver measures worse than the "
+        "model assumes; raise min_sensing_ratio or the power, or fly closer",
         UserWarning,
         stacklevel=stacklevel + 1,
     )

@@ -152,7 +152,7 @@ def test_an_edit_to_a_callee_is_not_hidden_by_the_cache(install):
     assert disc(install) == (RIGHT, "compiled")
     callee = install / "fastop" / "kernels" / "numerics" / "vecmath.py"
     source, times = callee.read_text("utf-8"), callee.stat()
-    callee.write_text(source.replace("* power_of_two", "* power_of_two * 0.5"), "utf-8")
+    callee.write_text(source.replace("_SHORT_EXP2) * ", "_SHORT_EXP2) * 0.5 * "), "utf-8")
     os.utime(callee, ns=(times.st_atime_ns, times.st_mtime_ns))  # as an installer may leave them
     assert disc(install) == ("0.067668", "compiled")
     assert len(list(install.rglob("*.nbc"))) == 1

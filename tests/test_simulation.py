@@ -125,7 +125,7 @@ def test_a_replayed_flight_agrees_with_the_naive_twin():
         ({"trials": 1.5}, "trials must be a whole number"),
         ({"target_snr": [-3, 1]}, "dB"),
         ({"target_snr": [1, np.nan]}, "finite"),
-        ({"target_snr": 3}, "target_snr must be a pair"),
+        ({"target_snr": [[1, 2, 3]]}, "target_snr must be a pair"),
         ({"method": "rare"}, "unknown method"),
         ({"executor": "dask"}, "executor must be"),
     ],

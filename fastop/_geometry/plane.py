@@ -83,7 +83,7 @@ def nearest_station(link: Link, position: Floats) -> tuple[Floats, float]:
 
 
 def hover_sites(link: Link, stops: Floats, farthest: float) -> Floats:
-    """Where to look for a place to hover, on the side x ≥ 0: a polar grid out to the altitude and the start."""
+    """Where to look for a hover, on the side x ≥ 0: a polar grid out to the altitude and the start."""
     farthest = max(link.altitude, math.hypot(*stops[0]), farthest)
     ranges = np.geomspace(min(max(link.min_y, 0.01 * link.altitude), farthest), farthest, _RANGES)[:, None]
     return np.stack([ranges * np.cos(_BEARINGS), ranges * np.sin(_BEARINGS)], axis=-1).reshape(-1, 2)

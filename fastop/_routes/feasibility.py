@@ -90,7 +90,8 @@ def approach(task: Task) -> tuple[Floats, Task]:
     turning = overshoot(task, position, step)
     if task.allows(position) and (problem := _beyond_limits(task, turning, ROUNDING)):
         raise ValueError(
-            f"the start's velocity carries the UAV to {'xyz'[task.axes - 1]} = {turning[-1]:.4g} m, {problem}, "
+            f"the start's velocity carries the UAV to {'xyz'[task.axes - 1]} = {turning[-1]:.4g} m, "
+            f"{problem}, "
             "before max_acceleration can turn it"
         )
     while len(path) < task.slots:

@@ -121,7 +121,7 @@ def _serving_figures(flight: Flight) -> dict[str, str]:
     if not isinstance(flight.system, Network):
         return {}
     slots = np.bincount(flight.station, minlength=len(flight.system.stations))
-    weakest = np.min(flight.echo_snr)
+    weakest = np.min(np.asarray(flight.echo_snr))
     return {
         "Hand-overs": f"{np.count_nonzero(np.diff(flight.station)):,}",
         **{

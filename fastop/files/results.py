@@ -12,7 +12,7 @@ from fastop import _scalars
 from fastop._fields import declared
 from fastop._network import AnySystem, Network, Station, checked_station_index
 from fastop._options import MAX_SLOTS, MAX_STATIONS
-from fastop._results import Flight, Stored
+from fastop._results import Flight, Stored, derived_columns, slot_columns
 from fastop._system import FIRST_FIELDS, System
 from fastop.files.archives import ARCHIVE_SUFFIXES, read_archive, write_archive
 from fastop.files.output import as_columns, write_csv
@@ -56,7 +56,7 @@ def save_columns(path: PathLike, columns: Mapping[str, ArrayLike]) -> None:
 def save_flight(path: PathLike, flight: Flight, *, extra: Mapping[str, ArrayLike] | None = None) -> None:
     """Save a whole flight as .npz or .mat, or one row per slot as .csv. `extra` adds per-slot columns."""
     as_csv = result_suffix(path) == ".csv"
-    values = _flight_columns(flight) if as_csv else _flight_arrays(flight)
+    values = slot_columns(flight) if as_csv else _flight_arrays(flight)
     for name, column in (extra or {}).items():
         if name in values:
             raise ValueError(f"extra column {name!r} has the name of one of the flight's own")
@@ -78,23 +78,6 @@ def load_flight(path: PathLike) -> Flight:
         raise ValueError(f"{path} is not a valid flight: {error}") from None
 
 
-def _flight_columns(flight: Flight) -> dict[str, Any]:
-    columns = {"slot": np.arange(1, len(flight.capacity) + 1), "time": flight.time}
-    for name, stored in _STORED.items():
-        rows, names = getattr(flight, name), stored.columns_in(flight.system.axes)
-        usual = stored.usual is not None and (rows == stored.usual).all()
-        if names and (not usual or (name == "station" and isinstance(flight.system, Network))):
-            rows = rows.diagonal(axis1=1, axis2=2) if rows.ndim == 3 else rows.reshape(len(rows), -1)
-            columns |= zip(names, rows.T, strict=True)
-    return columns | _derived(flight)
-
-
-def _derived(flight: Flight) -> dict[str, Any]:
-    """What follows from a flight's fields, for readers without fastop."""
-    echo = {"echo_snr": flight.echo_snr} if isinstance(flight.system, Network) else {}
-    return {"trusted": flight.trusted, **echo}
-
-
 def _system_arrays(system: AnySystem) -> dict[str, Any]:
     if not isinstance(system, Network):
         return {f"system_{name}": getattr(system, name) for name in declared(System)}
@@ -107,7 +90,7 @@ def _flight_arrays(flight: Flight) -> dict[str, Any]:
     return (
         _system_arrays(flight.system)
         | {name: each.encode(getattr(flight, name)) for name, each in _STORED.items()}
-        | {"time": flight.time, **_derived(flight)}
+        | {"time": flight.time, **derived_columns(flight)}
     )
 
 

@@ -64,7 +64,7 @@ def read_scenario(path: PathLike) -> Scenario:
         scenario = _build(document, path.parent)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{path}: {error}") from None
-    if "network" not in document and not any(document.get(table) for table in _TABLES):
+    if not {"network", "station"} & document.keys() and not any(document.get(table) for table in _TABLES):
         warnings.warn(f"{path} sets nothing, so every default applies", UserWarning, stacklevel=2)
     return scenario
 

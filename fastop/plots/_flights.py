@@ -76,7 +76,9 @@ def _draw_mission(ax: Axes, mission: Mission) -> Legend:
     if mission.end:
         entries.append(
             (
-                ax.plot(*mission.end[:2], "*", color="black", markersize=marker_size(13), fillstyle="none")[0],
+                ax.plot(*mission.end[:2], "*", color="black", markersize=marker_size(13), fillstyle="none")[
+                    0
+                ],
                 "mission's end",
             )
         )

@@ -42,12 +42,17 @@ def draw_sites(ax: Axes, flights: Iterable[Flight]) -> Legend:
     if networks:
         ax.margins(0.1)  # for the labels and arrows
     entries: Legend = [
-        (ax.plot(*np.transpose(sites), "^", color="black", markersize=marker_size(8), zorder=2.5)[0], "station")
+        (
+            ax.plot(*np.transpose(sites), "^", color="black", markersize=marker_size(8), zorder=2.5)[0],
+            "station",
+        )
     ]
     # More would hide the route; `plot_serving_station` shows them all.
     places = [each.position[hand_overs(each), :2] for each in flights]
     if 0 < sum(map(len, places)) <= _MOST_HAND_OVERS:
-        (marks,) = ax.plot(*np.vstack(places).T, "D", color="black", fillstyle="none", markersize=marker_size(5), zorder=3)
+        (marks,) = ax.plot(
+            *np.vstack(places).T, "D", color="black", fillstyle="none", markersize=marker_size(5), zorder=3
+        )
         entries.append((marks, "hand-over"))
     return entries
 

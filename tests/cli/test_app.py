@@ -1,6 +1,7 @@
 import io
 import itertools
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -22,7 +23,7 @@ def outage_doing(cli, monkeypatch):
 
     def run(action, status):
         monkeypatch.setattr(_outage, "outage_probability", lambda *_, **__: (action(), 0.5)[1])
-        return cli("outage in.csv", status).err
+        return re.sub("System from .*\n", "", cli("outage in.csv", status).err)
 
     return run
 

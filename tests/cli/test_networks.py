@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import fastop
-from fastop.cli import checks, flight_report
+from fastop.cli.drawing import Figures
 from fastop.files import load_flight, read_scenario
 from tests.cli.test_fly import row
 
@@ -27,8 +27,7 @@ def _pair(cli):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Drawing takes most of a short run."""
-    for owner in flight_report, checks.SlotCheck, checks.FlightCheck:
-        monkeypatch.setattr(owner, "save_figure", lambda *_, **__: None)
+    monkeypatch.setattr(Figures, "save", lambda *_: None)
 
 
 def test_a_log_is_followed_past_two_stations_saved_and_replayed(cli, columns):
@@ -39,9 +38,9 @@ def test_a_log_is_followed_past_two_stations_saved_and_replayed(cli, columns):
     np.testing.assert_allclose(table["z"][1::2], log[1:, 3], atol=0.01)
     # The log runs along the bearing of 60°, which the heading turns into the x axis.
     assert table["x"][[0, -1]] == pytest.approx([-112, 115], abs=1)
-    assert np.array_equal(table["station"], table["x"] > 0)
+    assert np.array_equal(table["station"], table["x"] > 1)  # one slot is as near to both
     assert row(result.out, "Hand-overs") == ["1"]
-    assert row(result.out, "Served by station 1 (% of slots)") == [f"{100 * np.mean(table['x'] > 0):.1f}"]
+    assert row(result.out, "Served by station 1 (% of slots)") == [f"{100 * np.mean(table['x'] > 1):.1f}"]
     assert row(result.out, "Echo SNR, lowest (dB)") == [f"{10 * math.log10(table['echo_snr'].min()):.1f}"]
     assert "two-stations.toml with --set slot_duration: 2 stations, 29.98 GHz, no fading." in result.out
     assert "station 1 at (60, 0, 10) m: 8×8 sending" in result.out

@@ -11,6 +11,7 @@ import typer
 from typer.testing import CliRunner
 
 import fastop
+from fastop.cli.options import Changes
 from fastop.cli.outage import outage
 
 HEADER = "x,y,var_x,var_y,cov_xy,snr\n"
@@ -173,8 +174,8 @@ def test_table_in_a_markdown_fence(run, form):
 def test_labels_survive_any_encoding(tmp_path, capsysbinary, label, encoding, written):
     table = tmp_path / "in.csv"
     table.write_bytes(f"{label},x,y,var_x,var_y,snr\n{label},3,7,0.01,0.01,120\n".encode(encoding))
-    outage(table)
-    outage(table, out=tmp_path / "out.csv")
+    outage.__wrapped__(table, changes=Changes())
+    outage.__wrapped__(table, out=tmp_path / "out.csv", changes=Changes())
     printed = capsysbinary.readouterr().out
     assert printed == (tmp_path / "out.csv").read_bytes()
     assert [line.split(",")[0] for line in printed.decode(written).splitlines()] == [label, label]

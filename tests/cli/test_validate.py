@@ -129,7 +129,7 @@ def test_a_flown_flight_is_checked_in_a_folder_that_stands_alone(cli, columns, s
         ("--trials 1e16", "above the limit"),
         ("--trials lots", "--trials must be a number"),
         ("--position 0,0", "no azimuth"),
-        ("--position 7", "--position must be two numbers"),
+        ("--position 7", "position must be 2 numbers"),
         ("--target-snr -3,5", "in dB"),
         ("--slots 5", "--slots cannot be used for one slot"),
         ("flown --position 1,5", "--position cannot be used for a flight"),

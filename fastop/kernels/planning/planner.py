@@ -5,6 +5,7 @@ import math
 from fastop.kernels.compiler.intrinsics import Array, larger, replaced, scratch, smaller
 from fastop.kernels.compiler.jit import entry, inlined, routine
 from fastop.kernels.numerics.matrices import is_large_covariance
+from fastop.kernels.numerics.vectors import Vector
 from fastop.kernels.outage import averaged, stages
 from fastop.kernels.outage.inverse import invert, limit_of
 from fastop.kernels.outage.value import DRAFT
@@ -171,6 +172,13 @@ def plan_search(
     return (
         refusal(code) if code else _finish_in_place(problem, search.solve(problem, start, history), history)
     )
+
+
+@inlined
+def plan_at(
+    link: Link, place: Vector, ratio: float, free_ratio: bool, covariance: Array, limit: float
+) -> Decision:
+    return plan_in_place(link, place[0], place[1], ratio, free_ratio, covariance, limit)
 
 
 @entry

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastop.kernels.compiler.intrinsics import Array, larger, smaller, sqrt
+from fastop.kernels.compiler.intrinsics import Array, larger, replaced, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.normals import BLOCK
 from fastop.kernels.numerics.vecmath import bearing, inverse_root
@@ -104,3 +104,10 @@ def to_snrs(link: Link, rows: Array) -> None:
         rows[BLOCK + i] = received_snr(link, rows[BLOCK + i], rows[i])
     for i in range(BLOCK):
         rows[2 * BLOCK + i] = received_snr(link, rows[2 * BLOCK + i], rows[i])
+
+
+@inlined
+def sharpened(link: Link, angle: float, distance: float) -> Link:
+    """With the echo's precisions multiplied by these."""
+    link = replaced(link, "azimuth_precision", link.azimuth_precision * angle)
+    return replaced(link, "range_precision", link.range_precision * distance)

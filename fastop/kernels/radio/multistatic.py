@@ -7,7 +7,7 @@ The precision of u and of v is Xₖ times the panel's sharpness, and that of the
 
 from typing import NamedTuple
 
-from fastop.kernels.compiler.intrinsics import Array, larger, scratch, sqrt
+from fastop.kernels.compiler.intrinsics import Array, larger, replaced, scratch, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.normals import BLOCK, FOUR_BLOCKS
 from fastop.kernels.numerics.vectors import (
@@ -167,3 +167,10 @@ def beam_snrs(link: NetworkLink, sensing: Sensing, b: Array, count: int, out: Ar
                 panel.antennas[1], panel.spacing[1] * (b[COSINES + BLOCK + i] - aim[BLOCK + i])
             )
             snr[i] = panel.peak_snr * (first * second / (loss * more * b[FAINTNESS + i])) ** 2
+
+
+@inlined
+def sharpened(link: NetworkLink, angle: float, distance: float) -> NetworkLink:
+    """With the echo's precisions multiplied by these."""
+    link = replaced(link, "angle_precision", link.angle_precision * angle)
+    return replaced(link, "range_precision", link.range_precision * distance)

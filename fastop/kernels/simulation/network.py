@@ -5,7 +5,7 @@ A mixture moves only three directions of the stations' noise: those that reach t
 
 from typing import NamedTuple
 
-from fastop.kernels.compiler.intrinsics import Array, Pair, Singles, replaced, scratch, single_scratch, sqrt
+from fastop.kernels.compiler.intrinsics import Array, Pair, Singles, scratch, single_scratch, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.normals import BLOCK, FOUR_BLOCKS, fill_normals, four_normals
 from fastop.kernels.numerics.philox import ECHO_STREAM, FADE_STREAM, FLIGHT_STREAM, STATION_STRIDE
@@ -34,6 +34,7 @@ from fastop.kernels.radio.multistatic import (
     beam_snrs,
     hear,
     measurements,
+    sharpened,
 )
 from fastop.kernels.simulation.block import BLOCK_VALUES, NOISE_VALUES, OWN, SNR, Draws, Log, Script
 from fastop.kernels.tracking.motion import drift_on
@@ -220,8 +221,7 @@ def fly_slot(
 @routine
 def replay_slot(link: NetworkLink, script: Script, row: int, draws: Draws, n: Singles, b: Array) -> None:
     """Carry a block's errors through one slot, and write both SNRs."""
-    link = replaced(link, "angle_precision", link.angle_precision * script.sharpness[row, 0])
-    link = replaced(link, "range_precision", link.range_precision * script.sharpness[row, 1])
+    link = sharpened(link, script.sharpness[row, 0], script.sharpness[row, 1])
     sensing, predicted = (
         Sensing(vector_at(script.position[row], 0, 1), script.station[row], script.ratio[row]),
         scratch(36),

@@ -1,4 +1,4 @@
-"""Trials in the paper's plane. A slot's is four standard normals: the position error, then the echo's noise."""
+"""Trials in the plane. A slot's is four standard normals: the position error, then the echo's noise."""
 
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from fastop.kernels.radio.echo import (
     locate,
     measure,
     pointing_errors,
+    sharpened,
     to_snrs,
 )
 from fastop.kernels.radio.link import Link
@@ -140,8 +141,7 @@ def fly_slot(link: Link, seed: int, slot: int, point: Vector, _: int, ratio: flo
 def replay_slot(link: Link, script: Script, row: int, draws: Draws, n: Singles, b: Array) -> None:
     """Carry a block's errors through one slot, and write both SNRs."""
     link = replaced(link, "altitude", script.altitude[row])
-    link = replaced(link, "azimuth_precision", link.azimuth_precision * script.sharpness[row, 0])
-    link = replaced(link, "range_precision", link.range_precision * script.sharpness[row, 1])
+    link = sharpened(link, script.sharpness[row, 0], script.sharpness[row, 1])
     x, y, ratio, predicted = script.position[row, 0], script.position[row, 1], script.ratio[row], scratch(16)
     spot = filters.predict(link, x, y, script.covariance[row], predicted)
     aim, correction = aim_at(link, spot, ratio), filters.correction(link, spot, ratio, predicted)

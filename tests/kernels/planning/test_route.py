@@ -67,10 +67,10 @@ def test_the_projection_matches_scipy(seed):
     start, metric, gradient = 3 * rng.normal(size=size), rng.uniform(0.5, 2, size), rng.normal(size=size)
     start[:2], metric[:2], metric[-4:] = 0, np.inf, np.inf
     found, free = np.empty(size), np.isfinite(metric)
-    work = projection.Workspace(
-        np.empty((len(rows), projection.WORK)), np.empty((size, projection.BAND)), np.empty(size)
+    work = projection.Workspace(np.empty((len(rows), projection.WORK)), np.empty((size, 6)), np.empty(size))
+    assert projection.minimise(
+        projection.Projection(start, gradient, metric, rows, (0, 1)), 0.2, 1e-9, work, found
     )
-    assert projection.minimise(projection.Projection(start, gradient, metric, rows), 0.2, 1e-9, work, found)
 
     def cost(x):
         return 0.5 * metric[free] @ (x - start[free]) ** 2 - gradient[free] @ (x - start[free])
@@ -83,11 +83,14 @@ def test_the_projection_matches_scipy(seed):
 
     def knot_slack(x):
         knots, first = np.r_[0, 0, x, 0, 0, 0, 0].reshape(-1, 2), rows[:, projection.KNOT].astype(int)
-        u = sum(rows[:, projection.BLEND + k, None] * knots[first + k] for k in range(3)) - rows[:, 4:6]
+        u = (
+            sum(rows[:, projection.BLEND + k, None] * knots[first + k] for k in range(3))
+            - rows[:, projection.CENTRE :][:, :2]
+        )
         return (
             rows[:, projection.BOUND]
             - 0.5 * rows[:, projection.CURVATURE] * (u * u).sum(1)
-            - (rows[:, 7:9] * u).sum(1)
+            - (rows[:, projection.NORMAL :][:, :2] * u).sum(1)
         )
 
     best = minimize(cost, found[free], method="SLSQP", constraints={"type": "ineq", "fun": knot_slack})

@@ -4,7 +4,7 @@ from numba import njit
 from numpy.testing import assert_array_equal
 
 from fastop import System, simulate_slot, slot_outage
-from fastop.kernels.simulation import trials
+from fastop.kernels.simulation import plane
 from fastop.kernels.simulation.screen import is_worthwhile, screen_for
 from tests.cases import load, rotated, slot_of
 
@@ -13,13 +13,13 @@ HOPELESS = [1e30, 1e30]  # with these targets among the rest, no trial can be cl
 
 @njit
 def ball_of(link, command, covariance, targets):
-    setup = trials._prepare(link, command, covariance)
+    setup = plane.prepare(link, command, covariance, covariance)
     proof = screen_for(link, setup.aim, setup.spread, setup.correction, targets)
     return proof.ball if is_worthwhile(proof) else 0.0
 
 
 def ball(system, position, covariance, ratio, targets):
-    command = trials.Command(*map(float, position), float(ratio))
+    command = plane.Command(*map(float, position), float(ratio))
     return ball_of(system.link(), command, covariance.ravel(), np.ravel(targets).astype(float))
 
 

@@ -59,7 +59,7 @@ def _moved(view: View, shift: Vector, radial_variance: float) -> View:
 
 @routine
 def held_still(view: View) -> tuple[View, float]:
-    """A fixed beam with the same scatter of the axis SNR, and how far the rest of the scatter reshapes the OP.
+    """A fixed beam with the same scatter of the axis SNR, and how far the rest of it reshapes the OP.
 
     That is the turn of the beam, against the error's own proportions, and the range that the turn adds.
     """

@@ -77,7 +77,7 @@ def flat_outage(value: float) -> NetworkOutage:
 @inlined
 def slopes_of(panel: Panel, found: NetworkOutage) -> tuple[Vector, Matrix]:
     """The slopes in position and covariance, on the x, y and z axes."""
-    _, _, x, y, z, xx, xy, xz, yy, yz, zz, _ = found
+    _value, _rate, x, y, z, xx, xy, xz, yy, yz, zz, _work = found
     back = transposed(panel.frame)
     return apply(back, (x, y, z)), sandwich(back, ((xx, xy, xz), (xy, yy, yz), (xz, yz, zz)))
 
@@ -117,7 +117,7 @@ def axis_snr(_: NetworkLink, view: View) -> float:
 @routine
 def rim_share(_: NetworkLink, view: View, far: float, flank: float) -> float:
     """Roughly the lowest share of the axis SNR that is `far` deviations out, or `flank` to either side."""
-    _, slope, (first, second), sag, spread = shape_of(view)
+    _root, slope, (first, second), sag, spread = shape_of(view)
     off = (flank * sqrt(inner(first, first) + inner(second, second)) + flank**2 * (sag[0] + sag[1])) ** 2
     loss = math.hypot(far * norm(slope) + 0.5 * (far * spread) ** 2, 0.5 * off * (1 + 0.1 * off))
     return math.exp(-2 * loss)

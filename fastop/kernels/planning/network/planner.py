@@ -135,7 +135,7 @@ def _most_capacity(problem: Problem, station: int) -> float:
 
 @inlined
 def _best_served(problem: Problem, point: Vector, ratio: float, method: int, history: Array) -> Decision:
-    """Stations are tried in the order of their bounds, until no other can win. Ties go to the lowest index."""
+    """Stations are tried in the order of their bounds, until no other can win. A tie goes to the first."""
     count, bounds, best, iterations = (
         len(problem.link.stations),
         scratch(MAX_STATIONS),
@@ -237,3 +237,10 @@ def plan_in_place(
     if free_ratio:
         ratio = smaller(larger(ratio, link.min_ratio), link.max_ratio)
     return _best_served(problem, point, ratio, _FREE_RATIO if free_ratio else _FIXED, scratch(1))
+
+
+@inlined
+def plan_at(
+    link: NetworkLink, place: Vector, ratio: float, free_ratio: bool, covariance: Array, limit: float
+) -> Decision:
+    return plan_in_place(link, place[0], place[1], place[2], ratio, free_ratio, covariance, limit)

@@ -1,4 +1,4 @@
-"""Where the UAV can be sent: a ball about the last estimate, between two altitudes, away from every station."""
+"""Where the UAV can be sent: a ball about its estimate, between two altitudes, away from every station."""
 
 import math
 from typing import NamedTuple

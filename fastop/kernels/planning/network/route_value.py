@@ -1,4 +1,4 @@
-"""A route's mean capacity on a network, and its gradient, as `planning/route_value.py` has them in the plane."""
+"""A route's mean capacity on a network, and its gradient, as `route_value.py` has them in the plane."""
 
 from fastop.kernels.compiler.intrinsics import Array, larger, replaced, scratch
 from fastop.kernels.compiler.jit import entry, inlined, routine
