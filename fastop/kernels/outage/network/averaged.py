@@ -8,7 +8,7 @@ a small scatter acts only through the axis SNR, like more error in range. A larg
 
 import math
 
-from fastop.kernels.compiler.intrinsics import larger, replaced, smaller, sqrt
+from fastop.kernels.compiler.intrinsics import Pair, larger, replaced, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.quadrature import SMALLEST_OUTAGE, cutoff
 from fastop.kernels.numerics.vecmath import SQRT_TAU
@@ -19,6 +19,7 @@ from fastop.kernels.numerics.vectors import (
     inner,
     inverted,
     minus,
+    norm,
     plus,
     plus_outer,
     quadratic,
@@ -28,19 +29,16 @@ from fastop.kernels.numerics.vectors import (
 )
 from fastop.kernels.outage.network import fixed
 from fastop.kernels.outage.network.view import NetworkOutage, View, flat_outage, is_averaged, root_of
-from fastop.kernels.outage.value import FULL
+from fastop.kernels.outage.value import DRAFT, FULL
 from fastop.kernels.radio.link import NetworkLink
-from fastop.kernels.radio.panel import direction_of, element_at
+from fastop.kernels.radio.panel import direction_of, element_at, strength
 
 TOLERANCE = 1e-4
-_SLIGHT = (
-    math.inf,
-    3e-3,
-    3e-4,
-)  # for each degree of care: how far the scatter may reshape the OP, and be ignored
+# For each degree of care: how far the scatter may reshape the OP, and be ignored.
+_SLIGHT = (math.inf, 3e-3, 3e-4)
 _SMOOTHED = 0.2  # of the variance that moves the axis SNR: taken as range, so that no step hides
-_DEAR = 150.0  # work; a planner does not repeat such an OP at many nodes
-_THREE_POINTS = ((0.0, 2 / 3), (math.sqrt(3), 1 / 6), (-math.sqrt(3), 1 / 6))
+_ROOT_3 = math.sqrt(3)
+_MOST_STEPS, _MOST_ROWS = (0, 14, 40), (0, 5, 40)  # of nodes to each side, for each degree of care
 
 
 @inlined
@@ -72,39 +70,91 @@ def held_still(view: View) -> tuple[View, float]:
 
 
 @routine
-def outage(
-    link: NetworkLink, view: View, snr: float, tolerance: float, floor: float, slopes: bool, care: int
-) -> NetworkOutage:
-    """A fixed beam's OP, averaged over `view.scatter` if there is any; then the only slope is in SNR."""
-    rough, reshaping = held_still(view)
-    found = fixed.outage(link, rough, snr, tolerance, floor, slopes, care)
-    if not reshaping > _SLIGHT[care] or math.isnan(found.value):
-        return found
-    if care != FULL and found.work > _DEAR:
-        return found
+def _drift(view: View, shift: Vector, step: Vector) -> Pair:
+    """The slope and the bow of the axis SNR over a step to each side of `shift`, in metres of range."""
+    here = plus(view.offset, 1.0, shift)
+    middle = strength(view.panel, here)
+    ahead = math.log(middle / strength(view.panel, plus(here, 1.0, step)))
+    behind = math.log(middle / strength(view.panel, plus(here, -1.0, step)))
+    return 0.5 * (ahead - behind) * norm(here), 0.5 * (ahead + behind) * norm(here)
+
+
+@routine
+def _smoothed(view: View, shift: Vector, step: Vector, radial_variance: float) -> View:
+    """`_moved`, with a scatter of one `step` taken as range, to the same mean and variance of ln SNR."""
+    (slope, bow), (direction, inverse) = (
+        _drift(view, shift, step),
+        direction_of(plus(view.offset, 1.0, shift)),
+    )
+    farther = bow + 0.5 * slope * slope * inverse
+    return _moved(view, plus(shift, farther, direction), radial_variance + slope * slope + 2 * bow * bow)
+
+
+@inlined
+def _nodes(steepness: float, blur2: float, reach: float, most: int) -> tuple[int, float]:
+    """The trapezoidal rule's steps to each side and their spacing, for a step that is blurred by √blur2."""
+    spacing = larger(1.2 * sqrt(blur2 / (blur2 + steepness * steepness)), reach / most)
+    return math.floor(reach / spacing), spacing
+
+
+@inlined
+def _weight(node: int, spacing: float) -> float:
+    if spacing == _ROOT_3:  # Gauss's three points
+        return 1 / 6 if node else 2 / 3
+    return spacing * math.exp(-0.5 * (node * spacing) ** 2) / SQRT_TAU
+
+
+@routine
+def _over_scatter(link: NetworkLink, view: View, snr: float, level: float, care: int) -> NetworkOutage:
+    """`level` is roughly the result. A planner's nodes are drafts."""
     direction, as_range = direction_of(view.offset)[0], _as_range(view)
     first, second, along = transposed(root_of(direction, view.scatter))
-    # Turn the two columns across the beam, so that only the first moves the axis SNR.
+    # Turn the two columns across the beam, so that only the first moves the axis SNR at first order.
     a, b = inner(first, as_range), inner(second, as_range)
     drift = math.hypot(a, b)
     cos, sin = (a / drift, b / drift) if drift > 0 else (1.0, 0.0)
     first, second = plus(times(cos, first), sin, second), plus(times(cos, second), -sin, first)
-    radial, blur2 = inner(along, along), inner(along, along) + quadratic(view.error, as_range)
+    reach, radial = cutoff((1e-3 if care == FULL else 3e-3) * level), inner(along, along)
+    blur2, bow = radial + quadratic(view.error, as_range), abs(_drift(view, ORIGIN, first)[1])
     smoothed = larger(_SMOOTHED - blur2 / (drift * drift + 1e-300), 0.0)
-    kept, radial, blur2 = sqrt(1 - smoothed), radial + smoothed * drift**2, blur2 + smoothed * drift**2
-    level = larger(larger(found.value, floor), SMALLEST_OUTAGE)
-    spacing = 1.2 * sqrt(blur2 / (blur2 + drift * drift))
-    steps, value, slope, work = math.floor(cutoff(1e-3 * level) / spacing), 0.0, 0.0, found.work
+    steps, spacing = _nodes(
+        drift + reach * bow, blur2 + smoothed * (drift**2 + bow**2), reach, _MOST_STEPS[care]
+    )
+    sideways = reach * abs(_drift(view, ORIGIN, second)[1])
+    rows, gap = _nodes(sideways, blur2 + drift**2 + bow**2, reach, _MOST_ROWS[care])
+    rows, gap = (1, _ROOT_3) if gap > 1.1 else (rows, gap)
+    value, slope, work = 0.0, 0.0, 0.0
     for i in range(-steps, steps + 1):
-        for y, share in _THREE_POINTS:
-            weight = share * spacing * math.exp(-0.5 * (i * spacing) ** 2) / SQRT_TAU
-            node = _moved(view, plus(times(kept * i * spacing, first), y, second), radial)
-            here = fixed.outage(link, node, snr, 1e-3, 0.1 * level / weight, False, care)
-            value, slope, work = (
-                value + weight * here.value,
-                slope + weight * here.d_log_snr,
-                work + here.work,
-            )
-        if care != FULL and work > 20 * _DEAR:
-            return replaced(found, "work", work)
+        for j in range(-rows, rows + 1):
+            weight = _weight(i, spacing) * _weight(j, gap)
+            if weight < 1e-4 * level:
+                continue
+            shift = plus(times(sqrt(1 - smoothed) * i * spacing, first), j * gap, second)
+            node = _smoothed(view, shift, times(sqrt(smoothed), first), radial)
+            if care == FULL:
+                here = fixed.outage(link, node, snr, 1e-3, 0.1 * level / weight, False, FULL)
+            else:
+                here = fixed.outage(link, node, snr, 1e-3, 0.03 * level, False, DRAFT)
+            value, slope = value + weight * here.value, slope + weight * here.d_log_snr
+            work += here.work
     return replaced(replaced(flat_outage(smaller(value, 1.0)), "d_log_snr", slope), "work", work)
+
+
+@routine
+def outage(
+    link: NetworkLink, view: View, snr: float, tolerance: float, floor: float, slopes: bool, care: int
+) -> NetworkOutage:
+    """A fixed beam's OP, averaged over `view.scatter` if there is any; then the only slope is in SNR."""
+    still, reshaping = held_still(view)
+    found = fixed.outage(link, still, snr, tolerance, floor, slopes, care)
+    if not reshaping > _SLIGHT[care] or math.isnan(found.value):
+        return found
+    # A planner's nodes follow its limit, and not the OP, so that its Newton steps see one rule.
+    level = larger(larger(found.value, floor) if care == FULL or not floor else 30 * floor, SMALLEST_OUTAGE)
+    mean = _over_scatter(link, view, snr, level, care)
+    if care != FULL:  # the same draft of the beam held still shows what drafts leave out
+        draft = fixed.outage(link, still, snr, 1e-3, 0.03 * level, False, DRAFT).value
+        correction = (found.value + 1e-3 * level) / (draft + 1e-3 * level)
+        mean = replaced(mean, "value", smaller(mean.value * correction, 1.0))
+        mean = replaced(mean, "d_log_snr", mean.d_log_snr * correction)
+    return replaced(mean, "work", mean.work + found.work)

@@ -62,7 +62,7 @@ def outage(
         fan = replaced(fan, "reach", reach_for(tolerance * expected) + norm(lobe.centre))
         if not (
             main_lobe.stands_alone(fan, shape, lobe)
-            and main_lobe.refined(fan, shape, lobe, tolerance, 9 if care == FULL else 4, sums)
+            and main_lobe.refined(fan, shape, lobe, tolerance, 9 if care == FULL else 3, sums)
         ):
             return _every_lobe(fan, tolerance, floor, care, sums)
         expected = next_level(0.3 * expected, sums[OUTAGE], floor)

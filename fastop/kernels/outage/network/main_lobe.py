@@ -187,19 +187,23 @@ def draft(fan: Fan, shape: Shape, lobe: Lobe, depth: float, sums: Array) -> None
 
 @routine
 def refined(fan: Fan, shape: Shape, lobe: Lobe, tolerance: float, most_rules: int, sums: Array) -> bool:
-    """Finer rules until two agree. Each has about the square of the error of the one before."""
-    rule, earlier = 0, -1.0
-    finest = larger(nearest_edge(shape, lobe), 2.0) * sqrt(-math.log(tolerance)) * 0.72
-    while rule < len(_ORDERS) - 2 and _ORDERS[rule] < finest:
+    """The rule that nearly always gives this accuracy, checked against a coarser one; then finer if need be.
+
+    A distant edge holds its mass in a narrow patch. Beyond a near one, the far rim of the lobe counts too.
+    """
+    digits, nearest, rule = -math.log10(tolerance), nearest_edge(shape, lobe), 1
+    order = larger(digits * select(nearest < 2.5, 4.1, 2.95), nearest * sqrt(digits))
+    while rule < len(_ORDERS) - 1 and _ORDERS[rule] < order:
         rule += 1
-    farthest_guess = fan.reach * (
-        1.05
-        + fan.reach * shape.spread
-        + 0.5 * fan.reach**2 * (shape.sag[0] + shape.sag[1]) / sqrt(_room(lobe))
-    )
+    bulge = 0.5 * fan.reach**2 * (shape.sag[0] + shape.sag[1]) / sqrt(_room(lobe))
+    farthest_guess = fan.reach * (1.05 + fan.reach * shape.spread + bulge)
+    far_coarser = rule > 2 and nearest < 4.5
+    _sum_rays(fan, shape, lobe, rule - 1 - far_coarser, farthest_guess, sums)
+    agreement = tolerance ** select(far_coarser, 0.5, 0.6)
     for finer in range(rule, min(rule + most_rules, len(_ORDERS))):
-        _sum_rays(fan, shape, lobe, finer, farthest_guess, sums)
-        if abs(sums[OUTAGE] - earlier) <= tolerance**0.65 * sums[OUTAGE] + 1e-300:
-            return True
         earlier = sums[OUTAGE]
+        _sum_rays(fan, shape, lobe, finer, farthest_guess, sums)
+        if abs(sums[OUTAGE] - earlier) <= agreement * sums[OUTAGE] + 1e-300:
+            return True
+        agreement = tolerance**0.7
     return False
