@@ -163,7 +163,20 @@ def slot_outages(link: Link, out: Array, p: Array, state_covariance: Array, rati
 
 @entry
 def outage_at(link: Link, x: float, y: float, var_x: float, cov_xy: float, var_y: float, snr: float) -> float:
-    """`outage_probability` for one point, callable from `njit` code. `link` is `system.link(model)`."""
+    """`outage_probability` for one point of a `System`, callable from `njit` code.
+
+    link: `system.link(model)`.
+    x, y: the position, in m.
+    var_x, cov_xy, var_y: its covariance, in m².
+    snr: the target, linear.
+
+    Exceptions are unreliable in compiled loops, so it returns −1 for bad input and −2 if the integral did
+    not converge.
+
+    >>> link = fastop.System().link("exact")
+    >>> print(f"{fastop.outage_at(link, 3.0, 7.0, 0.01, 0.0, 0.01, 120.0):.2f}")
+    0.30
+    """
     xy = np.float64(cov_xy)
     return _outage(
         link, np.float64(x), np.float64(y), np.float64(var_x), xy, xy, np.float64(var_y), np.float64(snr)
@@ -174,7 +187,15 @@ def outage_at(link: Link, x: float, y: float, var_x: float, cov_xy: float, var_y
 def outage_snr_at(
     link: Link, x: float, y: float, var_x: float, cov_xy: float, var_y: float, limit: float
 ) -> float:
-    """`outage_snr` for one point, callable from `njit` code. `link` is `system.link(model)`."""
+    """`outage_snr` for one point of a `System`, callable from `njit` code.
+
+    link, x, y, var_x, cov_xy, var_y: as in `outage_at`, whose negative codes it also returns.
+    limit: on the OP, strictly between 0 and 1.
+
+    >>> link = fastop.System().link("exact")
+    >>> print(f"{fastop.outage_snr_at(link, 3.0, 7.0, 0.01, 0.0, 0.01, 0.3):.0f}")
+    120
+    """
     xy = np.float64(cov_xy)
     return _target(
         link, np.float64(x), np.float64(y), np.float64(var_x), xy, xy, np.float64(var_y), np.float64(limit)
