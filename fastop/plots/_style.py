@@ -1,5 +1,6 @@
 """What every plot shares: colours, axes, legends and checks on the data."""
 
+import io
 from collections.abc import Mapping
 from typing import Any
 
@@ -76,10 +77,26 @@ def drawable(label: str) -> str:
     return label
 
 
+class InlineFigure(Figure):
+    """Jupyter learns to show figures only once pyplot has made one, so this shows itself."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi="figure")
+        return image.getvalue()
+
+
+class InlineAxes(Axes):
+    """Shows its figure when it ends a notebook's cell."""
+
+    def _repr_png_(self: Any) -> bytes:
+        return self.figure._repr_png_()
+
+
 def prepared(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
     if ax is None:
         size, dpi = preferred("figure.figsize", (6.4, 4.2)), preferred("figure.dpi", 150)
-        ax = Figure(figsize=size, dpi=dpi, layout="constrained").add_subplot()
+        ax = InlineFigure(figsize=size, dpi=dpi, layout="constrained").add_subplot(axes_class=InlineAxes)
     elif not isinstance(ax, Axes):
         raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}")
     ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=preferred("axes.axisbelow", True))
