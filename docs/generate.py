@@ -1,15 +1,39 @@
-"""Rewrite the manual's generated tables from the declarations: `python -m docs.generate`."""
+"""Rewrite the manual's generated parts from declarations and docstrings: `python -m docs.generate`."""
 
+import inspect
 import re
+import textwrap
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+import fastop
+from fastop import files, plots
 from fastop._fields import Setting, declared
 from fastop._network import Network, Station
 from fastop._scenario import SETTINGS
 from fastop._system import System
 
 _BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+# A docstring's line about some arguments or fields. Indented lines continue it.
+ENTRY = re.compile(r"^([a-z]\w*(?:, \w+)*): ", re.MULTILINE)
+
+# The reference's sections, by the name of their block.
+SECTIONS: dict[str, tuple[Any, str]] = {
+    "systems": (fastop, "System Network Station to_db from_db"),
+    "outage": (
+        fastop,
+        "outage_probability outage_snr outage_gradient OutageGradient slot_outage gaussian_outside_ellipse",
+    ),
+    "compiled": (fastop, "outage_at outage_snr_at"),
+    "planning": (fastop, "plan_slot plan_rates Plan plan_flight Mission FlightPlan"),
+    "flights": (fastop, "fly follow Flight fly_fleet Fleet Tracker"),
+    "sweeps": (fastop, "sweep"),
+    "simulation": (fastop, "simulate_slot simulate_flight OutageEstimate Interrupted"),
+    "files": (files, " ".join(files.__all__)),
+    "plots": (plots, " ".join(name for name in plots.__all__ if callable(getattr(plots, name)))),
+}
 
 
 def _table(*rows: list[str]) -> str:
@@ -48,9 +72,63 @@ def _scenario() -> str:
     return _table(["table", "key", "flag", "default", "meaning"], *rows)
 
 
+def _call(name: str, function: Any) -> str:
+    """The signature without its types, which for arrays run to several lines each."""
+    parameters = [
+        each.replace(annotation=each.empty)
+        for each in inspect.signature(function).parameters.values()
+        if each.name != "self"
+    ]
+    return f"{name}{inspect.Signature(parameters)}"
+
+
+def _signature(name: str, value: Any) -> str:
+    if isinstance(value, type) and value.__module__ == "fastop._results":  # users do not build results
+        return ""
+    returned = None if isinstance(value, type) else inspect.signature(value).return_annotation
+    kind = returned if isinstance(returned, str) else getattr(returned, "__name__", "")
+    call = _call(name, value).replace(f"={fastop.Network().stations!r}", "=(Station(),)")
+    call += f" -> {kind}" if kind in (*fastop.__all__, *files.__all__, "Axes", "DataFrame") else ""
+    return f"```text\n{textwrap.fill(call, 100, subsequent_indent='    ', break_on_hyphens=False)}\n```"
+
+
+def _paragraph(text: str) -> str:
+    if text.startswith(">>>"):
+        return f"```pycon\n{text}\n```"
+    if ENTRY.match(text):
+        text = ENTRY.sub(lambda entry: f"- `{entry[1].replace(', ', '`, `')}`: ", text)
+        text = text.replace("\n    ", "\n  ")
+    return re.sub(r"docs/([\w-]+\.md)", r"[\1](\1)", text)
+
+
+def _markdown(value: Any) -> str:
+    return "\n\n".join(map(_paragraph, inspect.cleandoc(value.__doc__).split("\n\n")))
+
+
+def _members(owner: type) -> Iterator[str]:
+    """A list item for each public property and method that has a docstring."""
+    for name, member in inspect.getmembers(owner, lambda each: isinstance(each, property) or callable(each)):
+        function = getattr(member, "fget", member)
+        if not name.startswith("_") and inspect.isfunction(function) and function.__doc__:
+            label = name if isinstance(member, property) else _call(name, member)
+            yield f"- `.{label}`: {textwrap.indent(_markdown(function), '  ').lstrip()}"
+
+
+def _section(module: Any, names: str) -> str:
+    parts = []
+    for name in names.split():
+        value = getattr(module, name)
+        prose, fence, example = _markdown(value).partition("```pycon")
+        members = "\n".join(_members(value)) if module is fastop and isinstance(value, type) else ""
+        parts += [f"### `{name}`", _signature(name, value), prose.strip()]
+        parts += [members and f"It also has:\n\n{members}", fence + example]
+    return "".join(f"\n{part}\n" for part in parts if part) + "\n"
+
+
 def regenerated(text: str) -> str:
     tables = {owner.__name__.lower(): partial(_fields, owner) for owner in (System, Network, Station)}
     tables["scenario"] = _scenario
+    tables |= {f"api_{name}": partial(_section, *each) for name, each in SECTIONS.items()}
     return _BLOCK.sub(lambda block: block[1] + tables[block[2]]() + block[3], text)
 
 

@@ -111,14 +111,19 @@ def fly(
 ) -> Flight:
     """Plan and simulate a flight, slot by slot.
 
+    system: a `System` or a `Network`.
     start: the true state [x, vx, y, vy] in m and m/s; a `Network` adds z, vz.
-    state_covariance: of the filter's first error: 4×4 or 6×6, the diagonal, or one number.
+    state_covariance: 4×4 or 6×6, the diagonal, or one number. The filter's first error is drawn from it.
+    slots: how many to fly, each of the system's `slot_duration`.
     outage: the limit on each stage's OP.
-    policy: "capacity", "hover" (to `goal`, in m), "pcrb", "azimuth", "lookahead" (`plan_flight`, with any
-        `mission`), or a function of (system, estimate, state_covariance) that returns the next position,
-        or a `Plan` to set the sensing ratio too.
+    policy: "capacity" (`plan_slot` in each slot), "lookahead" (`plan_flight`), "hover", "pcrb" (for the
+        least tracking error), "azimuth" (for the least azimuth noise, in a `System`), or a function of
+        (system, estimate, state_covariance). That returns the next position, or a `Plan` to set the sensing
+        ratio too. It must be within `max_speed × slot_duration` of the estimate; `min_y` does not bind it.
     solver, model: as in `plan_slot`.
     seed: the noise depends on it and the slot alone, so policies can be compared on the same noise.
+    goal: the position in m that "hover" flies to. In a `Network` the default is at the start's height.
+    mission: a `Mission` for "lookahead"; other policies refuse one.
     progress: called with (done, total) in slots.
 
     >>> fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=50).position.shape
@@ -199,14 +204,15 @@ def follow(
 ) -> Flight:
     """The link that a recorded flight would have had: plan only the sensing ratio and the targets.
 
-    time: (n,) in s.
-    position: (n, 2) in m, or (n, 3) for a `Network`. It is resampled linearly to slots as the commanded path,
-        and the limits on speed and place do not bind.
+    system, state_covariance, outage, model, seed, progress: as in `fly`.
+    time: (n,) in s, rising.
+    position: (n, 2) in m, or (n, 3) for a `Network`. It is resampled linearly to slots as the commanded path.
+        The limits on speed and place do not bind, and nor does the cap `max_snr`.
     height: (n,) in m above a `System`'s station; by default, its altitude.
     lookahead: plan the sensing ratios over the whole track, and not each for its own slot.
 
-    The other arguments are those of `fly`. NaN is a gap: a row without a time or a position is dropped, and
-    a missing height is interpolated. A slot exactly overhead has no azimuth, so it sends nothing.
+    NaN is a gap, noted with a `UserWarning`: a row without a time or a position is dropped, and a missing
+    height is interpolated. A slot exactly above a `System`'s station has no azimuth, so it sends nothing.
 
     >>> len(fastop.follow(fastop.System(), [0, 1], [[3, 7], [8, 7]], 1e-3).capacity)
     50

@@ -79,10 +79,14 @@ def plan_flight(
 ) -> FlightPlan:
     """The route, sensing ratios and targets with the highest mean capacity whose OPs are at most `outage`.
 
-    estimate, state_covariance: the filter's at the start, as in `plan_slot`.
+    system, outage, model: as in `plan_slot`.
+    estimate, state_covariance: the filter's at the start, shaped as in `plan_slot`.
+    slots: the length of the flight.
     mission: where the route has to go. It keeps that, `max_speed` and the system's limits on position, or
         `ValueError` says why it cannot.
     progress: called with (done, total) in slots.
+
+    The optimum is local. docs/routes.md gives the method.
 
     >>> mission = fastop.Mission(end=(30, 10))
     >>> fastop.plan_flight(fastop.System(), [20, 0, 20, 0], 1e-3, slots=100, mission=mission).position[-1]

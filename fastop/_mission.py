@@ -86,9 +86,12 @@ def _zones(name: str, value: Any) -> tuple[Zone, ...]:
 class Mission:
     """Constraints on a route, for `plan_flight` and the policy "lookahead". Lengths are in metres.
 
-    `no_fly` lists discs (x, y, radius) and convex polygons ((x, y), …). In each slot the UAV's true position
-    is inside one of them with probability at most the outage limit. In a `Network`, `end` and `waypoints`
-    have a z, and the zones are upright prisms.
+    end: the last commanded position, (x, y), or (x, y, z) in a `Network`.
+    waypoints: up to 200 such positions, to pass in order.
+    waypoint_radius: how closely to pass them.
+    no_fly: discs (x, y, radius) and convex polygons ((x, y), …), which extend to every height. In each slot
+        the UAV's true position is inside one of them with probability at most the outage limit.
+    max_acceleration: on the planned route, in m/s².
 
     >>> fastop.Mission(end=(30, 10), no_fly=[(20, 15, 3)], max_acceleration=5).end
     (30.0, 10.0)

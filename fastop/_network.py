@@ -65,10 +65,17 @@ def _angle_within(limit: float, words: str) -> Any:
 
 @dataclass(frozen=True)
 class Station:
-    """A base station with planar arrays. docs/networks.md defines each field.
+    """One base station of a `Network`, with planar arrays. docs/networks.md has the geometry.
 
-    >>> Station(position=(0, 0, 25), tx_antennas=(16, 4), elevation="10 deg", element="3gpp").tx_antennas
-    (16, 4)
+    position: (x, y, z) in m, with z up.
+    tx_antennas, rx_antennas: the numbers of elements along the array's two edges; (N, 1) is a line.
+    spacing: between elements, in wavelengths; one number, or one for each edge.
+    azimuth, elevation: where the array faces, anticlockwise from +x and up from level, in radians or as text
+        such as "10 deg". By default it faces straight up.
+    element: each element's pattern, "isotropic" or "3gpp".
+
+    >>> fastop.Station((0, 0, 25), tx_antennas=(16, 4), elevation="10 deg", element="3gpp").position
+    (0.0, 0.0, 25.0)
     """
 
     position: tuple[float, ...] = _station((0.0, 0.0, 0.0), _place, "[x, y, z]; z is up", unit="m")
@@ -132,11 +139,20 @@ def _bandwidth(name: str, value: Any) -> float:
 class Network(Radio):
     """The physical model: stations with planar arrays, and a UAV at any altitude.
 
-    It goes wherever a `System` does, with positions [x, y, z] and states [x, vx, y, vy, z, vz].
-    Units are as for `System`. docs/networks.md defines each field.
+    stations: a list of `Station`.
+    bandwidth: for ranging, in Hz or as text such as "100 MHz". `noise_power` does not follow it.
+    min_altitude, max_altitude: plans keep z between these, in m.
+    min_distance: and keep this far from every station, in m.
+    transmit_power, noise_power, wavelength, carrier_frequency, rician_k: as in `System`.
+    radar_cross_section, symbols_per_slot, filter, process_noise, max_speed: as in `System`.
+    slot_duration, min_sensing_ratio, max_sensing_ratio, beam_update_delay: as in `System`.
 
-    >>> len(Network(stations=[Station((-60, 0, 10)), Station((60, 0, 10))], bandwidth="400 MHz").stations)
-    2
+    It goes wherever a `System` does, with positions [x, y, z] and states [x, vx, y, vy, z, vz].
+    docs/networks.md has the equations.
+
+    >>> stations = [fastop.Station((-60, 0, 10)), fastop.Station((60, 0, 10))]
+    >>> fastop.Network(stations=stations, bandwidth="400 MHz").bandwidth
+    400000000.0
     """
 
     axes: ClassVar[int] = 3

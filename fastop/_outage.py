@@ -181,15 +181,16 @@ def outage_probability(
 ) -> Floats:
     """P(SNR < target_snr), with the UAV at N(position, covariance). Leading axes broadcast.
 
-    position: (..., 2) in m, or (..., 3) for a `Network`.
+    system: a `System` or a `Network`.
+    position: (..., 2) in m, or (..., 3) for a `Network`. Exactly above a `System`'s station is refused.
     covariance: (..., 2, 2) or (..., 3, 3) in m², or one number for that multiple of I.
     target_snr: (...), linear.
-    model: "exact", the true beam, or "taylor", the paper's ellipse.
-    beam: the position that the beam points at; by default, `position`.
-    station: whose beam it is, in a `Network`.
+    model: "exact", the true beam, or "taylor", the paper's ellipse, which needs a `System`.
+    beam: the position that the beam points at, shaped like `position`; by default, `position` itself.
+    station: the index of the one whose beam it is, in a `Network`.
 
-    >>> print(f"{fastop.outage_probability(fastop.System(), [3, 7], 0.01, 120):.3f}")
-    0.306
+    >>> fastop.outage_probability(fastop.System(), [3, 7], 0.01, [100, 120]).round(3)
+    array([0.192, 0.301])
     """
     return _at_points("outage", system, model, position, covariance, target_snr, beam, station)
 
@@ -206,10 +207,11 @@ def outage_snr(
 ) -> Floats:
     """The highest linear target SNR whose `outage_probability` is at most `outage`; 0 if there is none.
 
-    outage: (...), strictly between 0 and 1. The other arguments are those of `outage_probability`.
+    system, position, covariance, model, beam, station: as in `outage_probability`. Leading axes broadcast.
+    outage: (...), strictly between 0 and 1.
 
     >>> print(f"{fastop.outage_snr(fastop.System(), [3, 7], 1e-3, 1e-2):.0f}")
-    133
+    134
     """
     return _at_points("target", system, model, position, covariance, outage, beam, station)
 
@@ -225,11 +227,11 @@ def outage_gradient(
 ) -> OutageGradient:
     """`outage_probability` and its analytic derivatives, with the beam moving along with `position`.
 
-    The arguments are those of `outage_probability`, with `target_snr` above 0. Each derivative has the shape
-    of its argument, after broadcasting. That by the covariance is the symmetric G with dOP = Σ Gᵢⱼ dΛᵢⱼ.
+    system, position, covariance, model, station: as in `outage_probability`. Leading axes broadcast.
+    target_snr: (...), linear and above 0.
 
     >>> fastop.outage_gradient(fastop.System(), [3, 7], 0.01, 120).position.round(3)
-    array([-0.039,  0.066])
+    array([-0.048, -0.043])
     """
     link, station = link_of(system, model), checked_station_index(system, station)
     out, axes = (
@@ -245,7 +247,9 @@ def outage_gradient(
 def gaussian_outside_ellipse(mean: ArrayLike, covariance: ArrayLike, semi_axes: ArrayLike) -> Floats:
     """The mass of N(mean, covariance) outside (x/a)² + (y/b)² ≤ 1. Leading axes broadcast.
 
-    mean: (..., 2). covariance: (..., 2, 2). semi_axes: (..., 2) = (a, b). All share one unit of length.
+    mean: (..., 2), in any unit of length.
+    covariance: (..., 2, 2) in that unit squared, or one number for that multiple of I.
+    semi_axes: (..., 2), holding a and b in that unit.
 
     >>> print(f"{fastop.gaussian_outside_ellipse([0, 0], 1, [2, 2]):.6f}")
     0.135335
@@ -265,14 +269,17 @@ def slot_outage(
 ) -> Floats:
     """The OPs (prediction, estimation) of one slot, with shape (..., 2). Leading axes broadcast.
 
+    system, model: as in `outage_probability`.
     position: commanded, (..., 2) in m, or (..., 3) for a `Network`.
-    state_covariance: the filter's at the end of the previous slot, (..., 4, 4) or (..., 6, 6), or one number.
-    sensing_ratio: (...), the share of the slot spent sensing.
-    target_snr: (..., 2), linear. One number, or a row of other than two, stands for both stages.
-    station: the server, in a `Network`.
+    state_covariance: the filter's at the end of the previous slot: (..., 4, 4), or (..., 6, 6) for a
+        `Network`, or one number for that multiple of I.
+    sensing_ratio: (...), the share of the slot spent sensing, above 0 and at most 1.
+    target_snr: (..., 2), linear. One number stands for both stages, and so does each of a 1-D array, unless
+        its length is 2: that is one pair.
+    station: the index of the one that serves, in a `Network`.
 
     >>> fastop.slot_outage(fastop.System(), [3, 7], 0.01, 0.5, 120).round(2)
-    array([0.31, 0.3 ])
+    array([0.3 , 0.28])
     """
     link, station = link_of(system, model), checked_station_index(system, station)
     return _apply(

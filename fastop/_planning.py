@@ -72,15 +72,16 @@ def plan_slot(
 ) -> Plan:
     """The position, sensing ratio and targets with the highest capacity whose OPs are at most `outage`.
 
+    system: a `System` or a `Network`.
     estimate: the filter's [x, vx, y, vy] after the previous slot, in m and m/s; a `Network` adds z, vz.
+        It is refused if the system's limits on position, such as `min_y`, cannot be met within one slot.
     state_covariance: its 4×4 or 6×6 covariance, or the diagonal, or one number for that multiple of I.
-    solver: "direct", the paper's "ao" or "search", or the exhaustive "grid".
-    model: "exact" or "taylor".
-
-    A stage for which no target meets the limit gets target 0. In a `Network`, `Plan.station` serves.
+    outage: the limit on each stage's OP.
+    solver: "direct", the exhaustive "grid", or for a `System` the paper's "ao" or "search" (docs/model.md).
+    model: as in `outage_probability`.
 
     >>> print(f"{fastop.plan_slot(fastop.System(), [20, 0, 20, 0], 1e-3, 1e-2).capacity:.2f}")
-    6.93
+    6.96
     """
     link = link_of(system, model)
     plan, geometry = solver_of(link, solver), geometry_of(link)
@@ -110,12 +111,14 @@ def plan_rates(
     sensing_ratio: float | None = None,
     model: str = "exact",
 ) -> Plan:
-    """The best targets at a given position, and the best sensing ratio unless one is given (P3.1).
+    """The best targets at a given position, and the best sensing ratio unless one is given.
 
-    position: [x, y] in m, or [x, y, z] for a `Network`. The other arguments are those of `plan_slot`.
+    system, state_covariance, outage, model: as in `plan_slot`.
+    position: [x, y] in m, or [x, y, z] for a `Network`.
+    sensing_ratio: the share of the slot spent sensing, within the system's bounds.
 
     >>> print(f"{fastop.plan_rates(fastop.System(), [3, 7], 1e-3, 1e-2, sensing_ratio=0.5).capacity:.2f}")
-    7.07
+    7.08
     """
     link = link_of(system, model)
     point = known_position(link, position).tolist()

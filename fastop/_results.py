@@ -71,12 +71,16 @@ class _GradientValues(NamedTuple):
 
 
 class OutageGradient(ArrayTuple, _GradientValues):
-    """An outage probability, and its derivative by each argument.
+    """An outage probability, and its derivative by each argument of `outage_gradient`. A named tuple.
 
-    outage: the OP, in the arguments' broadcast shape.
-    position: in 1/m, with a last axis of 2 or 3.
-    covariance: the symmetric G with dOP = tr(G dΛ), in 1/m², on the last two axes.
-    target_snr: for each unit of linear SNR.
+    outage: the OP, in the arguments' broadcast shape (...).
+    position: (..., 2) or (..., 3), in 1/m.
+    covariance: the symmetric G with dOP = tr(G dΛ): (..., 2, 2) or (..., 3, 3), in 1/m².
+    target_snr: (...), for each unit of linear SNR.
+
+    >>> gradient = fastop.outage_gradient(fastop.System(), [[3, 7], [4, 7], [5, 7]], 0.01, 120)
+    >>> gradient.outage.shape, gradient.covariance.shape
+    ((3,), (3, 2, 2))
     """
 
     def to_frame(self) -> "pd.DataFrame":
@@ -112,17 +116,23 @@ class _PlanValues(NamedTuple):
 
 
 class Plan(ArrayTuple, _PlanValues):
-    """The decisions for one slot. It unpacks into the first eight of these.
+    """The decisions for one slot. A named tuple, which unpacks into the first eight of these.
 
     position: (2,) in m, or (3,) for a `Network`.
-    sensing_ratio: the share of the slot that senses.
+    sensing_ratio: the share of the slot spent sensing.
     target_snr: a pair, linear; 0 where no target meets the limit.
     capacity: in bit/s/Hz.
-    outage: a pair, by the model planned with.
-    iterations, converged: of the solver.
-    history: the best capacity after each iteration.
+    outage: a pair of OPs, by the model planned with.
+    iterations: of the solver.
+    converged: False if the solver ran out of steps, or a stage got target 0 because its OP did not converge.
+        The plan still keeps every constraint.
+    history: (iterations,), the best capacity after each.
     station: the index of the one that serves.
-    echo_snr: the server's own, linear; None for a `System`.
+    echo_snr: of the serving station's own echo, linear; None for a `System`.
+
+    >>> plan = fastop.plan_slot(fastop.System(), [20, 0, 20, 0], 1e-3, 1e-2)
+    >>> plan.outage.round(4), plan.converged
+    (array([0.01, 0.01]), True)
     """
 
     station = 0
@@ -132,6 +142,8 @@ class Plan(ArrayTuple, _PlanValues):
         plan = super()._replace(**changes)
         vars(plan).update(vars(self))
         return plan
+
+    __replace__ = _replace  # type: ignore[assignment]  # for `copy.replace`
 
     def __eq__(self, other: Any) -> bool:
         return super().__eq__(other) and self.station == getattr(other, "station", self.station)
@@ -156,11 +168,14 @@ class _FlightPlanValues(NamedTuple):
 
 
 class FlightPlan(ArrayTuple, _FlightPlanValues):
-    """The decisions for a whole flight.
+    """The decisions for a whole flight. A named tuple.
 
     position, sensing_ratio, target_snr, capacity, station: as in a `Plan`, with a row for each slot.
     converged: whether the route and every slot's targets did.
     history: the best mean capacity after each iteration.
+
+    >>> fastop.plan_flight(fastop.System(), [20, 0, 20, 0], 1e-3, slots=50).target_snr.shape
+    (50, 2)
     """
 
     def __repr__(self) -> str:
@@ -188,21 +203,31 @@ class _Result:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Flight(_Result):
-    """One simulated flight. Flights compare by value, apart from `planning_time`.
+    """One simulated flight. Flights compare by value, apart from `planning_time`, and can be hashed.
 
-    system, model, policy, solver, outage_limit, seed, start, start_covariance, mission, access: its settings.
+    system, model, policy, solver, seed, start, mission: as flown. `policy` is always text.
+    outage_limit, start_covariance: the arguments `outage` and, as a matrix, `state_covariance`.
+    access: how its fleet shared the slots.
 
     These have a row for each slot:
 
-    position, altitude: commanded, in m. A `System`'s altitude is its own, or a followed track's height.
-    true_state, estimate, state_covariance: after the slot's update.
+    position: commanded, (slots, 2) or (slots, 3) in m.
+    altitude: commanded, in m. A `System`'s is its own, or a followed track's height.
+    true_state, estimate: (slots, 4) or (slots, 6) in m and m/s, after the slot's update.
+    state_covariance: (slots, 4, 4) or (slots, 6, 6), after the slot's update.
     sensing_ratio, target_snr, capacity, outage, station: as in a `Plan`.
-    in_outage: whether each stage's SNR fell below its target.
-    approaching: whether the allowed region was out of reach, so that the UAV headed for it.
+    in_outage: (slots, 2), whether each stage's SNR fell below its target.
+    approaching: whether no allowed position was in reach, so that the UAV headed for one at full speed.
     converged: whether the slot's plan did, and kept its mission.
-    planning_time: in s.
-    share: of the slot or the band; 1 outside a fleet.
+    planning_time: in s, without compilation.
+    share: of the slot or the band; 1 outside a fleet. `capacity` is not yet multiplied by it.
     fade: the power gain that was drawn; 1 without fading.
+
+    >>> flight = fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=50)
+    >>> flight.to_frame()[["time", "capacity", "throughput"]].tail(2).round(2)
+        time  capacity  throughput
+    48  0.98      7.31        7.31
+    49  1.00      7.31        7.31
     """
 
     system: AnySystem
@@ -250,7 +275,7 @@ class Flight(_Result):
 
     @property
     def trusted(self) -> NDArray[np.bool_]:
-        """For each slot, whether a linearised filter can be believed there (docs/filters.md)."""
+        """For each slot, whether a linearised filter can be believed there. See docs/filters.md."""
         if self.system.axes == 2:  # without loading Numba
             return _trust.trusted(self.position, self.state_covariance)
         link = self.system.link()
@@ -275,7 +300,7 @@ class Flight(_Result):
 
     @property
     def echo_snr(self) -> Floats | None:
-        """The linear SNR of the server's own echo in each slot. Only a network has one."""
+        """The linear SNR of the serving station's own echo in each slot; None for a `System`."""
         if self.system.axes == 2:
             return None
         return self.share * per_slot(
@@ -284,7 +309,7 @@ class Flight(_Result):
 
     @property
     def nees(self) -> Floats:
-        """Each slot's normalised estimation error squared: if consistent, χ² with mean 4, or 6 in 3-D."""
+        """Each slot's squared error, in units of the filter's covariance: mean 4 if honest, or 6 in 3-D."""
         error = (self.true_state - self.estimate)[..., None]
         return (error * np.linalg.solve(self.state_covariance, error)).sum(axis=(1, 2))
 
@@ -322,10 +347,14 @@ def slot_columns(flight: Flight) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fleet(_Result):
-    """The flights of several UAVs through the same slots.
+    """The flights of K UAVs through the same slots.
 
     flights: a `Flight` for each, which saves, loads and replays alone.
-    objective, separation: as flown.
+    objective, separation: as given to `fly_fleet`.
+
+    >>> fleet = fastop.fly_fleet(fastop.System(), [[20, 0, 20, 0], [-30, 0, 40, 0]], 1e-3, slots=50)
+    >>> fleet.rate.mean(axis=0).round(1)
+    array([3.5, 3.5])
     """
 
     flights: tuple[Flight, ...]
@@ -370,10 +399,13 @@ class OutageEstimate(_Result):
 
     probability: (2,) for a slot, (k, 2) for k pairs of targets, or (slots, 2) for a flight.
     interval: at 95 %, with one more axis of (low, high).
-    outages: the trials in outage; unweighted under importance sampling.
+    outages: the trials in outage, shaped like `probability`; unweighted under importance sampling.
     trials: how many were run.
     standard_error: of `probability`.
-    nees: (slots,) for a flight; its mean is 4 if the filter is consistent, or 6 in a `Network`.
+    nees: (slots,), the mean of `Flight.nees` over the trials; None for a slot.
+
+    >>> fastop.simulate_slot(fastop.System(), [3, 7], 0.01, 0.5, [100, 110, 120], trials=1e4).interval.shape
+    (3, 2, 2)
     """
 
     probability: Floats
@@ -405,7 +437,15 @@ class OutageEstimate(_Result):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a simulation. `estimate` holds what was counted, or None if nothing was."""
+    """The `KeyboardInterrupt` that a simulation raises on Ctrl-C.
+
+    estimate: the `OutageEstimate` of the trials so far, or None if there were none.
+
+    >>> try:
+    ...     estimate = fastop.simulate_slot(fastop.System(), [3, 7], 0.01, 0.5, 120, trials=1e5)
+    ... except fastop.Interrupted as stopped:
+    ...     estimate = stopped.estimate
+    """
 
     def __init__(self, estimate: OutageEstimate | None) -> None:
         super().__init__()

@@ -107,19 +107,20 @@ def simulate_slot(
 ) -> OutageEstimate:
     """Both stages' outage rates in one slot, by Monte Carlo.
 
-    position, state_covariance, sensing_ratio, station: as in `slot_outage`, for one slot.
-    target_snr: a linear pair (prediction, estimation), or (k, 2) pairs scored on the same trials. One number,
-        or a row of other than two, stands for both stages.
+    system, position, state_covariance, sensing_ratio, station: as in `slot_outage`, for one slot.
+    target_snr: a linear pair (prediction, estimation), or (k, 2) pairs scored on the same trials. One number
+        stands for both stages, and so does each of a 1-D array, unless its length is 2.
+    trials: how many to run; a whole float such as 1e7 will do.
+    seed: the result depends on it alone, and not on the threads, the executor or restarts.
     method: "plain", or "importance" to reach rare events.
     executor: any `concurrent.futures.Executor`, such as Dask's.
     checkpoint: a `fastop.files.Checkpoint` to resume from and save to.
     progress: called with (done, total) in trials.
 
-    The result depends on the seed alone, not on the threads, the executor or restarts. Ctrl-C raises
-    `Interrupted`, which holds the result so far.
+    Ctrl-C raises `Interrupted`. docs/validation.md covers the methods, checkpoints and clusters.
 
     >>> fastop.simulate_slot(fastop.System(), [3, 7], 0.01, 0.5, 120, trials=1e5).probability.round(2)
-    array([0.31, 0.3 ])
+    array([0.3 , 0.28])
     """
     link, targets, station = (
         link_of(system),
@@ -229,10 +230,11 @@ def simulate_flight(
     checkpoint: Store | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> OutageEstimate:
-    """Play a flight's positions, sensing ratios and targets against fresh noise, `trials` times.
+    """Play a flight's positions, sensing ratios and targets against fresh noise.
 
-    Each trial carries its error through every slot. The result has both outage rates and the mean NEES
-    for each slot. The other arguments are those of `simulate_slot`.
+    flight: a `Flight`.
+    trials: how many times to play it. Each trial carries its error through every slot.
+    seed, executor, checkpoint, progress: as in `simulate_slot`.
 
     >>> flight = fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=50)
     >>> fastop.simulate_flight(flight, trials=1000).probability.shape

@@ -257,22 +257,24 @@ def sweep(
     progress: Callable[[int, int], None] | None = None,
     **fly_options: Any,
 ) -> "DataFrame":
-    """`fly` at every combination of the values in `vary`, and replay each flight `trials` times.
+    """`fly` at every combination of the values in `vary`, and return a table with a row for each.
 
-    `vary` maps keys to lists of values, in SI units or as text like "20 dBm". A key is an argument of `fly`,
-    of the system or of `Mission`, or on a network one of `Station`, for every station. A tuple of keys gives
-    them all the same value. `start` ([x, vx, y, vy] for a `System`), `state_covariance` (4, 4 likewise) and
-    `fly_options`, the seed among them, are `fly`'s, and hold for every point.
+    system, start, state_covariance, fly_options: `fly`'s arguments, the seed among them, for every point.
+    vary: maps keys to lists of values, in SI units or as text like "20 dBm". A key is an argument of `fly`,
+        of the system or of `Mission`, or on a network one of `Station`, for every station. A tuple of keys
+        gives them all the same value.
+    trials: replays of each flight against fresh noise.
+    executor: where the points run; by default, on Numba's number of threads.
+    checkpoint: a `fastop.files.Checkpoint`, which lets an interrupted sweep resume.
+    progress: called with (done, total) as points finish.
 
-    The table has a row for each point: the varied keys, the mean `capacity` in bit/s/Hz, the worse stage's
-    `realised_outage` with its 95 % interval `realised_low` to `realised_high` (unless `trials` is 0), the
-    shares of slots `untrusted` and `not_converged`, and `error`, which is empty unless the point failed.
+    The columns are the varied keys, the mean `capacity` in bit/s/Hz, the worse stage's `realised_outage` with
+    its 95 % interval `realised_low` to `realised_high` (unless `trials` is 0), the shares of slots
+    `untrusted` and `not_converged`, and `error`, which is empty unless the point failed. See docs/sweeps.md.
 
-    Points run on Numba's number of threads, or on the `executor`. A `checkpoint` (`fastop.files.Checkpoint`)
-    lets an interrupted sweep resume. `progress(done, total)` is called as points finish.
-
-    >>> vary = {"tx_antennas": [16, 32, 64], "outage": [1e-2, 1e-4]}
-    >>> table = sweep(System(), [20, 0, 20, 0], 1e-3 * np.eye(4), vary=vary, slots=100)
+    >>> table = fastop.sweep(fastop.System(), [20, 0, 20, 0], 1e-3, vary={"tx_antennas": [16, 32]}, slots=50)
+    >>> table["capacity"].round(1).tolist()
+    [5.2, 6.2]
     """
     if not isinstance(vary, Mapping):
         raise TypeError(

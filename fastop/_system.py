@@ -164,12 +164,28 @@ _antennas = _scalars.whole_within(1, MAX_ANTENNAS)
 @takes_carrier_frequency
 @dataclass(frozen=True, kw_only=True, repr=False)
 class System(Radio):
-    """The paper's model: one linear array at the origin, and a UAV at a known altitude.
+    """The paper's model: one linear array along x at the origin, and a UAV at a known altitude.
 
-    Numbers are in SI units, with powers in watts. Text may carry a unit, and `carrier_frequency` may stand
-    for `wavelength`. docs/model.md defines each field. Make a variant with `dataclasses.replace`.
+    transmit_power, noise_power: in W, or text such as "20 dBm". The noise is that of the whole band.
+    wavelength, carrier_frequency: give one, in m, or in Hz or as text such as "28 GHz".
+    tx_antennas, rx_antennas: the numbers of elements.
+    altitude: of the UAV above the station, in m.
+    radar_cross_section: of the UAV, in m².
+    symbols_per_slot: the echo's processing gain.
+    azimuth_noise, range_noise: factors on the standard deviations of the two measurements.
+    slot_duration: in s.
+    process_noise: in m²/s³; one number, or one for each axis.
+    max_speed: in m/s.
+    min_y: plans keep y at or above this, in m.
+    min_sensing_ratio, max_sensing_ratio: bounds on the share of a slot spent sensing.
+    gain_law: "amplitude", as in the paper, or "power", as for a physical array.
+    beam_update_delay: from the end of sensing to the turn of the beam, in s.
+    filter: "ekf", "ukf" or "robust". See docs/filters.md.
+    rician_k: the data link's fading, linear or as text such as "15 dB". 0 is Rayleigh, and infinity is none.
 
-    >>> System(tx_antennas=32, transmit_power="20 dBm", carrier_frequency="28 GHz").transmit_power
+    It is frozen and checked; make a variant with `dataclasses.replace`. docs/model.md has the equations.
+
+    >>> fastop.System(tx_antennas=32, transmit_power="20 dBm", carrier_frequency="28 GHz").transmit_power
     0.1
     """
 
@@ -227,7 +243,7 @@ class System(Radio):
         return self.snr_scale * self.tx_antennas / (self.min_y**2 + self.altitude**2)
 
     def link(self, model: str = "exact") -> Link:
-        """The constants that compiled kernels take in place of a `System`, for one outage model."""
+        """The constants that `outage_at` and `outage_snr_at` take in place of a `System`, for one `model`."""
         return self._links[_scalars.option("model", model, MODELS)]
 
     @cached_property

@@ -16,15 +16,18 @@ from fastop.kernels.tracking.measured import IN_DEGREES
 
 
 class Tracker:
-    """The system's filter. Plan a slot from its two attributes, fly it, and pass the echo to `update`.
+    """The system's filter alone, for your own simulator or testbed.
 
+    system: a `System` or a `Network`, whose `filter` this runs.
     estimate: [x, vx, y, vy] in m and m/s; a `Network` adds z, vz.
-    state_covariance: 4×4 or 6×6, the diagonal, or one number.
+    state_covariance: 4×4 or 6×6, the diagonal, or one number for that multiple of I.
+
+    Plan a slot from the attributes of those names, fly it, and pass the echo to `update`.
 
     >>> tracker = fastop.Tracker(fastop.System(), [3, 0, 7, 0], 1e-3)
-    >>> tracker.update([3, 7.5], 0.5, (1.19, 50.6))
-    >>> tracker.estimate.shape
-    (4,)
+    >>> tracker.update([3, 7.5], 0.5, (1.19, 50.65))
+    >>> tracker.estimate[::2].round(1)
+    array([3. , 7.5])
     """
 
     def __init__(self, system: AnySystem, estimate: ArrayLike, state_covariance: ArrayLike) -> None:
@@ -51,12 +54,15 @@ class Tracker:
     def update(
         self, position: ArrayLike, sensing_ratio: float, measurement: ArrayLike | None, station: int = 0
     ) -> None:
-        """Advance one slot, with the UAV sent to `position`, in m, and sensed for `sensing_ratio` of it.
+        """Advance one slot. Bad input leaves the tracker as it was.
 
-        A `System`'s `measurement` is (azimuth in radians, anticlockwise from +x; slant range in m). A
-        `Network`'s has a row for each station: its direction cosines u and v, and the length in m of the path
-        from the serving `station` by the UAV. None or NaN is a missed echo, and one NaN drops that entry
-        alone. Bad input leaves the tracker as it was.
+        position: where the UAV was sent, (2,) or (3,) in m.
+        sensing_ratio: the share of the slot spent sensing.
+        measurement: for a `System`, (azimuth in radians, anticlockwise from +x; slant range in m). For a
+            `Network`, a row for each station: its direction cosines u and v, and the length in m of the path
+            to it from the serving station by way of the UAV. None or NaN is a missed echo, and one NaN drops
+            that entry alone.
+        station: the index of the one that served.
         """
         place, echo = _arrays.shaped("position", position, (self._size // 2,)), self._echo(measurement)
         ratio = (

@@ -177,14 +177,16 @@ def fly_fleet(
 ) -> Fleet:
     """Plan and simulate the flights of K UAVs that share each slot. One UAV alone is `fly`.
 
+    system, slots, outage, policy, solver, model, goal, progress: as in `fly`, for every UAV.
     starts: the true states, (K, 4) in m and m/s, or (K, 6) for a `Network`. K is at most 256.
     state_covariance: of each filter's first error: as in `fly` for all, or a matrix for each UAV.
     access: "tdma" shares the time, and "fdma" the band and the power.
     objective: "max-min" makes each slot's lowest rate highest, and "sum" its total.
     separation: the least distance between commanded positions in any slot, in m.
     missions: a `Mission` or None for each UAV.
+    seed: the first UAV's; the others' follow from it.
 
-    The other arguments are those of `fly`.
+    docs/fleets.md has the method.
 
     >>> fleet = fastop.fly_fleet(fastop.System(), [[20, 0, 20, 0], [-30, 0, 40, 0]], 1e-3, slots=50)
     >>> fleet.share.shape, len(fleet.flights)
