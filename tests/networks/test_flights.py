@@ -158,7 +158,9 @@ def test_no_point_in_reach_beats_a_slots_plan(case):
     assert np.linalg.norm(plan.position - case.position) <= 0.6 + 1e-9
     for way in rng.normal(size=(30, 3)):
         way = way / 5 + (plan.position - case.position) * rng.integers(2)
-        other = plan_rates(network, case.position + 0.6 * way / np.linalg.norm(way), case.state_covariance, 1e-2)
+        other = plan_rates(
+            network, case.position + 0.6 * way / np.linalg.norm(way), case.state_covariance, 1e-2
+        )
         assert other.capacity < plan.capacity + 1e-4
 
 

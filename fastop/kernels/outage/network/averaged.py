@@ -80,14 +80,12 @@ def _drift(view: View, shift: Vector, step: Vector) -> Pair:
 
 
 @routine
-def _smoothed(view: View, shift: Vector, step: Vector, radial_variance: float) -> View:
-    """`_moved`, with a scatter of one `step` taken as range, to the same mean and variance of ln SNR."""
-    (slope, bow), (direction, inverse) = (
-        _drift(view, shift, step),
-        direction_of(plus(view.offset, 1.0, shift)),
-    )
-    farther = bow + 0.5 * slope * slope * inverse
-    return _moved(view, plus(shift, farther, direction), radial_variance + slope * slope + 2 * bow * bow)
+def _smoothed(view: View, shift: Vector, step: Vector, along: Vector) -> View:
+    """`_moved`, with scatters `step` and `along` taken as range, to the same mean and variance of ln SNR."""
+    node = replaced(view, "offset", plus(view.offset, 1.0, shift))
+    (slope, bow), (direction, inverse) = _drift(view, shift, step), direction_of(node.offset)
+    variance = inner(along, _as_range(node)) ** 2 + slope * slope + 2 * bow * bow
+    return _moved(view, plus(shift, bow + 0.5 * slope * slope * inverse, direction), variance)
 
 
 @inlined
@@ -114,8 +112,8 @@ def _over_scatter(link: NetworkLink, view: View, snr: float, level: float, care:
     drift = math.hypot(a, b)
     cos, sin = (a / drift, b / drift) if drift > 0 else (1.0, 0.0)
     first, second = plus(times(cos, first), sin, second), plus(times(cos, second), -sin, first)
-    reach, radial = cutoff((1e-3 if care == FULL else 3e-3) * level), inner(along, along)
-    blur2, bow = radial + quadratic(view.error, as_range), abs(_drift(view, ORIGIN, first)[1])
+    reach = cutoff((1e-3 if care == FULL else 3e-3) * level)
+    blur2, bow = inner(along, along) + quadratic(view.error, as_range), abs(_drift(view, ORIGIN, first)[1])
     smoothed = larger(_SMOOTHED - blur2 / (drift * drift + 1e-300), 0.0)
     steps, spacing = _nodes(
         drift + reach * bow, blur2 + smoothed * (drift**2 + bow**2), reach, _MOST_STEPS[care]
@@ -130,7 +128,7 @@ def _over_scatter(link: NetworkLink, view: View, snr: float, level: float, care:
             if weight < 1e-4 * level:
                 continue
             shift = plus(times(sqrt(1 - smoothed) * i * spacing, first), j * gap, second)
-            node = _smoothed(view, shift, times(sqrt(smoothed), first), radial)
+            node = _smoothed(view, shift, times(sqrt(smoothed), first), along)
             if care == FULL:
                 here = fixed.outage(link, node, snr, 1e-3, 0.1 * level / weight, False, FULL)
             else:
