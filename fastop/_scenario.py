@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -20,7 +21,9 @@ SCOPES = ("slot", "flight")
 
 Vector = tuple[float, ...]
 
-_flight, _track, _validate = (partial(setting, table=name) for name in ("flight", "track", "validate"))
+_flight, _track, _validate, _fleet, _uav = (
+    partial(setting, table=name) for name in ("flight", "track", "validate", "fleet", "uav")
+)
 _FLY, _VALIDATE, _FLYING = ("fly",), ("validate",), ("fly", "validate", "sweep")
 
 
@@ -135,12 +138,31 @@ def _path(name: str, value: Any) -> Path:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Uav:
+    """One UAV of a `Scenario`'s fleet. The scenario checks it, since its sizes depend on the system.
+
+    start: the true state, in m and m/s.
+    state_covariance: in any form that the scenario's takes; None for the scenario's.
+    mission: its own, to which the scenario's adds what the fleet shares.
+
+    >>> len(Scenario(uavs=[Uav(start=[20, 0, 20, 0]), Uav(start=[-30, 0, 40, 0])], policy="lookahead").uavs)
+    2
+    """
+
+    start: Vector | None = _uav(None, _state, "The true state")
+    state_covariance: tuple[Vector, ...] | None = _uav(None, _state_covariance, "In place of [flight]'s")
+    mission: Mission | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Scenario:
     """A system, a flight and a validation. Make a variant with `dataclasses.replace`.
 
     `state_covariance` may be given as a multiple of I, 4 diagonal values or a 4×4 matrix, and is held as
     the matrix. `target_snr` may be one pair, and is held as pairs. Files are held as absolute paths.
     With a `Network`, states have 6 values and positions 3, and the defaults are the plane's at z = 50 m.
+    `uavs` makes it a fleet: a `Uav` for each, in place of `start`. They share `mission`, which can then have
+    only `no_fly` and `max_acceleration`.
     """
 
     system: AnySystem = field(default_factory=System)
@@ -263,6 +285,23 @@ class Scenario:
         flag=Flag(_VALIDATE, "INDEX", int, name="station"),
     )
 
+    access: str = _fleet(
+        "tdma",
+        one_of(_options.ACCESS),
+        "Whether a fleet shares the time or the band",
+        flag=Flag(_FLY, "|".join(_options.ACCESS)),
+    )
+    objective: str = _fleet(
+        "max-min",
+        one_of(_options.OBJECTIVES),
+        "Maximise each slot's lowest rate, or its total",
+        flag=Flag(_FLY, "|".join(_options.OBJECTIVES)),
+    )
+    separation: float = _fleet(
+        0.0, _scalars.non_negative, "The least distance between UAVs, m", flag=Flag(_FLY, "METRES", float)
+    )
+    uavs: tuple[Uav, ...] = ()
+
     def __post_init__(self) -> None:
         axes = checked_system(self.system).axes
         checked_mission(self.mission, axes)
@@ -272,6 +311,10 @@ class Scenario:
             object.__setattr__(self, name, held)
         checked_station_index(self.system, self.serving_station)
         self.system.link(self.model)  # a network refuses the paper's approximation
+        object.__setattr__(self, "uavs", _checked_uavs(self.uavs, axes))
+        _refuse_misplaced(self, _off_default(self))
+        if self.uavs:
+            _check_fleet(self)
 
 
 SETTINGS = declared(System) | declared(Scenario) | declared(Mission)
@@ -284,6 +327,11 @@ NETWORK_DEFAULTS: dict[str, tuple[Any, ...]] = {
 }
 # The name of a change to one station, or without an index to all of them.
 _STATION_CHANGE = re.compile(r"station(?:\[(-?\d+)\])?\.(\w+)")
+_NEEDS_NETWORK = "needs a network: a scenario with [network] or [[station]]"
+_NEEDS_FLEET = "needs a fleet: a scenario with a [[uav]] table for each UAV"
+_UAV_CHANGE = re.compile(r"uav(?:\[(-?\d+)\])?\.(\w+)")
+OWN_SETTINGS = ("start", "end", "waypoints", "waypoint_radius")  # in a fleet, each UAV's alone
+FLEET_SETTINGS = tuple(name for name, each in SETTINGS.items() if each.table == "fleet")
 
 
 def _sized(name: str, value: Any, axes: int) -> Any:
@@ -301,33 +349,100 @@ def _sized(name: str, value: Any, axes: int) -> Any:
         raise ValueError(f"{error}: {cause}") from None
 
 
+@contextmanager
+def _naming(part: str) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{part}: {error}") from None
+
+
+def _checked_uavs(uavs: Any, axes: int) -> tuple[Uav, ...]:
+    if not isinstance(uavs, list | tuple) or not all(isinstance(each, Uav) for each in uavs):
+        raise TypeError(f"uavs must be a list of fastop.files.Uav, not {uavs!r}")
+    _scalars.whole("the number of UAVs", len(uavs), 0, _options.MAX_UAVS)
+    held = []
+    for index, uav in enumerate(uavs):
+        with _naming(f"uav[{index}]"):
+            if uav.start is None:
+                raise ValueError(f"needs a start, [{', '.join(state_of(axes))}]")
+            checked_mission(uav.mission, axes)
+            given = {name: value for name in declared(Uav) if (value := getattr(uav, name)) is not None}
+            held.append(replace(uav, **{name: _sized(name, value, axes) for name, value in given.items()}))
+    return tuple(held)
+
+
+def _off_default(scenario: Scenario) -> list[str]:
+    values = vars(scenario) | vars(scenario.mission or Mission())
+    return [
+        name
+        for name in (*OWN_SETTINGS, *FLEET_SETTINGS)
+        if values[name] not in (SETTINGS[name].default, NETWORK_DEFAULTS.get(name, SETTINGS[name].default))
+    ]
+
+
+def _refuse_misplaced(scenario: Scenario, given: Collection[str]) -> None:
+    """Settings that only a lone UAV reads, or only a fleet."""
+    if scenario.uavs and (idle := [name for name in OWN_SETTINGS if name in given]):
+        raise ValueError(
+            f"a fleet cannot share [{SETTINGS[idle[0]].table}] {idle[0]}: "
+            f"give it in each [[uav]] table, or on the command line as uav[0].{idle[0]}"
+        )
+    if not scenario.uavs and (idle := [name for name in FLEET_SETTINGS if name in given]):
+        raise ValueError(f"{idle[0]} {_NEEDS_FLEET}")
+
+
+def _check_fleet(scenario: Scenario) -> None:
+    if scenario.track:
+        raise ValueError("a track cannot be used with [[uav]] tables: it is the path of one UAV")
+    missions_of(scenario)  # together, the zones may be too many
+
+
+def missions_of(scenario: Scenario) -> list[Mission | None]:
+    """Each UAV's, with the fleet's zones added, and the fleet's acceleration unless it has its own."""
+    shared, missions = scenario.mission, [uav.mission for uav in scenario.uavs]
+    if shared is None:
+        return missions
+    for index, own in enumerate(each or Mission() for each in tuple(missions)):
+        with _naming(f"uav[{index}] with [mission]"):
+            acceleration = own.max_acceleration or shared.max_acceleration
+            missions[index] = replace(own, no_fly=own.no_fly + shared.no_fly, max_acceleration=acceleration)
+    return missions
+
+
 def changes_the_system(name: str) -> bool:
     return name in declared(System) or name in declared(Network) or bool(_STATION_CHANGE.fullmatch(name))
+
+
+def station_and_key(system: AnySystem, name: str) -> tuple[int | None, str]:
+    """The parts of "station[1].azimuth". The index is None for "station.azimuth", and for any other name."""
+    if not (match := _STATION_CHANGE.fullmatch(name)):
+        return None, name
+    if not isinstance(system, Network):
+        raise ValueError(f"{name} {_NEEDS_NETWORK}")
+    return None if match[1] is None else checked_station_index(system, int(match[1])), match[2]
 
 
 def _changed_stations(network: Network, changes: dict[str, Any]) -> list[Station]:
     everywhere: dict[str, Any] = {}
     own: list[dict[str, Any]] = [{} for _ in network.stations]
     for name, value in changes.items():
-        match = _STATION_CHANGE.fullmatch(name)
-        index, key = match.groups() if match else (None, name)
-        (everywhere if index is None else own[checked_station_index(network, int(index))])[key] = value
+        index, key = station_and_key(network, name)
+        (everywhere if index is None else own[index])[key] = value
     stations = []
     for index, station in enumerate(network.stations):
-        try:
+        with _naming(f"station[{index}]"):
             stations.append(replace(station, **everywhere | own[index]))
-        except (TypeError, ValueError) as error:
-            raise type(error)(f"station[{index}]: {error}") from None
     return stations
 
 
-def _changed_system(system: AnySystem, changes: dict[str, Any]) -> AnySystem:
+def changed_system(system: AnySystem, changes: dict[str, Any]) -> AnySystem:
     kind: type = type(system)
     own = {name: value for name, value in changes.items() if name in declared(kind)}
     rest = {name: value for name, value in changes.items() if name not in own}
     if not isinstance(system, Network):
         if rest:
-            raise ValueError(f"{next(iter(rest))} needs a network: a scenario with [network] or [[station]]")
+            raise ValueError(f"{next(iter(rest))} {_NEEDS_NETWORK}")
         return replace(system, **own)
     for name in rest:
         if name in declared(System) and name not in declared(Station):
@@ -335,17 +450,43 @@ def _changed_system(system: AnySystem, changes: dict[str, Any]) -> AnySystem:
     return replace(system, stations=tuple(_changed_stations(system, rest)), **own)
 
 
+def _among(owner: type, changes: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in changes.items() if name in declared(owner)}
+
+
+def _changed_mission(mission: Mission | None, changes: dict[str, Any]) -> Mission | None:
+    return replace(mission or Mission(), **own) if (own := _among(Mission, changes)) else mission
+
+
+def _changed_uavs(uavs: tuple[Uav, ...], changes: dict[str, Any]) -> tuple[Uav, ...]:
+    everywhere: dict[str, Any] = {}
+    own: list[dict[str, Any]] = [{} for _ in uavs]
+    for match in filter(None, map(_UAV_CHANGE.fullmatch, changes)):
+        name, index, key = match.group(0, 1, 2)
+        if not uavs:
+            raise ValueError(f"{name} {_NEEDS_FLEET}")
+        if index and not 0 <= int(index) < len(uavs):
+            raise ValueError(f"uav[{index}] is out of range: they count from 0, up to uav[{len(uavs) - 1}]")
+        (own[int(index)] if index else everywhere)[key] = changes[name]
+    changed = []
+    for index, uav in enumerate(uavs):
+        with _naming(f"uav[{index}]"):
+            mine = everywhere | own[index]
+            changed.append(replace(uav, mission=_changed_mission(uav.mission, mine), **_among(Uav, mine)))
+    return tuple(changed)
+
+
 def with_changes(scenario: Scenario, changes: dict[str, Any]) -> Scenario:
     """`dataclasses.replace`, for the fields of the system and the mission too.
 
     "station[1].azimuth" names a field of one station, and "station.azimuth" that of every station.
+    "uav[1].end" and "uav.end" do the same for a fleet.
     """
-
-    def of(owner: type) -> dict[str, Any]:
-        return {name: value for name, value in changes.items() if name in declared(owner)}
-
-    system = _changed_system(
+    system = changed_system(
         scenario.system, {name: value for name, value in changes.items() if changes_the_system(name)}
     )
-    mission = replace(scenario.mission or Mission(), **of(Mission)) if of(Mission) else scenario.mission
-    return replace(scenario, system=system, mission=mission, **of(Scenario))
+    mission = _changed_mission(scenario.mission, changes)
+    uavs = _changed_uavs(changes.get("uavs", scenario.uavs), changes)
+    changed = replace(scenario, system=system, mission=mission, uavs=uavs, **_among(Scenario, changes))
+    _refuse_misplaced(changed, changes)  # even at their defaults
+    return changed

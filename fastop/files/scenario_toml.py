@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fastop._fields import Setting, declared
+from fastop._mission import Mission
 from fastop._network import Network, Station
 from fastop._options import MAX_TARGET_PAIRS
-from fastop._scenario import SETTINGS, Scenario, with_changes
+from fastop._scenario import OWN_SETTINGS, SETTINGS, Scenario, Uav, with_changes
 from fastop._units import wavelength_of
 from fastop.files.output import atomic_file
 from fastop.files.text import PathLike, read_text
@@ -26,7 +27,7 @@ def _by_table() -> dict[str, dict[str, Setting]]:
     tables: dict[str, dict[str, Setting]] = {}
     for name, each in (*SETTINGS.items(), *declared(Network).items(), *declared(Station).items()):
         tables.setdefault(each.table, {})[name] = each
-    return tables
+    return tables | {"uav": declared(Uav) | declared(Mission)}
 
 
 _DECLARED = _by_table()
@@ -37,7 +38,8 @@ _TABLES = {
     for table, settings in _DECLARED.items()
 }
 _NETWORK_TABLES = ("network", "station")
-_INDEXED = re.compile(r"station\s*\[\s*(-?\d{1,9})\s*\]")
+_REPEATED = {"station": "a station", "uav": "a UAV"}  # the tables that may come more than once
+_INDEXED = re.compile(r"(station|uav)\s*\[\s*(-?\d{1,9})\s*\]")
 _MAX_LINES = 10 * MAX_TARGET_PAIRS
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")  # as "C:\temp" has, once TOML has read its \t
 _NOT_UNICODE = re.compile(r"[\ud800-\udfff]")
@@ -47,7 +49,7 @@ class _Entry(NamedTuple):
     table: str
     key: str
     value: Any
-    station: int | None = None  # in the table "station"; None for all
+    member: int | None = None  # which of a repeated table's; None for all
 
 
 def read_scenario(path: PathLike) -> Scenario:
@@ -79,13 +81,19 @@ def write_scenario(path: PathLike, scenario: Scenario) -> None:
         if isinstance(system, Network)
         else [("system", system)]
     )
-    owners += [(table, scenario) for table in _TABLES if table not in ("system", "mission", *_NETWORK_TABLES)]
-    for table, owner in [*owners, ("mission", scenario.mission)]:
+    owners += [(table, scenario) for table in ("flight", "track", "validate")]
+    owners.append(("mission", scenario.mission))
+    if scenario.uavs:
+        owners += [("fleet", scenario), *(("uav", each) for each in scenario.uavs)]
+    for table, owner in owners:
         entries = []
         for name, each in _DECLARED[table].items():
             if name == "serving_station" and not isinstance(system, Network):
                 continue  # the plane has no other
-            if (value := getattr(owner, name, None)) is not None:
+            if scenario.uavs and table != "uav" and name in OWN_SETTINGS:
+                continue
+            holder = owner.mission if table == "uav" and name in declared(Mission) else owner
+            if (value := getattr(holder, name, None)) is not None:
                 if isinstance(value, Path):
                     value = _file_name(each.key or name, value, folder)
                 entries.append(f"{each.key or name} = {_toml(value)}")
@@ -103,11 +111,13 @@ def changes_from_text(assignments: Iterable[str]) -> dict[str, Any]:
         if not (label and equals and text):
             raise ValueError(f"needs KEY=VALUE, such as tx_antennas=128, not {assignment!r}")
         table, _, key = label.rpartition(".")
+        table = table.removesuffix(".mission") if table.startswith("uav") else table
         key, index = key.replace("-", "_"), None
         if indexed := _INDEXED.fullmatch(table):
-            table, index = "station", int(indexed[1])
-        elif table.startswith("station") and table != "station":
-            raise ValueError(f"name a station by its index from 0, as in station[0].{key}, not {label!r}")
+            table, index = indexed[1], int(indexed[2])
+        for kind, one in _REPEATED.items():
+            if table.startswith(kind) and table != kind:
+                raise ValueError(f"name {one} by its index from 0, as in {kind}[0].{key}, not {label!r}")
         if table:
             _check_keys({table: {key: text}})
         elif not (table := _home(key)):
@@ -134,6 +144,10 @@ def _value_of(text: str) -> Any:
 
 def _build(document: dict[str, Any], folder: Path) -> Scenario:
     document = SCENARIO.upgraded(document, document.pop("format_version", 1))
+    if "uav" in document:
+        document["uav"] = [
+            _flat_uav(index, each) for index, each in enumerate(_repeats("uav", document["uav"]))
+        ]
     _check_keys(document)
     entries = [
         _Entry(table, key, value, index)
@@ -145,12 +159,31 @@ def _build(document: dict[str, Any], folder: Path) -> Scenario:
     if document.keys() & _NETWORK_TABLES:
         count = len(_repeats("station", document.get("station", {})))
         scenario = Scenario(system=Network(stations=(Station(),) * count))
-    return with_changes(scenario, _changes(entries, folder))
+    changes = _changes(entries, folder)
+    if "uav" in document:
+        if not document["uav"]:
+            raise ValueError("uav is empty: write a [[uav]] table for each UAV")
+        changes = {"uavs": (Uav(),) * len(document["uav"]), "policy": "lookahead"} | changes
+    return with_changes(scenario, changes)
+
+
+def _flat_uav(index: int, table: Any) -> dict[str, Any]:
+    """A UAV's keys, with those of its [uav.mission] among them."""
+    if not isinstance(table, dict):
+        raise ValueError("uav must be tables: write [[uav]] for each UAV, with its keys below it")
+    mission = table.pop("mission", {})
+    if not isinstance(mission, dict):
+        raise ValueError(f"uav[{index}]: mission must be one table, such as {{end = [30, 10]}}")
+    for key in mission:
+        if key in table:
+            raise ValueError(f"uav[{index}] gives {key} twice")
+        if key in declared(Uav):
+            raise ValueError(f"{key!r} belongs in [[uav]], not in [uav.mission]")
+    return table | mission
 
 
 def _repeats(table: str, content: Any) -> list[Any]:
-    """Only [[station]] may come more than once."""
-    return content if table == "station" and isinstance(content, list) else [content]
+    return content if table in _REPEATED and isinstance(content, list) else [content]
 
 
 def _changes(entries: list[_Entry], folder: Path) -> dict[str, Any]:
@@ -158,14 +191,14 @@ def _changes(entries: list[_Entry], folder: Path) -> dict[str, Any]:
     if {"carrier_frequency", "wavelength"} <= {each.key for each in entries}:
         raise ValueError("give wavelength or carrier_frequency, not both")
     changes = {}
-    for table, key, value, station in entries:
+    for table, key, value, member in entries:
         name = _TABLES[table][key]
         if key == "carrier_frequency":
             value = wavelength_of(key, value)
         elif _DECLARED[table][name].unit == "path":
             value = _file_path(key, value, folder)
-        if table == "station":
-            name = f"station.{name}" if station is None else f"station[{station}].{name}"
+        if table in _REPEATED:
+            name = f"{table}.{name}" if member is None else f"{table}[{member}].{name}"
         if name in changes:
             raise ValueError(f"gives {key} twice")
         changes[name] = value
@@ -194,7 +227,7 @@ def _file_path(key: str, name: Any, folder: Path) -> Path:
 
 
 def _heading(table: str) -> str:
-    return f"[[{table}]]" if table == "station" else f"[{table}]"
+    return f"[[{table}]]" if table in _REPEATED else f"[{table}]"
 
 
 def _home(key: str, in_network: bool = False) -> str:
@@ -237,6 +270,8 @@ def _unknown_key(key: str, place: str, own: Collection[str], in_network: bool = 
         return f"{problem}; the model has no bandwidth, so give noise_power over the whole band"
     if home:
         return f"{key!r} belongs in {_heading(home)}, not{place}"
+    if key.lower() in ("uav", "uavs", "starts", "missions"):
+        return f"{problem}; write a [[uav]] table for each UAV"
     if key in ("station", "stations"):
         return f"{problem}; write a [[station]] table for each station"
     known = [each for table, keys in _TABLES.items() if not in_network or table != "system" for each in keys]

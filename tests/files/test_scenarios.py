@@ -59,7 +59,7 @@ def test_every_field_round_trips(tmp_path):
         for each in fields(Scenario)
         if getattr(unusual, each.name) == getattr(Scenario(), each.name)
     ]
-    assert usual == ["serving_station"]  # only a network has another
+    assert usual == ["serving_station", "access", "objective", "separation", "uavs"]  # a network's, a fleet's
     for scenario in (
         Scenario(),
         Scenario(mission=Mission()),
