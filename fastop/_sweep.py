@@ -24,7 +24,7 @@ from fastop._mission import Mission, checked_mission
 from fastop._network import AnySystem, Network, Station
 from fastop._options import MAX_SWEEP_POINTS, MAX_TRIALS, SWEEP_RESULTS, SWEEP_TRIALS
 from fastop._results import Floats
-from fastop._scenario import Scenario
+from fastop._scenario import Scenario, changed_system, station_and_key
 from fastop._simulation import realised
 from fastop._system import checked_system
 from fastop._version import __version__
@@ -80,9 +80,12 @@ class Grid:
         if "wavelength" in self.varied and "carrier_frequency" in self.varied:
             raise ValueError("vary wavelength or carrier_frequency, not both")
         keys = [*_keys_of(system), *_station_keys(system), *FLY_KEYS, *_MISSION_KEYS]
-        for name in self.varied:
-            _scalars.option("key to vary", name, keys)
-            if self.varied.count(name) > 1:
+        parts = [
+            station_and_key(system, each) if isinstance(each, str) else (None, each) for each in self.varied
+        ]
+        for name, part in zip(self.varied, parts, strict=True):
+            _scalars.option("key to vary", part[1], keys if part[1] == name else _station_keys(system))
+            if parts.count(part) > 1:
                 raise ValueError(f"{name} is varied twice")
         for name, value in fixed.items():  # a mistake here would fail every point
             if _scalars.option("option of fly", name, FLY_KEYS) == "mission":
@@ -135,8 +138,10 @@ def _measure(system: Any, settings: Settings, trials: int, progress: Progress | 
         return {name: settings.pop(name) for name in names if name in settings}
 
     system = replace(system, **take(_keys_of(system)))
-    if isinstance(system, Network) and (changes := take(_station_keys(system))):
-        system = replace(system, stations=tuple(replace(each, **changes) for each in system.stations))
+    if changes := take(
+        [name for name in settings if station_and_key(system, name)[1] in _station_keys(system)]
+    ):
+        system = changed_system(system, changes)
     if changes := take(_MISSION_KEYS):
         settings["mission"] = replace(checked_mission(settings.get("mission")) or Mission(), **changes)
     flight = fly(system, **settings, progress=progress)
@@ -261,8 +266,8 @@ def sweep(
 
     system, start, state_covariance, fly_options: `fly`'s arguments, the seed among them, for every point.
     vary: maps keys to lists of values, in SI units or as text like "20 dBm". A key is an argument of `fly`,
-        of the system or of `Mission`, or on a network one of `Station`, for every station. A tuple of keys
-        gives them all the same value.
+        of the system or of `Mission`, or on a network one of `Station`, for every station;
+        "station[1].azimuth" is one station's. A tuple of keys gives them all the same value.
     trials: replays of each flight against fresh noise.
     executor: where the points run; by default, on Numba's number of threads.
     checkpoint: a `fastop.files.Checkpoint`, which lets an interrupted sweep resume.

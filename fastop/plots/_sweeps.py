@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
 from fastop import _scalars
+from fastop._fields import declared
+from fastop._network import Network, Station
 from fastop._options import SWEEP_RESULTS
 from fastop._results import Floats
 from fastop._scenario import SETTINGS
@@ -36,7 +38,9 @@ _LABELS = {
 }
 # The apostrophe is a CSV's guard against formulas.
 _QUANTITY = re.compile(r"'?([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) *([^\W\d]+)")
-_UNITS = {name: each.unit for name, each in SETTINGS.items()} | {"carrier_frequency": "Hz"}
+_UNITS = {name: each.unit for name, each in (declared(Station) | declared(Network) | SETTINGS).items()} | {
+    "carrier_frequency": "Hz"
+}
 _MOST_TICKS = 8
 _WIDE = 4  # a range of this ratio can take a log axis
 
@@ -50,7 +54,7 @@ def _words(value: Any) -> str:
 def _scale(name: str, values: list[Any]) -> tuple[Floats | None, str]:
     """The values as numbers with their unit, or None if they are only categories."""
     if all(isinstance(each, Real) and math.isfinite(each) for each in values):
-        return np.array(values, dtype=float), _UNITS.get(name, "")
+        return np.array(values, dtype=float), _UNITS.get(str(name).rpartition(".")[2], "")
     found = [match for each in values if (match := _QUANTITY.fullmatch(str(each)))]
     if len(found) == len(values) and len({match[2] for match in found}) == 1:
         return np.array([float(match[1]) for match in found]), found[0][2]

@@ -99,3 +99,44 @@ def test_mistakes_are_refused(refused, flags, cause):
 
 def test_values_split_outside_brackets():
     assert sweep._split("[[1, 2], [3]], (4,5) ,6 dBm") == ["[[1, 2], [3]]", "(4,5)", "6 dBm"]
+
+
+def test_stations_are_varied_as_set_spells_them(cli, refused, undrawn, monkeypatch):
+    flown, flight = [], fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=2)
+    monkeypatch.setattr(_sweep, "fly", lambda system, **_: flown.append(system) or flight)
+    Path("pair.toml").write_text("[[station]]\n[[station]]\nposition = [60, 0, 10]\n")
+    vary = (
+        "station[1].tx_antennas=[4,4],[16,2]",
+        "azimuth=90 deg",
+        "station.rx_antennas=[2,2]",
+        "bandwidth=1 GHz",
+    )
+    cli(["sweep", "pair.toml", *(f"--vary={each}" for each in vary), "--replays", 0, "--out", "run"])
+    assert pd.read_csv("run/sweep.csv")["station[1].tx_antennas"].tolist() == ["(4, 4)", "(16, 2)"]
+    assert {tuple(each.tx_antennas for each in system.stations) for system in flown} == {
+        ((8, 8), (4, 4)),
+        ((8, 8), (16, 2)),
+    }
+    shared = {
+        (each.azimuth, each.rx_antennas, system.bandwidth) for system in flown for each in system.stations
+    }
+    assert shared == {(np.pi / 2, (2, 2), 1e9)}
+    assert "station 2 is out of range" in refused("sweep pair.toml --vary station[2].azimuth=0,1")
+    assert "varied twice" in refused(
+        "sweep pair.toml --vary tx_antennas=[2,2] --vary station.tx_antennas=[4,4]"
+    )
+    assert "needs a network" in refused("sweep --vary station[0].azimuth=0,1")
+
+
+def test_fading_is_given_in_decibels(cli, undrawn, monkeypatch):
+    flown, flight = [], fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=2)
+    monkeypatch.setattr(_sweep, "fly", lambda system, **_: flown.append(system.rician_k) or flight)
+    Path("faded.toml").write_text('[system]\nrician_k = "15 dB"\n')
+    for words in (
+        ["faded.toml", "--vary", "seed=1"],
+        ["--set", "rician_k=15 dB", "--vary", "seed=1"],
+        ["--vary", "rician_k=15 dB"],
+        ["--vary", "rician_k=inf"],
+    ):
+        cli(["sweep", *words, "--replays", 0, "--out", "run"])
+    assert flown == pytest.approx([10**1.5] * 3 + [np.inf])
