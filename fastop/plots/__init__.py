@@ -9,8 +9,10 @@ from fastop.plots._flights import (
     plot_altitude,
     plot_capacity,
     plot_path,
+    plot_rate,
     plot_sensing_ratio,
     plot_serving_station,
+    plot_share,
     plot_tracking_error,
 )
 from fastop.plots._maps import plot_outage_map, plot_regions
@@ -28,10 +30,12 @@ __all__ = [
     "plot_outage_curve",
     "plot_outage_map",
     "plot_path",
+    "plot_rate",
     "plot_ratio_curve",
     "plot_regions",
     "plot_sensing_ratio",
     "plot_serving_station",
+    "plot_share",
     "plot_sweep",
     "plot_tracking_error",
     "save_figure",

@@ -10,8 +10,9 @@ from matplotlib.patches import Circle, Polygon
 
 from fastop._mission import Mission, is_disc
 from fastop._network import Network
-from fastop._results import Flight, Floats
-from fastop.plots._network import draw_altitude_limits, draw_servers, draw_sites
+from fastop._results import Fleet, Flight, Floats
+from fastop.plots._crowds import Crowd, draw_rows, draw_spread, is_crowd, number_starts, pen_among
+from fastop.plots._network import draw_altitude_limits, draw_servers, draw_sites, most_stations
 from fastop.plots._style import (
     GUIDE,
     RATIO_LABEL,
@@ -23,11 +24,10 @@ from fastop.plots._style import (
     label_narrow_log_scale,
     labelled,
     marker_size,
-    pen,
     prepared,
 )
 
-Flights = Flight | Mapping[str, Flight]
+Flights = Flight | Fleet | Mapping[str, Flight]
 
 _MOST_PATH_POINTS = 20_000
 
@@ -36,8 +36,13 @@ def _by_label(flights: Flights) -> dict[str, Flight]:
     """A lone flight has the empty label, which stays out of the legend."""
     if isinstance(flights, Flight):
         return {"": flights}
+    if isinstance(flights, Fleet):
+        named = {f"UAV {index}": each for index, each in enumerate(flights.flights)}
+        return Crowd(named) if is_crowd(len(named)) else named
     if not isinstance(flights, Mapping):
-        raise TypeError(f"flights must be a Flight or a mapping from labels, not {type(flights).__name__}")
+        raise TypeError(
+            f"flights must be a Flight or a mapping from labels, or a Fleet, not {type(flights).__name__}"
+        )
     if not flights:
         raise ValueError("flights is empty: give at least one Flight")
     return labelled("flights", flights, Flight)
@@ -50,7 +55,7 @@ def _binding_min_y(flight: Flight) -> float | None:
     return system.min_y if lowest < system.min_y + system.max_speed * system.slot_duration else None
 
 
-def _draw_mission(ax: Axes, mission: Mission) -> Legend:
+def _draw_mission(ax: Axes, mission: Mission, numbered: bool) -> Legend:
     entries = Legend()
     look: dict[str, Any] = {"facecolor": "#EEEEEE", "edgecolor": GUIDE, "hatch": "//", "linewidth": 0.8}
     zones = [
@@ -66,9 +71,10 @@ def _draw_mission(ax: Axes, mission: Mission) -> Legend:
                 (waypoint[0], waypoint[1]), mission.waypoint_radius, fill=False, color=GUIDE, linewidth=0.8
             )
         )
-        ax.annotate(
-            str(number), (waypoint[0], waypoint[1]), (5, 5), textcoords="offset points", fontsize="small"
-        )
+        if numbered:
+            ax.annotate(
+                str(number), (waypoint[0], waypoint[1]), (5, 5), textcoords="offset points", fontsize="small"
+            )
     if mission.waypoints:
         entries.append(
             (ax.plot(*np.transpose(mission.waypoints)[:2], "x", color="black", zorder=3)[0], "waypoint")
@@ -88,21 +94,30 @@ def _draw_mission(ax: Axes, mission: Mission) -> Legend:
 def plot_path(flights: Flights, *, ax: Axes | None = None) -> Axes:
     """The commanded paths from above, with the stations, any mission, and y = min_y if that is reached."""
     named, entries = _by_label(flights), Legend()
-    ax = prepared(ax, "x (m)", "y (m)")
+    ax, crowded = prepared(ax, "x (m)", "y (m)"), isinstance(named, Crowd)
+    if isinstance(named, Crowd):
+        number_starts(ax, named)
     for index, (label, flight) in enumerate(named.items()):
         path = np.vstack([flight.start[::2], flight.position])[:, :2]
         path = path[np.linspace(0, len(path) - 1, min(len(path), _MOST_PATH_POINTS)).round().astype(int)]
-        (line,) = ax.plot(*path.T, **pen(index))
-        ax.plot(*path[0], "o", color=line.get_color(), markerfacecolor="white", zorder=3)
+        (line,) = ax.plot(*path.T, **pen_among(named, index))
+        ax.plot(
+            *path[0],
+            "o",
+            color=line.get_color(),
+            markerfacecolor="white",
+            markersize=marker_size(4 if crowded else 6),
+            zorder=3,
+        )
         ax.plot(
             *path[-1],
             "s",
             color=line.get_color(),
             markeredgecolor="white",
-            markersize=marker_size(7),
+            markersize=marker_size(4.5 if crowded else 7),
             zorder=3,
         )
-        if label:
+        if label and not crowded:
             entries.append((line, label))
     entries += [
         (Line2D([], [], linestyle="", marker="o", color=GUIDE, markerfacecolor="white"), "start"),
@@ -110,7 +125,8 @@ def plot_path(flights: Flights, *, ax: Axes | None = None) -> Axes:
         *draw_sites(ax, named.values()),
     ]
     for mission in dict.fromkeys(flight.mission for flight in named.values() if flight.mission):
-        entries += [entry for entry in _draw_mission(ax, mission) if entry[1] not in dict(entries).values()]
+        drawn = _draw_mission(ax, mission, numbered=not crowded)  # a crowd's numbers are its UAVs
+        entries += [entry for entry in drawn if entry[1] not in dict(entries).values()]
     for min_y in sorted({y for y in map(_binding_min_y, named.values()) if y is not None}):
         entries.append((ax.axhline(min_y, color=GUIDE, linewidth=0.8, zorder=1.5), f"$y_0$ = {min_y:g} m"))
     ax.set_aspect("equal", adjustable="datalim")
@@ -123,8 +139,8 @@ def _over_time(ax: Axes, flights: dict[str, Flight], read: Callable[[Flight], Fl
     for index, (label, flight) in enumerate(flights.items()):
         values = read(flight)
         kept = envelope(values)
-        (line,) = ax.plot(flight.time[kept], values[kept], **pen(index, len(kept)))
-        if label:
+        (line,) = ax.plot(flight.time[kept], values[kept], **pen_among(flights, index, len(kept)))
+        if label and not isinstance(flights, Crowd):
             entries.append((line, label))
     add_legend(ax, entries)
     return ax
@@ -133,6 +149,33 @@ def _over_time(ax: Axes, flights: dict[str, Flight], read: Callable[[Flight], Fl
 def plot_capacity(flights: Flights, *, ax: Axes | None = None) -> Axes:
     """The planned capacity of each slot."""
     return _over_time(capacity_axes(ax, TIME_LABEL), _by_label(flights), lambda flight: flight.capacity)
+
+
+def plot_share(flights: Flights, *, ax: Axes | None = None) -> Axes:
+    """Each UAV's share of the slot or the band. A `Fleet` of more than 7 has a row of colour for each."""
+    named = _by_label(flights)
+    ax = prepared(ax, TIME_LABEL, "Share")
+    if isinstance(named, Crowd):
+        draw_rows(ax, named, "share")
+        return ax
+    ax.ticklabel_format(axis="y", useOffset=False)
+    return _over_time(ax, named, lambda flight: flight.share)
+
+
+def _rate(flight: Flight) -> Floats:
+    return flight.share * flight.capacity
+
+
+def plot_rate(flights: Flights, *, ax: Axes | None = None) -> Axes:
+    """Share times capacity, in bit/s/Hz. A `Fleet` of more than 7 shows its highest, mean and lowest."""
+    named = _by_label(flights)
+    ax = prepared(ax, TIME_LABEL, "Rate (bit/s/Hz)")
+    ax.ticklabel_format(axis="y", useOffset=False)
+    if isinstance(named, Crowd):
+        time = next(iter(named.values())).time
+        add_legend(ax, draw_spread(ax, time, np.array([_rate(each) for each in named.values()])))
+        return ax
+    return _over_time(ax, named, _rate)
 
 
 def tracking_error(flight: Flight) -> Floats:
@@ -175,5 +218,8 @@ def plot_serving_station(flights: Flights, *, ax: Axes | None = None) -> Axes:
     """The index of the station that serves each slot."""
     named = _by_label(flights)
     ax = prepared(ax, TIME_LABEL, "Serving station")
-    add_legend(ax, draw_servers(ax, named))
+    if isinstance(named, Crowd):
+        draw_rows(ax, named, "station", kinds=most_stations(named.values()))
+    else:
+        add_legend(ax, draw_servers(ax, named))
     return ax

@@ -19,6 +19,10 @@ def networks_of(flights: Iterable[Flight]) -> list[Network]:
     return list(dict.fromkeys(each.system for each in flights if isinstance(each.system, Network)))
 
 
+def most_stations(flights: Iterable[Flight]) -> int:
+    return max((len(each.stations) for each in networks_of(flights)), default=1)
+
+
 def _draw_boresight(ax: Axes, station: Station) -> None:
     tip = _ARROW * np.cos(station.azimuth), _ARROW * np.sin(station.azimuth)
     arrow = {"arrowstyle": "<-", "color": GUIDE, "linewidth": 0.8, "shrinkA": 0, "shrinkB": 0}
@@ -80,7 +84,6 @@ def draw_servers(ax: Axes, flights: dict[str, Flight]) -> Legend:
         (line,) = ax.plot(edges, servers, drawstyle="steps-post", **pen(index))
         if label:
             entries.append((line, label))
-    count = max((len(each.stations) for each in networks_of(flights.values())), default=1)
-    ax.set_ylim(-0.5, count - 0.5)
+    ax.set_ylim(-0.5, most_stations(flights.values()) - 0.5)
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return entries
