@@ -45,18 +45,22 @@ def summary(
     """One table with a column for each flight. `exact` has the exact OP of the plans made with taylor."""
     columns = [_figures(flight, exact.get(name), replays[name]) for name, flight in flights.items()]
     rows = [["Policy", *flights], *([label, *(each[label] for each in columns)] for label in columns[0])]
-    excesses = [line for name, values in exact.items() if (line := _excess(flights[name], values))]
-    if excesses:
-        excesses = ["", *excesses, "Plan with --model exact to keep the limit."]
-    lost = [line for flight in flights.values() if (line := _lost_track(flight))]
     name, first = next(iter(flights.items()))
-    remarks = [_about_replays(first, replays[name]), *_untrusted(list(flights.values())), *lost, *excesses]
+    remarks = [about_replays(first, replays[name]), *_untrusted(list(flights.values()))]
+    remarks += broken_limits(flights, exact)
     if hovering:
         remarks += _below_hovering(flights["capacity"], *hovering)
     return "\n".join([f"Flew {description(first)}.", system, "", table(rows), "", *remarks])
 
 
-def _about_replays(flight: Flight, replays: Realised | None) -> str:
+def broken_limits(flights: Mapping[str, Flight], exact: Mapping[str, Floats]) -> list[str]:
+    """Remarks on lost tracks, and on plans whose exact OP is too high. They call each flight by its key."""
+    lost = [line for name, flight in flights.items() if (line := _lost_track(name, flight))]
+    excesses = [line for name, values in exact.items() if (line := _excess(name, flights[name], values))]
+    return [*lost, "", *excesses, "Plan with --model exact to keep the limit."] if excesses else lost
+
+
+def about_replays(flight: Flight, replays: Realised | None) -> str:
     if replays is None:
         return "The flight was not replayed; --replays COUNT measures its realised outage."
     trials, needed = replays.per_slot.trials, count_to_resolve(flight)
@@ -76,15 +80,16 @@ def _untrusted(flights: list[Flight]) -> list[str]:
         for each, slots in doubts
         if slots.size
     ]
-    if not lines:
-        return []
-    if flights[0].system.filter == "robust":
-        return [*lines, "There the EKF would be overconfident. The robust filter allows for that; keep it."]
-    return [
-        *lines,
-        f"There the {flights[0].system.filter.upper()} can be overconfident: outage can be many times the "
-        "limit, and the UAV can be lost. Use --filter robust.",
-    ]
+    return [*lines, about_trust(flights[0])] if lines else []
+
+
+def about_trust(flight: Flight) -> str:
+    if flight.system.filter == "robust":
+        return "There the EKF would be overconfident. The robust filter allows for that; keep it."
+    return (
+        f"There the {flight.system.filter.upper()} can be overconfident: outage can be many times the "
+        "limit, and the UAV can be lost. Use --filter robust."
+    )
 
 
 def _below_hovering(flight: Flight, place: Floats, capacity: float) -> list[str]:
@@ -102,17 +107,18 @@ def _multiple(rate: float, flight: Flight) -> str:
     return f"{times:.2f}" if times < 1e4 else f"{times:.1e}"
 
 
-def _realised_figures(flight: Flight, replays: Realised) -> dict[str, str]:
-    def shown(rate: float, interval: Floats) -> str:
-        return f"{_multiple(rate, flight)} ({' to '.join(_multiple(each, flight) for each in interval)})"
+def times_the_limit(flight: Flight, rate: float, interval: Floats) -> str:
+    return f"{_multiple(rate, flight)} ({' to '.join(_multiple(each, flight) for each in interval)})"
 
+
+def _realised_figures(flight: Flight, replays: Realised) -> dict[str, str]:
     figures = {
-        f"Realised in {stage}, × limit": shown(rate, interval)
+        f"Realised in {stage}, × limit": times_the_limit(flight, rate, interval)
         for stage, rate, interval in zip(STAGES, replays.mean, replays.interval, strict=True)
     }
     worst = worst_window(replays.per_slot)
     return figures | {
-        "Realised in the worst window, × limit": shown(worst.rate, worst.interval),
+        "Realised in the worst window, × limit": times_the_limit(flight, worst.rate, worst.interval),
         "Worst window, slots": f"{worst.first:,} to {worst.last:,}",
     }
 
@@ -158,23 +164,23 @@ def _figures(flight: Flight, exact: Floats | None, replays: Realised | None) -> 
     }
 
 
-def _lost_track(flight: Flight) -> str | None:
+def _lost_track(name: str, flight: Flight) -> str | None:
     most = _LOST_NEES[flight.system.axes]
     lost = np.flatnonzero(flight.nees > most)
     if not lost.size:
         return None
     return (
-        f"The filter of the {flight.policy} flight is overconfident (NEES above {most}) in "
+        f"The filter of the {name} flight is overconfident (NEES above {most}) in "
         f"{counted(lost.size, 'slot')}, from slot {lost[0] + 1:,}: no model's outage holds there."
     )
 
 
-def _excess(flight: Flight, exact: Floats) -> str | None:
+def _excess(name: str, flight: Flight, exact: Floats) -> str | None:
     above = int((exact > flight.outage_limit).any(axis=1).sum())
     if not above:
         return None
     return (
-        f"The exact outage of the {flight.policy} plan is above the limit in {above:,} of {len(exact):,} "
+        f"The exact outage of the {name} plan is above the limit in {above:,} of {len(exact):,} "
         f"slots, by a factor of up to {np.nanmax(exact) / flight.outage_limit:,.2f}."
     )
 

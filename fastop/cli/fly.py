@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, NamedTuple
 
 import typer
 
-from fastop._options import STAGES
 from fastop._scenario import Scenario, with_changes
 from fastop.cli import options
 from fastop.cli.drawing import Figures, Formats, OneColumn
 from fastop.cli.progress import note
+
+_MOST_NAMED = 6  # files, in a note
 
 
 @options.with_scenario_flags
@@ -25,25 +26,45 @@ def fly(
     *,
     changes: options.Changes,
 ) -> None:
-    """Plan and simulate a flight. Flags override the scenario."""
-    from fastop.cli import flight_report, folder, systems
-    from fastop.cli.flights import flight_of, hovering_instead, replayed, track_of
-    from fastop.cli.formulas import flight_outage
-    from fastop.files import save_flight
+    """Plan and simulate a flight, or a fleet's. Flags override the scenario."""
+    from fastop.cli import systems
 
     settings = _resolved(scenario, changes)
     if mat and out is None:
         raise ValueError("--mat cannot be used without --out")
+    suffixes = (".csv", ".npz", ".mat") if mat else (".csv", ".npz")
+    output = _Output(out, suffixes, Figures(out, figure, one_column), scenario)
+    system = systems.description(settings.system, scenario or options.WEAK_SENSING, changes)
+    print((_fleet if settings.uavs else _alone)(settings, system, output), flush=True)
+    saved = "flights and their" if settings.uavs else "flight and its"
+    note(f"Wrote {out}." if out else f"Add --out DIR to save the {saved} figure.")
+
+
+class _Output(NamedTuple):
+    folder: Path | None
+    suffixes: tuple[str, ...]
+    figures: Figures
+    source: Path | None  # never to be overwritten
+
+    def files(self, stems: dict[str, str]) -> dict[str, str]:
+        """Each file's name, and the flight that it holds."""
+        return {stem + suffix: name for name, stem in stems.items() for suffix in self.suffixes}
+
+
+def _alone(settings: Scenario, system: str, output: _Output) -> str:
+    """Fly and save one UAV, under one policy or all. Returns the summary."""
+    from fastop.cli import flight_report, folder, systems
+    from fastop.cli.flights import flight_of, hovering_instead, measured, save_flights, track_of
+
     track = track_of(settings)
     policies = systems.policies_of(settings.system) if settings.compare else (settings.policy,)
     chosen = "follow" if track else settings.policy
     stems = {name: f"flight-{name}" for name in policies if name != settings.policy} | {chosen: "flight"}
-    suffixes = (".csv", ".npz", ".mat") if mat else (".csv", ".npz")
-    files = {stem + suffix: name for name, stem in stems.items() for suffix in suffixes}
-
-    figures = Figures(out, figure, one_column)
-    results = [*files, *figures.names(folder.FLIGHT_FIGURE)]
-    with folder.output_folder(out, settings, track, results=results, inputs=[scenario]) as stage:
+    files = output.files(stems)
+    results = [*files, *output.figures.names(folder.FLIGHT_FIGURE)]
+    with folder.output_folder(
+        output.folder, settings, track, results=results, inputs=[output.source]
+    ) as stage:
         flown = (
             flight_of(
                 replace(settings, policy=name, mission=settings.mission if name == "lookahead" else None),
@@ -52,22 +73,38 @@ def fly(
             for name in policies
         )
         flights = {flight.policy: flight for flight in flown}
-        exact = {
-            name: flight_outage(each, "exact") for name, each in flights.items() if each.model != "exact"
-        }
-        replays = {name: replayed(settings, each, len(flights)) for name, each in flights.items()}
+        exact, replays = measured(settings, flights)
         hovering = hovering_instead(flights["capacity"]) if "capacity" in flights else None
         if stage:
-            for file, name in files.items():
-                extra = _stage_columns("exact_outage", exact[name]) if exact else {}
-                if counted := replays[name]:
-                    extra |= _stage_columns("realised_outage", counted.per_slot.probability)
-                save_flight(stage / file, flights[name], extra=extra)
+            save_flights(stage, files, flights, exact, replays)
             shown = flights, chosen, exact.get(chosen), replays[chosen]
-            figures.save(lambda: flight_report.draw(*shown), stage, folder.FLIGHT_FIGURE)
-    system = systems.description(settings.system, scenario or options.WEAK_SENSING, changes)
-    print(flight_report.summary(system, flights, exact, replays, hovering), flush=True)
-    note(f"Wrote {out}." if out else "Add --out DIR to save the flight and its figure.")
+            output.figures.save(lambda: flight_report.draw(*shown), stage, folder.FLIGHT_FIGURE)
+    return flight_report.summary(system, flights, exact, replays, hovering)
+
+
+def _fleet(settings: Scenario, system: str, output: _Output) -> str:
+    """Fly and save a fleet. Returns the summary."""
+    from fastop.cli import fleet_report, folder
+    from fastop.cli.flights import fleet_of, measured, save_flights
+    from fastop.files.output import write_csv
+
+    stems = {f"UAV {index}": f"{folder.UAV_STEM}{index}" for index in range(len(settings.uavs))}
+    files = output.files(stems)
+    results = [*files, folder.FLEET_TABLE, *output.figures.names(folder.FLEET_FIGURE)]
+    with folder.output_folder(
+        output.folder, settings, None, results=results, inputs=[output.source]
+    ) as stage:
+        fleet = fleet_of(settings)
+        flights = dict(zip(stems, fleet.flights, strict=True))
+        exact, replays = measured(settings, flights)
+        if stage:
+            save_flights(stage, files, flights, exact, replays, rates=True)
+            write_csv(stage / folder.FLEET_TABLE, fleet_report.columns(fleet))
+            output.figures.save(lambda: fleet_report.draw(fleet), stage, folder.FLEET_FIGURE)
+    if output.folder and (stale := folder.left_over_uavs(output.folder, results)):
+        names = ", ".join(stale[:_MOST_NAMED]) + " and more" * (len(stale) > _MOST_NAMED)
+        note(f"Note: {output.folder} still holds {names} from an earlier run.")
+    return fleet_report.summary(system, fleet, exact, replays)
 
 
 def _resolved(path: Path | None, changes: options.Changes) -> Scenario:
@@ -78,6 +115,10 @@ def _resolved(path: Path | None, changes: options.Changes) -> Scenario:
     scenario = read_scenario(path) if path else options.weak_sensing_flight()
     scenario = replace(with_changes(scenario, changes), saved_flight=None)
     changes.note_unused(options.names_in("validate"), "on a flight; it is for fastop validate")
+    if scenario.uavs and scenario.compare:
+        raise ValueError("compare cannot be used with a fleet; fly it once for each --policy")
+    if scenario.uavs and all(uav.state_covariance for uav in scenario.uavs):
+        changes.note_unused(["state_covariance"], "since each UAV has its own")
     if scenario.track is None:
         changes.refuse(options.names_in("track"), "without a track; add --follow TRACK")
         if scenario.policy != "hover" and not scenario.compare:
@@ -91,7 +132,3 @@ def _resolved(path: Path | None, changes: options.Changes) -> Scenario:
     changes.refuse([*options.PATH_SETTINGS, "compare"], "with a track, which sets the path")
     options.refuse_idle_mission(scenario)
     return replace(scenario, compare=False)
-
-
-def _stage_columns(name: str, outage: Any) -> dict[str, Any]:
-    return {f"{name}_{stage}": column for stage, column in zip(STAGES, outage.T, strict=True)}

@@ -1,5 +1,6 @@
 """An output folder that holds all that is needed to run it again."""
 
+import re
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,11 +12,17 @@ from fastop.files.output import check_target, staged_folder
 
 SCENARIO, TRACK = "scenario.toml", "track.csv"
 FLIGHT_TABLE, FLIGHT_ARCHIVE, FLIGHT_FIGURE = "flight.csv", "flight.npz", "flight"
+FLEET_TABLE, FLEET_FIGURE, UAV_STEM = "fleet.csv", "fleet", "uav-"
 VALIDATION_TABLE, VALIDATION_FIGURE = "validation.csv", "validation"
 SWEEP_TABLE, SWEEP_FIGURE = "sweep.csv", "sweep"
 SWEEP_COMMAND, SWEEP_CHECKPOINT = "command.txt", "unfinished-sweep.json"
 
-_COMMAND_OF = {FLIGHT_TABLE: "fly", VALIDATION_TABLE: "validate", SWEEP_TABLE: "sweep"}
+_COMMAND_OF = {
+    FLIGHT_TABLE: "fly for one UAV",
+    FLEET_TABLE: "fly for a fleet",
+    VALIDATION_TABLE: "validate",
+    SWEEP_TABLE: "sweep",
+}
 
 
 @contextmanager
@@ -46,6 +53,14 @@ def output_folder(
         for name in (*sorted(each.name for each in stage.iterdir()), *results):
             check_target(stage / name, out / name, inputs)
         yield stage
+
+
+def left_over_uavs(out: Path, results: Sequence[str]) -> list[str]:
+    """Flights from an earlier run, which a reader of every file in the folder would take for this fleet's."""
+    saved = re.compile(rf"{UAV_STEM}\d+\.(csv|npz|mat)")
+    return sorted(
+        each.name for each in out.iterdir() if saved.fullmatch(each.name) and each.name not in results
+    )
 
 
 def make_room_for(checkpoint: Path, out: Path, stage: Path, results: Sequence[str]) -> None:

@@ -7,12 +7,14 @@ import numpy as np
 
 from fastop import _outage, _planning
 from fastop._results import Flight, Floats
+from fastop._simulation import sharpness
 from fastop._system import System
 from fastop.cli.progress import note, progress
 from fastop.files import Scenario
 
 _SLOTS_PER_CALL = 64  # compiled code ignores Ctrl-C
 _LEAST_ALTITUDE = 1e-9  # m
+_LEAST_SHARE = 1e-9
 
 _FEWEST_OUTAGES = 30  # expected at the lowest target of a plain curve
 _RAREST_IMPORTANCE = 1e-12
@@ -31,7 +33,7 @@ def flight_outage(flight: Flight, model: str) -> Floats:
         plan = (
             flight.position[slots],
             covariance[slots],
-            flight.sensing_ratio[slots],
+            flight.sensing_ratio[slots] * flight.share[slots],  # the echo's precision follows both
             flight.target_snr[slots],
         )
         try:
@@ -51,15 +53,19 @@ def flight_outage(flight: Flight, model: str) -> Floats:
 
 
 def _level_runs(flight: Flight) -> Iterator[tuple[System, np.ndarray]]:
-    """Short runs of slots at one altitude, each with the system at that altitude."""
+    """Short runs of slots at one altitude and one part of the band, each with the system for those."""
     assert isinstance(flight.system, System)  # a network has one model, which the flight holds
     # A slot that sends nothing, such as one straight overhead, is never in outage.
     sending = np.flatnonzero(flight.target_snr.any(axis=1))
-    for run in np.split(sending, np.flatnonzero(np.diff(flight.altitude[sending])) + 1):
+    angle, distance = sharpness(np.maximum(flight.share, _LEAST_SHARE), flight.access)
+    range_noise = flight.system.range_noise * np.sqrt(angle / distance)  # a part of the band is coarser
+    steps = np.diff([flight.altitude[sending], range_noise[sending]]).any(axis=0)
+    for run in np.split(sending, np.flatnonzero(steps) + 1):
         for first in range(0, len(run), _SLOTS_PER_CALL):
             # A track can sink below the station. Only the distance matters, and min_y not at all.
             altitude = max(abs(flight.altitude[run[0]]), _LEAST_ALTITUDE)
-            yield replace(flight.system, altitude=altitude, min_y=1.0), run[first : first + _SLOTS_PER_CALL]
+            system = replace(flight.system, altitude=altitude, min_y=1.0, range_noise=range_noise[run[0]])
+            yield system, run[first : first + _SLOTS_PER_CALL]
 
 
 def slot_outage(scenario: Scenario, targets: Floats, model: str) -> Floats:

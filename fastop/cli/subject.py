@@ -32,6 +32,12 @@ def subject_of(source: Path | None, changes: options.Changes) -> Subject:
     origin: Path | str | None = file
     if file:
         scenario = read_scenario(file)
+        if scenario.uavs:
+            home = source if source and source.is_dir() else Path("DIR")
+            raise ValueError(
+                f"{file} is a fleet, and validate checks one UAV; give a flight that fastop fly --out DIR "
+                f"saved, such as {home / folder.UAV_STEM}0.npz"
+            )
     elif saved:
         flight = load_flight(saved)
         scenario = Scenario(system=flight.system, seed=flight.seed)

@@ -103,6 +103,10 @@ def _resolved(path: Path | None, changes: options.Changes) -> Scenario:
     changes.refuse(_NOT_IN_A_SWEEP, "in a sweep, which plans one flight for each point")
     changes.note_unused(options.names_in("validate"), "on a sweep; it is for fastop validate")
     scenario = with_changes(read_scenario(path) if path else options.weak_sensing_flight(), changes)
+    if scenario.uavs:
+        raise ValueError(
+            f"{path} is a fleet, but a sweep flies one UAV; run fastop fly with --set for each point"
+        )
     if scenario.track:
         raise ValueError(f"{path} follows a track, but a sweep plans its own flights; remove the [track]")
     if scenario.compare:
