@@ -27,6 +27,7 @@ def pen_among(flights: dict[str, Flight], index: int, points: int | None = None)
 
 
 def number_starts(ax: Axes, crowd: Crowd) -> None:
+    ax.margins(0.1)  # for the numbers
     halo = [patheffects.withStroke(linewidth=2, foreground="white")]
     for index, flight in enumerate(crowd.values() if len(crowd) <= _MOST_NUMBERED else ()):
         ax.annotate(
