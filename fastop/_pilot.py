@@ -1,6 +1,6 @@
 """The one flight loop: decide a slot, fly it, and keep the log."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from time import perf_counter
 from typing import Any
 
@@ -87,7 +87,7 @@ class Pilot:
             if progress is not None:
                 progress(slot + 1, self.slots)
         flight = self.landed()
-        warn_of_doubts(flight, stacklevel=3)
+        warn_of_doubts([flight], stacklevel=3)
         return flight
 
     def landed(self, **more: Any) -> Flight:
@@ -117,12 +117,17 @@ class Pilot:
         )
 
 
-def warn_of_doubts(flight: Flight, stacklevel: int, who: str = "") -> None:
-    """Of a filter that has gone blind, and of an echo that is too weak for the model."""
-    if flight.system.filter == "robust" and len(flight.capacity) >= BLIND_SLOTS:
-        link = flight.system.link()
-        link = link._replace(altitude=flight.altitude[-1]) if isinstance(link, Link) else link
-        earlier, latest = flight.previous_covariance[-BLIND_SLOTS], flight.state_covariance[-1]
-        offset, hidden = geometry_of(link).nearest_station(link, flight.position[-1])
-        warn_if_blind(offset, earlier, latest, hidden, stacklevel + 1, who)
-    warn_if_faint(flight.echo_snr, stacklevel + 1, who)
+def warn_of_doubts(flights: Sequence[Flight], stacklevel: int) -> None:
+    """Of each filter that has gone blind, and once of echoes that are too weak for the model."""
+    system = flights[0].system
+    for uav, flight in enumerate(flights):
+        if system.filter == "robust" and len(flight.capacity) >= BLIND_SLOTS:
+            link = system.link()
+            link = link._replace(altitude=flight.altitude[-1]) if isinstance(link, Link) else link
+            earlier, latest = flight.previous_covariance[-BLIND_SLOTS], flight.state_covariance[-1]
+            offset, hidden = geometry_of(link).nearest_station(link, flight.position[-1])
+            warn_if_blind(
+                offset, earlier, latest, hidden, stacklevel + 1, f"UAV {uav}: " * (len(flights) > 1)
+            )
+    if system.axes == 3:
+        warn_if_faint(np.array([each.echo_snr for each in flights]).min(axis=0), stacklevel + 1)

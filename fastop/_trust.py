@@ -58,7 +58,7 @@ def warn_if_blind(
     return blind
 
 
-def warn_if_faint(echo_snr: Floats | float | None, stacklevel: int, who: str = "") -> None:
+def warn_if_faint(echo_snr: Floats | float | None, stacklevel: int) -> None:
     """For one slot the text is fixed, so that a loop over slots shows it once."""
     if echo_snr is None or not np.any(faint := np.less(echo_snr, WEAKEST_ECHO)):
         return
@@ -67,7 +67,7 @@ def warn_if_faint(echo_snr: Floats | float | None, stacklevel: int, who: str = "
         lowest = 10 * np.log10(max(np.min(echo_snr), 1e-300))
         where = f" in {np.sum(faint):,} of {np.size(faint):,} slots, and as low as {lowest:.1f} dB"
     warnings.warn(
-        f"{who}the server's echo SNR is below 13 dB{where}, where a real receiver measures worse than the "
+        f"the server's echo SNR is below 13 dB{where}, where a real receiver measures worse than the "
         "model assumes; raise min_sensing_ratio or the power, or fly closer",
         UserWarning,
         stacklevel=stacklevel + 1,

@@ -112,7 +112,7 @@ def test_plans_allow_for_the_fade(solver):
 )
 def test_a_faded_flight_keeps_the_promise(system, policy):
     flight, k = fly(system, [20, 0, 20, 0, 50, 0][: 2 * system.axes], 1e-3, policy=policy), system.rician_k
-    assert 0.9 < worst_window(flight, 16384)[0] + 0.25 < 1.2
+    assert 0.7 < worst_window(flight, 16384)[0] < 1
     assert kstest(2 * (k + 1) * flight.fade, ncx2(2, 2 * k + 1e-9).cdf).pvalue > 1e-5
     assert_array_equal(flight.in_outage, flight.snr < flight.target_snr)
 

@@ -14,7 +14,7 @@ PANEL = Network(stations=[Station((1, 2, 10), (16, 8), azimuth=0.5, elevation=0.
 SPOTS = [
     pytest.param(System(), [3.0, 7.0], FLAT, "exact", id="exact"),
     pytest.param(System(gain_law="power"), [-400.0, 90.0], 100 * FLAT, "exact", id="far"),
-    pytest.param(System(), [3.0, 7.0], FLAT, "taylor", id="taylor"),
+    pytest.param(System(), [3.0, 7.0], FLAT / 10, "taylor", id="taylor"),
     pytest.param(PANEL, [70.0, 20.0, 60.0], SOLID, "exact", id="network"),
     pytest.param(System(rician_k=300), [3.0, 7.0], FLAT / 10, "exact", id="faded", marks=pytest.mark.slow),
 ]

@@ -21,7 +21,7 @@ from fastop._flight import after_planning, controller_of, fly, planned_settings
 from fastop._lookahead import RouteFollower
 from fastop._mission import Mission
 from fastop._network import AnySystem
-from fastop._options import ACCESS, MAX_SLOTS, MAX_UAVS, OBJECTIVES
+from fastop._options import MAX_SLOTS, MAX_UAVS
 from fastop._pilot import Pilot, Progress, warn_of_doubts
 from fastop._policies import Controller, Move, Policy
 from fastop._results import Fleet, Floats
@@ -164,9 +164,9 @@ def fly_fleet(
     *,
     slots: int = Scenario.slots,
     outage: float = Scenario.outage,
-    access: str = "tdma",
-    objective: str = "max-min",
-    separation: float = 0.0,
+    access: str = Scenario.access,
+    objective: str = Scenario.objective,
+    separation: float = Scenario.separation,
     policy: str | Policy = "lookahead",
     missions: Sequence[Mission | None] | None = None,
     solver: str = Scenario.solver,
@@ -193,11 +193,8 @@ def fly_fleet(
     ((50, 2), 2)
     """
     link, slots = link_of(system, model), checked(Scenario, "slots", slots)
-    access, objective = (
-        _scalars.one_of(ACCESS)("access", access),
-        _scalars.one_of(OBJECTIVES)("objective", objective),
-    )
-    separation, seed = _scalars.non_negative("separation", separation), checked(Scenario, "seed", seed)
+    access, objective = checked(Scenario, "access", access), checked(Scenario, "objective", objective)
+    separation, seed = checked(Scenario, "separation", separation), checked(Scenario, "seed", seed)
     _scalars.callback("progress", progress)
     states, covariances = (
         _starts(starts, 2 * link.axes, slots),
@@ -255,6 +252,5 @@ def fly_fleet(
     flights = tuple(
         pilot.landed(access=access, share=share.copy()) for pilot, share in zip(pilots, shares.T, strict=True)
     )
-    for uav, flight in enumerate(flights):
-        warn_of_doubts(flight, stacklevel=2, who=f"UAV {uav}: ")
+    warn_of_doubts(flights, stacklevel=2)
     return Fleet(flights, objective, separation)

@@ -18,7 +18,8 @@ from fastop._routes.task import Task, length, on_the_ground
 
 Report = Callable[[float], None]  # the share of the work that is done
 
-_HEATS = ((math.inf, 8), (4, 20), (2, 30), (1, 400))  # how many climb, and by at most how many steps
+# How many climb, and by at most how many steps. The last heat is for a winner that gamed its samples.
+_HEATS = ((math.inf, 8), (4, 20), (2, 30), (1, 400), (1, 300))
 _LOOP_HEATS = ((math.inf, 12), (2, 50))
 _STAYS = 3
 _TRUST_BONUS = 2e-3  # bit/s/Hz that a route may give up to be trusted throughout
@@ -54,6 +55,8 @@ def _race(
                 key=lambda each: (each.judge() - _untrusted_cost(each), not each.stopped),
                 reverse=True,
             )[: int(entrants)]
+        elif heat and len(ascents) == 1:
+            ascents[0].judge()
         for step in range(steps):
             if all(each.stopped for each in ascents):
                 break

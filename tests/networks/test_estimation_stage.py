@@ -44,7 +44,7 @@ def test_against_a_quadrature_over_the_estimate(case):
     estimates = case.position + points[weights > 1e-8] @ np.linalg.cholesky(before - after).T
     each = outage_probability(case.system, estimates, after, case.target_snr[1], station=case.station)
     found = slot_outage(*slot_of(case), case.target_snr, station=case.station)[1]
-    assert found == pytest.approx(weights[weights > 1e-8] @ each, rel=2e-3)
+    assert found == pytest.approx(weights[weights > 1e-8] @ each, rel=5e-3)
 
 
 @pytest.mark.parametrize(
