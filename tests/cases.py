@@ -66,7 +66,7 @@ def assert_rate_agrees(probability, count, trials):
 
 
 def worst_window(flight, trials, seed=0):
-    """The realised outage of the worst 200 slots over the limit, less its sampling error; and the mean NEES."""
+    """The realised outage of the worst 200 slots over the limit, less its sampling error; and the NEES."""
     found = simulate_flight(flight, trials=trials, seed=seed)
     rate = replays.worst_window(found).rate
     return (rate - 3 * np.sqrt(rate / trials)) / flight.outage_limit, found.nees.mean()

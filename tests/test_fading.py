@@ -48,10 +48,10 @@ def test_rayleigh_without_an_error():
 
 @pytest.mark.parametrize(("k", "share"), [(1, 1e-9), (31.6, 1e-3), (100, 0.05), (400, 0.3), (1e4, 0.9)])
 def test_deep_tails_against_mpmath(k, share):
+    def density(h):
+        return (k + 1) * mpmath.exp(-k - (k + 1) * h) * mpmath.besseli(0, 2 * mpmath.sqrt(k * (k + 1) * h))
+
     with mpmath.workdps(30):
-        density = lambda h: (
-            (k + 1) * mpmath.exp(-k - (k + 1) * h) * mpmath.besseli(0, 2 * mpmath.sqrt(k * (k + 1) * h))
-        )  # noqa: E731
         expected = float(mpmath.quad(density, share * (1 - mpmath.matrix([1, 0.1, 0.03, 0.01, 0.003, 0]))))
     assert outage_probability(
         replace(FADED, rician_k=k), [3, 7], 1e-16, share * peak(FADED)

@@ -102,7 +102,8 @@ def test_each_flight_replays_alone_within_the_limit(access, tmp_path):
     assert len({each.seed for each in fleet.flights}) == 3
     for flight in fleet.flights:
         save_flight(tmp_path / "uav.npz", flight)
-        assert (loaded := load_flight(tmp_path / "uav.npz")) == flight
+        loaded = load_flight(tmp_path / "uav.npz")
+        assert loaded == flight
         worst, nees = worst_window(loaded, 32768)
         assert worst < 1.2
         assert 3.5 < nees < 4.3

@@ -22,6 +22,8 @@ SECTIONS = [
             ("taylor, single calls", "SciPy quad"),
             ("exact, single calls", "SciPy quad"),
             ("taylor, batch", "gx2 ray"),
+            ("taylor, gradient", "taylor, batch"),
+            ("exact, gradient", "exact, batch"),
         ],
     ),
     Section(
@@ -60,6 +62,15 @@ SECTIONS = [
             ("network, batch", "NumPy 24x48"),
             ("network, 3 stations", "CVXPY + SciPy"),
             *((f"network of {stations}", "unscreened") for stations in (1, 2, 4)),
+        ],
+    ),
+    Section(
+        "Fading in the plane, per point, plan and trial, with errors as above.",
+        [
+            ("faded, batch", "SciPy ncx2"),
+            ("faded, batch", "exact, batch"),
+            ("faded, direct", "CVXPY + SciPy"),
+            ("faded trial", "unscreened"),
         ],
     ),
 ]

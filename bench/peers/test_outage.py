@@ -4,7 +4,7 @@ import pytest
 
 from bench.peers import gx2_ray, scipy_quad
 from bench.suite.cases import practical_outages, worst_relative_error
-from bench.suite.workloads import MODELS, batches, each_case, outages
+from bench.suite.workloads import MODELS, batches, each_case, gradients, outages
 
 TOLERANCE = {"taylor": 1e-7, "exact": 1e-6}
 
@@ -25,6 +25,16 @@ def test_fastop(measure, model, calls, rounds):
         cases = batches(cases, 1024)
     error_of = partial(worst_relative_error, cases=cases, model=model)
     assert measure(f"{model}, {calls}", outages(cases, model), error_of, rounds) < TOLERANCE[model]
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_fastop_gradient(measure, model):
+    cases = batches(practical_outages(model), 1024)
+
+    def error_of(found):
+        return worst_relative_error([each.outage for each in found], cases, model)
+
+    assert measure(f"{model}, gradient", gradients(cases, model), error_of, 20) < TOLERANCE[model]
 
 
 @pytest.mark.filterwarnings("ignore:.*less than realmin")  # gx2, on rays that carry no mass

@@ -40,6 +40,11 @@ def main_lobe_outages() -> list[Case]:
     return [case for case in load("network_outage") if 1e-6 <= getattr(case, "outage", 0) <= 1e-1]
 
 
+def faded_outages() -> list[Case]:
+    """The reference OPs with fading in the plane, apart from the sampled ones."""
+    return [case for case in load("fading") if hasattr(case, "outage") and len(case.position) == 2]
+
+
 def three_station_slots() -> list[Case]:
     """The reference slots with three stations as plans to make, from rest at the slot's position."""
     return [

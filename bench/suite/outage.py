@@ -6,7 +6,7 @@ import fastop
 
 from .cases import Case, practical_outages
 from .timing import PerItem, seconds_per_item
-from .workloads import MODELS, batches, inverses, outages
+from .workloads import MODELS, batches, gradients, inverses, outages
 
 
 class Scalar(PerItem):
@@ -54,6 +54,19 @@ class Inverse(PerItem):
 
     def setup(self, model: str) -> None:
         self.prepare(inverses(batches(practical_outages(model), 256), model))
+
+    def track_per_point(self, model: str) -> float:
+        return seconds_per_item(self.workload)
+
+
+class Gradient(PerItem):
+    params = (MODELS,)
+    param_names = ("model",)
+
+    def setup(self, model: str) -> None:
+        if not hasattr(fastop, "outage_gradient"):
+            raise NotImplementedError("this commit has no gradient")
+        self.prepare(gradients(batches(practical_outages(model), 256), model))
 
     def track_per_point(self, model: str) -> float:
         return seconds_per_item(self.workload)

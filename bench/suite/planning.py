@@ -1,14 +1,12 @@
 """Planning one slot, and whole flights."""
 
-import tracemalloc
-
 import numpy as np
 
 import fastop
 
 from .cases import load
 from .timing import PerItem, Seconds, seconds_per_item, use_threads
-from .workloads import MODELS, SOLVERS, hard_plan_times, plans, weak_sensing_flight
+from .workloads import MODELS, SOLVERS, Workload, hard_plan_times, peak_bytes, plans, weak_sensing_flight
 
 _SLOW_SOLVERS = ("search", "grid")
 
@@ -104,10 +102,6 @@ class Route:
         weak_sensing_flight(slots, policy="lookahead")
 
     def track_bytes_per_slot(self, slots: int) -> float:
-        tracemalloc.start()
-        weak_sensing_flight(slots, policy="lookahead")
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return peak / slots
+        return peak_bytes(Workload(lambda: weak_sensing_flight(slots, policy="lookahead"), slots))
 
     track_bytes_per_slot.unit = "bytes"

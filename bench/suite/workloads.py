@@ -1,6 +1,8 @@
 """The calls to fastop that both asv and the comparison with the peers time."""
 
+import tracemalloc
 from collections.abc import Callable
+from dataclasses import replace
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -50,6 +52,20 @@ def outages(cases: list[Case], model: str) -> Workload:
         cases,
         np.size(cases[0].target_snr),
     )
+
+
+def gradients(cases: list[Case], model: str) -> Workload:
+    return each_case(
+        lambda case: fastop.outage_gradient(
+            case.system, case.position, case.covariance, case.target_snr, model=model
+        ),
+        cases,
+        np.size(cases[0].target_snr),
+    )
+
+
+def with_fading(cases: list[Case], rician_k: float = 10**1.5) -> list[Case]:
+    return [Case(**vars(case) | {"system": replace(case.system, rician_k=rician_k)}) for case in cases]
 
 
 def inverses(cases: list[Case], model: str) -> Workload:
@@ -156,3 +172,24 @@ def network_slot(stations: int) -> Case:
 
 def network_trials(stations: int, trials: int) -> Workload:
     return slot_trials([network_slot(stations)], "plain", trials)
+
+
+def fleet(uavs: int, separation: float, slots: int = 500) -> Workload:
+    """UAVs that start on an arc 60 m out, and all make for the station. An item is one slot of one UAV."""
+    bearing = np.linspace(0.1, np.pi - 0.1, uavs)
+    starts, system = (
+        60 * np.kron(np.c_[np.cos(bearing), np.sin(bearing)], [1, 0]),
+        fastop.System(filter="robust"),
+    )
+    return Workload(
+        lambda: fastop.fly_fleet(system, starts, 1e-3, slots=slots, separation=separation), uavs * slots
+    )
+
+
+def peak_bytes(workload: Workload) -> float:
+    """Of arrays and Python's objects, for each item."""
+    tracemalloc.start()
+    workload.run()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / workload.items

@@ -90,7 +90,7 @@ def _controllers(
         with _naming(uav):
             return controller_of(pilots[uav], policy, goal, partial(note, uav))
 
-    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:
+    with ThreadPoolExecutor(numba.get_num_threads()) as pool:
         try:
             futures = [pool.submit(controller, uav) for uav in range(len(pilots))]
             for future in futures:
