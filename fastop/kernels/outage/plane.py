@@ -108,6 +108,24 @@ def smooth_share(link: Link, spot: Spot, radius: float) -> float:
     return rim_share(link, spot, radius, radius) if clear or link.antennas == 1 else 0.0
 
 
+@routine
+def strips(link: Link, spot: Spot, share: float, reach: float) -> tuple[float, float, float]:
+    """The whitened direction across the beam, and the longest step along it that misses no gap at a null.
+
+    That is for a target at this share of the axis SNR, out to `reach` deviations. It is 0 near the station.
+    """
+    (_, l21, l22), deviation = lower_of(spot.error), sqrt(spot.error.c)
+    nearest = spot.range - reach * sqrt(spot.error.a)
+    if not nearest > 0.3 * spot.range:
+        return 1.0, 0.0, 0.0
+    turn = reach * deviation / nearest
+    nulls = 0.5 * link.antennas * (abs(spot.sin) + turn) * deviation * spot.range / nearest**2  # a deviation
+    field = larger(share ** (1 / link.gain_exponent), 0.8 * (1 - nulls * reach))
+    # The fade blurs each edge over this share of the field.
+    blur = smaller(3 / (link.gain_exponent * sqrt(link.rician_k + 1)), 0.7)
+    return l21 / deviation, l22 / deviation, blur * smaller(field, 1.0) / nulls
+
+
 @inlined
 def held_still(spot: Spot) -> tuple[Spot, float]:
     """A fixed beam with the estimate's scatter in range, and how far the rest of it reshapes the OP."""

@@ -43,6 +43,12 @@ def smooth_share(link: NetworkLink, view: View, radius: float) -> float:
 
 
 @inlined
+def strips(_: NetworkLink, view: View, share: float, reach: float) -> Vector:
+    """A panel's pattern varies in two directions, so it has none."""
+    return ORIGIN
+
+
+@inlined
 def _node(view: View, root: Matrix, nodes: Nodes, i: int) -> tuple[Vector, float]:
     return direction_of(plus(view.offset, 1.0, apply(root, (nodes[0][i], nodes[1][i], nodes[2][i]))))
 
