@@ -75,8 +75,11 @@ class Pilot:
         self, controller: Controller, progress: Progress | None, warm_up: bool, altitude: Floats | None = None
     ) -> Flight:
         """Fly every slot. `altitude` is for a track in the plane."""
-        if warm_up:  # so that compiling does not count as planning
+        # So that compiling does not count as planning. Some controllers must not be asked twice.
+        if warm_up:
             self.ratio = self.decide(controller, 0).ratio
+        else:
+            self.decide(lambda *_: Move(self.log.estimate[0, ::2].tolist(), self.link.max_ratio, False), 0)
         for slot in range(self.slots):
             if altitude is not None and altitude[slot] != self.link.altitude:
                 self.link = self.link._replace(altitude=altitude.item(slot))

@@ -278,8 +278,11 @@ class Flight(_Result):
         """For each slot, whether a linearised filter can be believed there. See docs/filters.md."""
         if self.system.axes == 2:  # without loading Numba
             return _trust.trusted(self.position, self.state_covariance)
-        link = self.system.link()
-        return geometry_of(link).trusted(link, self.position, self.state_covariance, self.station)
+        link, covariances = (
+            self.system.link(),
+            np.concatenate([self.start_covariance[None], self.state_covariance]),
+        )
+        return geometry_of(link).trusted(link, self.position, covariances, self.station)
 
     @property
     def snr(self) -> Floats:

@@ -80,11 +80,11 @@ def out_of_reach(link: NetworkLink, estimate: Floats) -> str:
 
 
 def trusted(
-    link: NetworkLink, position: Floats, state_covariance: Floats, station: np.ndarray
+    link: NetworkLink, position: Floats, covariances: Floats, station: np.ndarray
 ) -> NDArray[np.bool_]:
-    straight = per_slot(link, "trusted_slots", position, state_covariance, station)
+    straight = per_slot(link, "trusted_slots", position, covariances[:-1], covariances[1:], station)
     nearest = np.min([np.linalg.norm(position - each, axis=1) for each in link.stations[:, :3]], axis=0)
-    return (straight > 0) & ~_trust.reaches_station(nearest[:, None], state_covariance)
+    return (straight > 0) & ~_trust.reaches_station(nearest[:, None], covariances[1:])
 
 
 def nearest_station(link: NetworkLink, position: Floats) -> tuple[Floats, float]:

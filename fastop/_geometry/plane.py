@@ -73,8 +73,9 @@ def out_of_reach(link: Link, estimate: Floats) -> str:
     return f"estimate has y = {estimate[2]:g} m and cannot reach min_y = {link.min_y:g} m"
 
 
-def trusted(_: Link, position: Floats, state_covariance: Floats, __: np.ndarray) -> NDArray[np.bool_]:
-    return _trust.trusted(position, state_covariance)
+def trusted(_: Link, position: Floats, covariances: Floats, __: np.ndarray) -> NDArray[np.bool_]:
+    """For each slot. The state covariances are the start's, and then each slot's."""
+    return _trust.trusted(position, covariances[1:])
 
 
 def nearest_station(link: Link, position: Floats) -> tuple[Floats, float]:

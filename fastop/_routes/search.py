@@ -39,7 +39,7 @@ def _untrusted_cost(ascent: Ascent) -> float:
         return 0.0
     objective = Objective(ascent.task, ascent.task.slots)
     objective.propagate(ascent.best.position, ascent.best.ratio)
-    link, covariances = ascent.task.link, objective.covariances()[1:]
+    link, covariances = ascent.task.link, objective.covariances()
     trusted = ascent.task.geometry.trusted(link, ascent.best.position, covariances, objective.route.station)
     return _TRUST_BONUS * (~trusted).mean()
 

@@ -130,6 +130,21 @@ def test_the_robust_filter_keeps_the_promise_where_the_ekf_does_not(name):
     assert not naive.trusted.all()
 
 
+def test_hovering_over_a_linear_array_stays_consistent():
+    """Range is weakly measured there, so any steady pull on the estimate adds up."""
+    network = Network(**HARD["line"][0], process_noise=0.1, min_sensing_ratio=1, filter="robust")
+    worst, nees = worst_window(follow(network, [0, 7], [(0, 0, 30)] * 2, 1e-3), 4096)
+    assert worst < 1.2
+    assert 4.5 < nees < 6.3
+
+
+def test_a_sharp_echo_on_a_wide_prior_is_not_trusted():
+    network = Network(stations=[Station()], transmit_power=1e3, bandwidth=1e9, min_sensing_ratio=1)
+    flight = follow(network, [0, 0.2], [(10, 0, 40)] * 2, 1.0)
+    assert simulate_flight(flight, trials=2048).nees[0] > 20
+    assert not flight.trusted[0]
+
+
 def test_replays_agree_with_a_naive_ekf():
     network = replace(PAIR, filter="ekf", process_noise=(1, 2, 0.5), transmit_power=5)
     flight, trials = follow(network, [0, 0.4], [(-3, 9, 40), (3, 9, 41)], 0.05, outage=0.1), 40_000

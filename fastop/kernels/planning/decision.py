@@ -37,6 +37,7 @@ class Stage(NamedTuple):
     snr: float
     outage: float
     converged: bool
+    bias: float  # of the inverse's first guess
 
 
 @inlined
@@ -48,7 +49,7 @@ def refusal(code: int) -> Decision:
 def final_stage(problem: Problem, spot: Any, bias: float) -> Stage:
     """A stage whose OP does not converge sends nothing, which is safe."""
     if geometry(problem.link, "has_no_direction")(spot):
-        return Stage(0.0, 0.0, True)
+        return Stage(0.0, 0.0, True, 1.0)
     target = invert(problem.link, spot, problem.limit, bias, BOUNDED)
     spend(problem, target.work)
     snr, outage = target.snr, target.outage.value
@@ -57,7 +58,11 @@ def final_stage(problem: Problem, spot: Any, bias: float) -> Stage:
             problem.link.max_snr,
             models.probability(problem.link, spot, problem.link.max_snr, BOUNDED),
         )
-    return Stage(0.0, 0.0, False) if math.isnan(snr + outage) else Stage(snr, outage, target.settled)
+    return (
+        Stage(0.0, 0.0, False, 1.0)
+        if math.isnan(snr + outage)
+        else Stage(snr, outage, target.settled, target.bias)
+    )
 
 
 @inlined

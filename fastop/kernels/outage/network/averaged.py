@@ -149,10 +149,17 @@ def outage(
         return found
     # A planner's nodes follow its limit, and not the OP, so that its Newton steps see one rule.
     level = larger(larger(found.value, floor) if care == FULL or not floor else 30 * floor, SMALLEST_OUTAGE)
+    if care == FULL:
+        mean = _over_scatter(link, view, snr, level, care)
+        return replaced(mean, "work", mean.work + found.work)
+    # The same draft of the beam held still shows what drafts leave out. In the gaps between lobes that is
+    # nearly all, and there the scatter matters little.
+    draft, least = fixed.outage(link, still, snr, 1e-3, 0.03 * level, False, DRAFT), 1e-3 * level
+    if draft.value > 3 * (found.value + least):
+        return found
     mean = _over_scatter(link, view, snr, level, care)
-    if care != FULL:  # the same draft of the beam held still shows what drafts leave out
-        draft = fixed.outage(link, still, snr, 1e-3, 0.03 * level, False, DRAFT).value
-        correction = (found.value + 1e-3 * level) / (draft + 1e-3 * level)
-        mean = replaced(mean, "value", smaller(mean.value * correction, 1.0))
-        mean = replaced(mean, "d_log_snr", mean.d_log_snr * correction)
+    correction = (found.value + least) / (draft.value + least)
+    drift = found.d_log_snr / (found.value + least) - draft.d_log_snr / (draft.value + least)
+    slope = correction * larger(mean.d_log_snr + mean.value * drift, 0.1 * mean.d_log_snr)
+    mean = replaced(replaced(mean, "value", smaller(mean.value * correction, 1.0)), "d_log_snr", slope)
     return replaced(mean, "work", mean.work + found.work)

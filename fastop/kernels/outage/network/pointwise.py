@@ -27,7 +27,7 @@ from fastop.kernels.radio.link import NetworkLink
 from fastop.kernels.radio.multistatic import Sensing, echo_snr
 from fastop.kernels.radio.panel import field_at, is_placed, panel_of
 from fastop.kernels.tracking.network import filters
-from fastop.kernels.tracking.network.evidence import is_straight
+from fastop.kernels.tracking.network.evidence import is_straight, leaves_little
 
 Served = tuple[NetworkLink, int]  # and the station whose beam is meant
 
@@ -147,9 +147,15 @@ def snrs(link: NetworkLink, out: Array, uav: Array, beam: Array, station: Array)
     return False
 
 
-@over_elements(1, 3, 36, 1)
-def trusted_slots(link: NetworkLink, out: Array, p: Array, state_covariance: Array, station: Array) -> bool:
-    """1 where every measurement is straight enough over the error, and 0 elsewhere."""
-    error, sensing = block_of(state_covariance, 0, 0), Sensing(vector_at(p, 0, 1), int(station[0]), 1.0)
-    out[0] = is_straight(link, sensing, error)
+@over_elements(1, 3, 36, 36, 1)
+def trusted_slots(
+    link: NetworkLink, out: Array, p: Array, before: Array, after: Array, station: Array
+) -> bool:
+    """1 where every measurement is straight enough over the errors before and after the slot, and else 0."""
+    prior, sensing = (
+        filters.predict(link, before, scratch(36)),
+        Sensing(vector_at(p, 0, 1), int(station[0]), 1.0),
+    )
+    error = block_of(after, 0, 0)
+    out[0] = is_straight(link, sensing, error) and leaves_little(link, sensing, prior, error)
     return False

@@ -12,7 +12,7 @@ from fastop.kernels.numerics.matrices import is_large_covariance
 from fastop.kernels.numerics.vectors import Vector, inner, minus, norm, plus, unit, vector_at
 from fastop.kernels.outage.inverse import limit_of
 from fastop.kernels.outage.network.pointwise import estimation_view
-from fastop.kernels.outage.network.view import view_of
+from fastop.kernels.outage.network.view import rim_share, view_of
 from fastop.kernels.planning.decision import (
     BAD_INPUT,
     BUDGET,
@@ -47,6 +47,7 @@ NO_GUESS = (0.0, 0.0, 0.0, 0.5)
 _STEPS = 30
 _LEAST_GAIN = 2e-7  # bit/s/Hz, or that share of a lower capacity
 _TIE = 1e-9
+_DEEP = 0.1  # of the axis SNR
 _DRAFT_ERROR = 0.01  # bit/s/Hz; a draft that is further off has left out side lobes that matter
 _FIXED, _FREE_RATIO, _CLIMB, _GRID = range(4)
 
@@ -110,9 +111,13 @@ def _settled(problem: Problem, solution: Solution, free_ratio: bool) -> Decision
     first = final_stage(
         problem, view_of(panel_of(link, station), point, point, problem.prior), draft.prediction.bias
     )
+    bias = first.bias
     for attempt in range(4):
         view = estimation_view(link, Sensing(point, station, ratio), problem.prior)
-        second = final_stage(problem, view, draft.estimation.bias)
+        # Among the side lobes a draft is no guide, but the stage before is.
+        deep = rim_share(link, view, problem.limit.one_sided, problem.limit.two_sided) < _DEEP
+        second = final_stage(problem, view, bias if deep else draft.estimation.bias)
+        bias = second.bias if deep else bias
         found = decision_at(link, point, station, ratio, first, second, converged, iterations)
         best = found if attempt == 0 or found.capacity > best.capacity else best
         if not free_ratio or is_spent(problem) or abs(best.capacity - draft.capacity) < _DRAFT_ERROR:

@@ -47,3 +47,15 @@ def is_straight(link: NetworkLink, sensing: Sensing, covariance: Matrix) -> bool
             if heard.precision > 0 and not known <= most * (1 + 1e-3):
                 return False
     return True
+
+
+@routine
+def leaves_little(link: NetworkLink, sensing: Sensing, prior: Matrix, updated: Matrix) -> bool:
+    """Whether b over the prior is within the deviation that the update claims to leave, 1/√k."""
+    precision = inverted(updated)
+    for station in range(len(link.stations)):
+        for heard in measurements(link, sensing, station):
+            most, known = spare_precision(heard, prior, precision)
+            if heard.precision > 0 and not known <= most / _BEND**2:
+                return False
+    return True

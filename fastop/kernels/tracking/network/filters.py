@@ -31,7 +31,6 @@ from fastop.kernels.numerics.vectors import (
     plus_outer,
     sandwich,
     set_block,
-    solved,
     store,
     symmetric_part,
     times,
@@ -51,8 +50,7 @@ from fastop.kernels.tracking.network.evidence import DIRECTION, EVIDENCE, EXPECT
 _filter = by_class(
     lambda link_class, name: getattr(import_module(f"{__package__}.{link_class.filter}"), name)
 )
-# Rows for a Gauss–Newton step: the server's direction and path, the right-hand side, then the matrix.
-_LIT, _PATH, _PULL, _DIAGONAL, _OTHERS, _NORMAL_EQUATIONS = (row * BLOCK for row in (0, 3, 4, 7, 10, 13))
+_PATH, _NEXT, _ROWS = (row * BLOCK for row in (0, 1, 4))  # of a step: the server's path, and the new shift
 
 
 class Correction(NamedTuple):
@@ -154,57 +152,44 @@ def update(link: NetworkLink, sensing: Sensing, predicted: Array, updated: Array
 
 
 @inlined
-def _add_measurement(n: Array, i: int, precision: float, gradient: Vector, residual: float) -> None:
-    x, y, z = times(precision, gradient)
-    store(n, _PULL + i, BLOCK, plus(vector_at(n, _PULL + i, BLOCK), residual, (x, y, z)))
-    diagonal, others = (
-        (x * gradient[0], y * gradient[1], z * gradient[2]),
-        (x * gradient[1], x * gradient[2], y * gradient[2]),
-    )
-    store(n, _DIAGONAL + i, BLOCK, plus(vector_at(n, _DIAGONAL + i, BLOCK), 1.0, diagonal))
-    store(n, _OTHERS + i, BLOCK, plus(vector_at(n, _OTHERS + i, BLOCK), 1.0, others))
+def gain_of(by: Correction, row: Array) -> Vector:
+    """The shift of the estimate for each unit of one innovation."""
+    return times(row[PRECISION], apply(by.updated, vector_at(row, DIRECTION, 1)))
 
 
 @routine
 def _refine(
     link: NetworkLink, sensing: Sensing, by: Correction, evidence: Array, echoes: Array, count: int, b: Array
 ) -> None:
-    """One Gauss–Newton step from each trial's estimate, with the precisions fixed."""
-    n, m = scratch(_NORMAL_EQUATIONS), by.precision
+    """One Gauss–Newton step on the true measurements, with their precisions and gradients held as planned.
+
+    Fresh gradients would let a sharp angle pull the estimate towards the station, where that angle is a
+    smaller miss. The pull has the same sign in every slot, and adds up wherever range is weakly measured.
+    """
+    n, kept = scratch(_ROWS), matrix_sum(IDENTITY, -1.0, times_transposed(by.updated, by.precision))
     lit = minus(sensing.point, panel_of(link, sensing.station).position)
     for i in range(count):
         shift = vector_at(b, SHIFT + i, BLOCK)
-        t, inverse = direction_of(plus(lit, 1.0, shift))
-        store(n, _LIT + i, BLOCK, t)
-        n[_PATH + i] = inner(t, plus(lit, 1.0, shift)) - norm(lit)
-        store(n, _PULL + i, BLOCK, times(-1.0, apply(m, shift)))
-        store(n, _DIAGONAL + i, BLOCK, (m[0][0], m[1][1], m[2][2]))
-        store(n, _OTHERS + i, BLOCK, (m[0][1], m[0][2], m[1][2]))
+        n[_PATH + i] = norm(plus(lit, 1.0, shift)) - norm(lit)
+        store(n, _NEXT + i, BLOCK, apply(kept, shift))
     for station in range(len(link.stations)):
-        hearer, z = panel_of(link, station), echoes[3 * BLOCK * station :]
+        hearer, z, rows = (
+            panel_of(link, station),
+            echoes[3 * BLOCK * station :],
+            evidence[row_at(station, 0) :],
+        )
         here, (e1, e2, _) = minus(sensing.point, hearer.position), hearer.frame
         u0, v0, d0 = inner(e1, unit(here)), inner(e2, unit(here)), norm(here)
-        weights = vector_at(evidence[row_at(station, 0) :], PRECISION, ROW)
+        gains = transposed((gain_of(by, rows), gain_of(by, rows[ROW:]), gain_of(by, rows[2 * ROW :])))
         for i in range(count):
             there = plus(here, 1.0, vector_at(b, SHIFT + i, BLOCK))
-            t, inverse = direction_of(there)
-            u, v, path = inner(e1, t), inner(e2, t), inner(t, there) - d0 + n[_PATH + i]
-            misses = z[i] - (u - u0), z[BLOCK + i] - (v - v0), z[2 * BLOCK + i] - path
-            along_path = plus(t, 1.0, vector_at(n, _LIT + i, BLOCK))
-            _add_measurement(n, i, weights[0], times(inverse, plus(e1, -u, t)), misses[0])
-            _add_measurement(n, i, weights[1], times(inverse, plus(e2, -v, t)), misses[1])
-            _add_measurement(n, i, weights[2], along_path, misses[2])
+            t = direction_of(there)[0]
+            expected = inner(e1, t) - u0, inner(e2, t) - v0, inner(t, there) - d0 + n[_PATH + i]
+            step = apply(gains, minus(vector_at(z, i, BLOCK), expected))
+            store(n, _NEXT + i, BLOCK, plus(vector_at(n, _NEXT + i, BLOCK), 1.0, step))
     for i in range(count):
-        (xx, yy, zz), (xy, xz, yz) = vector_at(n, _DIAGONAL + i, BLOCK), vector_at(n, _OTHERS + i, BLOCK)
-        step = solved(((xx, xy, xz), (xy, yy, yz), (xz, yz, zz)), vector_at(n, _PULL + i, BLOCK))
-        x, y, height = plus(vector_at(b, SHIFT + i, BLOCK), 1.0, step)
+        x, y, height = vector_at(n, _NEXT + i, BLOCK)
         store(b, SHIFT + i, BLOCK, (clipped(x, LOST), clipped(y, LOST), clipped(height, LOST)))
-
-
-@inlined
-def gain_of(by: Correction, row: Array) -> Vector:
-    """The shift of the estimate for each unit of one innovation."""
-    return times(row[PRECISION], apply(by.updated, vector_at(row, DIRECTION, 1)))
 
 
 @routine
