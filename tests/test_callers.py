@@ -138,6 +138,7 @@ def test_a_call_may_overlap_the_users_own_kernel_under_workqueue():
     assert finish(start(code, NUMBA_THREADING_LAYER="workqueue", NUMBA_NUM_THREADS=2)) == ["parallel"]
 
 
+@pytest.mark.slow
 def test_processes_share_an_empty_cache_and_a_later_one_compiles_nothing(install):
     racers = [start(DISC, install, NUMBA_CACHE_DIR=None) for _ in range(4)]
     assert [finish(racer)[0] for racer in racers] == [RIGHT] * 4
@@ -148,6 +149,7 @@ def test_processes_share_an_empty_cache_and_a_later_one_compiles_nothing(install
     assert disc(install) == (RIGHT, "compiled")
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_callee_is_not_hidden_by_the_cache(install):
     assert disc(install) == (RIGHT, "compiled")
     callee = install / "fastop" / "kernels" / "numerics" / "vecmath.py"

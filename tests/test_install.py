@@ -21,6 +21,7 @@ def pip(*arguments):
     run(sys.executable, "-m", "pip", *arguments, "--no-deps", "--no-build-isolation", "--no-index")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_installs_and_flies(route, tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"

@@ -156,6 +156,7 @@ def test_compiled_callers_may_pass_any_real_numbers(kind):
     assert fastop.outage_snr_at(link, *numbers, 0.5) == outage_snr(SYSTEM, [30, 70], np.eye(2), 0.5)
 
 
+@pytest.mark.slow
 def test_a_compiled_caller_can_be_sent_to_another_process():
     outage_at = fastop.outage_at
     caller = numba.njit(lambda link: outage_at(link, 3, 7, 0.01, 0, 0.01, 120))

@@ -94,6 +94,7 @@ def test_keeps_the_promise(case, trials):
     assert nees < 4.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ekf", "ukf"])
 @pytest.mark.parametrize("case", ["far, hover", "overhead"])
 def test_the_other_filters_do_not(case, name):

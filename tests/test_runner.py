@@ -241,6 +241,7 @@ def test_peak_memory_does_not_grow_with_trials(pooled, monkeypatch):
     assert peak(500) < peak(20) + 1e6  # keeping each chunk's sums would take over 3 MB
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ukf", "robust"])
 def test_every_filter_runs_in_other_processes_and_keeps_its_checkpoints_apart(name, tmp_path):
     def counts(name, **options):

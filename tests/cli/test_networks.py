@@ -59,6 +59,7 @@ def test_a_log_is_followed_past_two_stations_saved_and_replayed(cli, columns):
     assert Path("check/validation.png").exists()
 
 
+@pytest.mark.slow
 def test_the_realistic_cell(cli):
     cell = read_scenario(EXAMPLES / "realistic-cell.toml").system
     assert 10 * math.log10(cell.noise_power) + 30 == pytest.approx(-174 + 10 * math.log10(4e8) + 7, abs=0.05)

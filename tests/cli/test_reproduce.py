@@ -28,6 +28,7 @@ def contents(folder):
     return {each.relative_to(folder): each.read_bytes() for each in Path(folder).rglob("*.*")}
 
 
+@pytest.mark.slow
 def test_writes_every_figure_with_its_data_and_the_claims(run):
     printed = run("--out", "paper")
     figures = {
