@@ -158,11 +158,14 @@ class Uav:
 class Scenario:
     """A system, a flight and a validation. Make a variant with `dataclasses.replace`.
 
-    `state_covariance` may be given as a multiple of I, 4 diagonal values or a 4×4 matrix, and is held as
-    the matrix. `target_snr` may be one pair, and is held as pairs. Files are held as absolute paths.
-    With a `Network`, states have 6 values and positions 3, and the defaults are the plane's at z = 50 m.
+    Its fields are the keys in docs/files.md. `state_covariance` may be given as one number, a diagonal or a
+    matrix, and is held as the matrix. `target_snr` may be one pair, and is held as pairs. Files are held as
+    absolute paths. With a `Network`, the default start, goal and position are the plane's at z = 50 m.
     `uavs` makes it a fleet: a `Uav` for each, in place of `start`. They share `mission`, which can then have
     only `no_fly` and `max_acceleration`.
+
+    >>> Scenario(system=fastop.Network(), slots=50).start
+    (20.0, 0.0, 20.0, 0.0, 50.0, 0.0)
     """
 
     system: AnySystem = field(default_factory=System)

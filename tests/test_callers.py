@@ -177,3 +177,12 @@ with event.install_recorder("numba:run_pass") as passes:
 print(len(passes.buffer), len({"matplotlib", "pandas", "typer", "rich", "dask"} & set(sys.modules)))
 """
     assert finish(start(code)) == ["0", "0"]
+
+
+def test_a_systems_user_loads_none_of_the_networks_kernels():
+    code = """
+import sys, fastop
+fastop.simulate_flight(fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=2), trials=1)
+print([name for name in sys.modules if name.startswith("fastop.kernels") and "network" in name])
+"""
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"

@@ -4,18 +4,17 @@ import doctest
 import inspect
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import fastop
 from docs.generate import ENTRY, SECTIONS
 from fastop import files, plots
 
-WITH_EXAMPLES = [
+PUBLIC = [
     pytest.param(module, name, id=name)
     for module in (fastop, files, plots)
     for name in module.__all__
-    if ">>>" in getattr(module, name).__doc__
+    if callable(getattr(module, name))
 ]
 
 
@@ -28,12 +27,13 @@ def described(value):
     return [name for names in ENTRY.findall(inspect.getdoc(value)) for name in names.split(", ")]
 
 
-@pytest.mark.parametrize("name", fastop.__all__)
-def test_each_argument_is_described_once_and_there_is_an_example(name):
-    value = getattr(fastop, name)
-    attributes = ["station", "echo_snr"] if value is fastop.Plan else []
-    assert sorted(described(value)) == sorted([*inspect.signature(value).parameters, *attributes])
-    assert any("fastop." in each.source for each in doctest.DocTestParser().get_examples(value.__doc__))
+@pytest.mark.parametrize(("module", "name"), PUBLIC)
+def test_each_argument_is_described_once_and_there_is_an_example(module, name):
+    value = getattr(module, name)
+    arguments = {*inspect.signature(value).parameters} - {"ax"}  # the reference explains it once
+    arguments |= {"station", "echo_snr"} if value is fastop.Plan else set()
+    assert sorted(described(value)) == ([] if value is files.Scenario else sorted(arguments))
+    assert doctest.DocTestParser().get_examples(value.__doc__)
 
 
 def test_a_trackers_update_is_described():
@@ -47,14 +47,10 @@ def test_the_reference_has_each_public_name_once():
     assert sorted(listed) == sorted(fastop.__all__)
 
 
-@pytest.mark.parametrize(("module", "name"), WITH_EXAMPLES)
+@pytest.mark.parametrize(("module", "name"), PUBLIC)
 def test_the_example_is_right(module, name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {"fastop": fastop, "np": np}
-    if module is not fastop:  # their examples use the module's names, and a sweep's table
-        outage = {"realised_outage": 0.01, "realised_low": 0.009, "realised_high": 0.011}
-        table = pd.DataFrame({"tx_antennas": [16, 32], "capacity": [5, 6], **outage})
-        names |= vars(module) | {"files": files, "plots": plots, "table": table}
+    names = {"fastop": fastop, "np": np} | ({} if module is fastop else vars(module))
     example = doctest.DocTestParser().get_doctest(getattr(module, name).__doc__, names, name, None, 0)
     report = []
     runner = doctest.DocTestRunner(

@@ -6,7 +6,16 @@ import fastop
 
 from .cases import load
 from .timing import PerItem, Seconds, seconds_per_item, use_threads
-from .workloads import MODELS, SOLVERS, Workload, hard_plan_times, peak_bytes, plans, weak_sensing_flight
+from .workloads import (
+    MODELS,
+    SOLVERS,
+    Workload,
+    hard_plan_times,
+    peak_bytes,
+    plans,
+    weak_sensing_flight,
+    with_fading,
+)
 
 _SLOW_SOLVERS = ("search", "grid")
 
@@ -37,16 +46,29 @@ def _latency(percentile: float, solver: str, model: str) -> float:
 
 
 class HardSlots:
-    """The time to plan each of 400 slots that range from overhead to hundreds of lobes of error."""
+    """The time to plan each of many slots that range from overhead to hundreds of lobes of error."""
 
-    params = (MODELS,)
+    params = ([*MODELS, "faded", "network", "faded network"],)
     param_names = ("model",)
     unit = "seconds"
-    timeout = 600
+    timeout = 900
 
     def setup_cache(self) -> dict[str, np.ndarray]:
         use_threads(1)
-        return {model: hard_plan_times(load("hard_slots"), model) for model in MODELS}
+        times = {model: hard_plan_times(load("hard_slots"), model) for model in MODELS}
+        if hasattr(fastop, "Network"):
+            networks = load("network_hard_slots")
+            later = {
+                "faded": with_fading(load("hard_slots")),
+                "network": networks,
+                "faded network": with_fading(networks),
+            }
+            times |= {name: hard_plan_times(cases, "exact") for name, cases in later.items()}
+        return times
+
+    def setup(self, times: dict[str, np.ndarray], model: str) -> None:
+        if model not in times:
+            raise NotImplementedError("this commit has only the paper's link")
 
     def track_median(self, times: dict[str, np.ndarray], model: str) -> float:
         return float(np.median(times[model]))

@@ -31,8 +31,15 @@ _DIGESTS = {
 class Checkpoint:
     """Pass as `checkpoint=` to a simulation or a sweep, which resumes from the file if it exists.
 
-    A file from other settings or a newer fastop, or a foreign or damaged one, raises `ValueError` and is
-    left untouched. `resumed` is the number of trials, or of a sweep's points, that the last run found.
+    path: the JSON file. One from other settings or a newer fastop, or a foreign or damaged one, raises
+        `ValueError` and is left untouched.
+
+    `resumed` is the number of trials, or of a sweep's points, that the last run found.
+
+    >>> checkpoint, slot = Checkpoint("counts.json"), (fastop.System(), [3, 7], 1e-3, 0.5, 120)
+    >>> runs = [fastop.simulate_slot(*slot, trials=1000, checkpoint=checkpoint) for _ in range(2)]
+    >>> checkpoint.resumed
+    1000
     """
 
     def __init__(self, path: PathLike) -> None:

@@ -54,7 +54,14 @@ def save_columns(path: PathLike, columns: Mapping[str, ArrayLike]) -> None:
 
 
 def save_flight(path: PathLike, flight: Flight, *, extra: Mapping[str, ArrayLike] | None = None) -> None:
-    """Save a whole flight as .npz or .mat, or one row per slot as .csv. `extra` adds per-slot columns."""
+    """Save a whole flight, or a table of its slots.
+
+    path: ends in .npz or .mat for the whole flight, or in .csv for a row for each slot.
+    flight: a `Flight`.
+    extra: a mapping from names to more columns, each (slots,).
+
+    >>> save_flight("flight.csv", fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=20))
+    """
     as_csv = result_suffix(path) == ".csv"
     values = slot_columns(flight) if as_csv else _flight_arrays(flight)
     for name, column in (extra or {}).items():
@@ -68,7 +75,15 @@ def save_flight(path: PathLike, flight: Flight, *, extra: Mapping[str, ArrayLike
 
 
 def load_flight(path: PathLike) -> Flight:
-    """Load a flight that `save_flight` wrote as .npz or .mat."""
+    """Load a flight that `save_flight` wrote, in this release or an earlier one.
+
+    path: a .npz or .mat file.
+
+    >>> flight = fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=20)
+    >>> save_flight("flight.npz", flight)
+    >>> load_flight("flight.npz") == flight
+    True
+    """
     arrays = read_archive(Path(path), FLIGHT)
     try:
         return _flight_from(arrays)

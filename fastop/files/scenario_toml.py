@@ -53,7 +53,14 @@ class _Entry(NamedTuple):
 
 
 def read_scenario(path: PathLike) -> Scenario:
-    """Read a scenario. Whatever the file leaves out takes its default."""
+    """Read a scenario. Whatever the file leaves out takes its default.
+
+    path: a TOML file, as docs/files.md describes.
+
+    >>> write_scenario("short.toml", Scenario(slots=50))
+    >>> read_scenario("short.toml").slots
+    50
+    """
     path = Path(path)
     text = read_text(path, _MAX_LINES).lines().read()
     try:
@@ -72,7 +79,13 @@ def read_scenario(path: PathLike) -> Scenario:
 
 
 def write_scenario(path: PathLike, scenario: Scenario) -> None:
-    """Write every value, so that the file reads back equal even if the defaults change."""
+    """Write every value, so that the file reads back equal even if the defaults change.
+
+    path: the TOML file to write.
+    scenario: a `Scenario`.
+
+    >>> write_scenario("large.toml", Scenario(system=fastop.System(tx_antennas=256)))
+    """
     path = Path(path)
     folder, lines = path.absolute().parent, [f"format_version = {SCENARIO.version}"]
     system = scenario.system

@@ -92,7 +92,12 @@ def _draw_mission(ax: Axes, mission: Mission, numbered: bool) -> Legend:
 
 
 def plot_path(flights: Flights, *, ax: Axes | None = None) -> Axes:
-    """The commanded paths from above, with the stations, any mission, and y = min_y if that is reached."""
+    """The commanded paths from above, with the stations, any mission, and y = min_y if that is reached.
+
+    flights: a `Flight`, a mapping from labels to flights, or a `Fleet`.
+
+    >>> plot_path(fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=20))
+    """
     named, entries = _by_label(flights), Legend()
     ax, crowded = prepared(ax, "x (m)", "y (m)"), isinstance(named, Crowd)
     if isinstance(named, Crowd):
@@ -147,12 +152,22 @@ def _over_time(ax: Axes, flights: dict[str, Flight], read: Callable[[Flight], Fl
 
 
 def plot_capacity(flights: Flights, *, ax: Axes | None = None) -> Axes:
-    """The planned capacity of each slot."""
+    """The planned capacity of each slot.
+
+    flights: a `Flight`, a mapping from labels to flights, or a `Fleet`.
+
+    >>> plot_capacity(fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=20))
+    """
     return _over_time(capacity_axes(ax, TIME_LABEL), _by_label(flights), lambda flight: flight.capacity)
 
 
 def plot_share(flights: Flights, *, ax: Axes | None = None) -> Axes:
-    """Each UAV's share of the slot or the band. A `Fleet` of more than 7 has a row of colour for each."""
+    """Each UAV's share of the slot or the band. A `Fleet` of more than 7 has a row of colour for each.
+
+    flights: a `Flight`, a mapping from labels to flights, or a `Fleet`.
+
+    >>> plot_share(fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=20))
+    """
     named = _by_label(flights)
     ax = prepared(ax, TIME_LABEL, "Share")
     if isinstance(named, Crowd):
@@ -167,7 +182,12 @@ def _rate(flight: Flight) -> Floats:
 
 
 def plot_rate(flights: Flights, *, ax: Axes | None = None) -> Axes:
-    """Share times capacity, in bit/s/Hz. A `Fleet` of more than 7 shows its highest, mean and lowest."""
+    """Share times capacity, in bit/s/Hz. A `Fleet` of more than 7 shows its highest, mean and lowest.
+
+    flights: a `Flight`, a mapping from labels to flights, or a `Fleet`.
+
+    >>> plot_rate(fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=20))
+    """
     named = _by_label(flights)
     ax = prepared(ax, TIME_LABEL, "Rate (bit/s/Hz)")
     ax.ticklabel_format(axis="y", useOffset=False)
@@ -186,6 +206,10 @@ def plot_tracking_error(flights: Flights, *, ax: Axes | None = None) -> Axes:
     """√M₁₁ + √M₃₃: the filter's standard deviations in x and in y after each slot, added.
 
     A network's flight adds √M₅₅, for z.
+
+    flights: a `Flight`, a mapping from labels to flights, or a `Fleet`.
+
+    >>> plot_tracking_error(fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=20))
     """
     named = _by_label(flights)
     if len(axes := {flight.system.axes for flight in named.values()}) > 1:
@@ -199,14 +223,24 @@ def plot_tracking_error(flights: Flights, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_sensing_ratio(flights: Flights, *, ax: Axes | None = None) -> Axes:
-    """The share of each slot spent sensing."""
+    """The share of each slot spent sensing.
+
+    flights: a `Flight`, a mapping from labels to flights, or a `Fleet`.
+
+    >>> plot_sensing_ratio(fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=20))
+    """
     ax = prepared(ax, TIME_LABEL, RATIO_LABEL)
     ax.set_ylim(0, 1.05)
     return _over_time(ax, _by_label(flights), lambda flight: flight.sensing_ratio)
 
 
 def plot_altitude(flights: Flights, *, ax: Axes | None = None) -> Axes:
-    """The commanded altitude of each slot, with a network's bound on it if that is reached."""
+    """The commanded altitude of each slot, with a network's bound on it if that is reached.
+
+    flights: a `Flight`, a mapping from labels to flights, or a `Fleet`.
+
+    >>> plot_altitude(fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=20))
+    """
     named = _by_label(flights)
     ax = _over_time(prepared(ax, TIME_LABEL, "Altitude, z (m)"), named, lambda flight: flight.altitude)
     ax.ticklabel_format(axis="y", useOffset=False)
@@ -215,7 +249,12 @@ def plot_altitude(flights: Flights, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_serving_station(flights: Flights, *, ax: Axes | None = None) -> Axes:
-    """The index of the station that serves each slot."""
+    """The index of the station that serves each slot.
+
+    flights: a `Flight`, a mapping from labels to flights, or a `Fleet`.
+
+    >>> plot_serving_station(fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=20))
+    """
     named = _by_label(flights)
     ax = prepared(ax, TIME_LABEL, "Serving station")
     if isinstance(named, Crowd):

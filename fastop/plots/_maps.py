@@ -34,9 +34,14 @@ def plot_outage_map(
     cmap: str = "viridis",
     ax: Axes | None = None,
 ) -> Axes:
-    """`outage` (len(y), len(x)) over position, on a log colour scale between `limits`, with its bar.
+    """OP over position, on a log colour scale with its bar.
 
-    Values beyond the limits, 0 among them, take the colour of the nearer one. NaN is grey.
+    x, y: the grid's lines, (m,) and (n,), in m.
+    outage: (n, m). NaN is grey.
+    limits: (low, high) of the scale. Values beyond them, 0 among them, take the colour of the nearer one.
+    label, cmap: the bar's label, and the name of a Matplotlib colour map.
+
+    >>> plot_outage_map([0, 1, 2], [5, 6], [[1e-4, 1e-3, 1e-2], [1e-3, 1e-2, 0.1]])
     """
     columns, rows = numbers("x", x, (None,)), numbers("y", y, (None,))
     values = numbers("outage", outage, (len(rows), len(columns)))
@@ -66,7 +71,12 @@ def plot_outage_map(
 
 
 def plot_regions(outlines: Mapping[str, ArrayLike], *, ax: Axes | None = None) -> Axes:
-    """Labelled regions on the ground, each given by the (k, 2) points of its outline, lightly filled."""
+    """Regions on the ground, lightly filled.
+
+    outlines: a mapping from labels to the (k, 2) points of an outline, in m.
+
+    >>> plot_regions({"covered": [[0, 0], [1, 5], [-1, 5]]})
+    """
     polygons = labelled_numbers("outlines", outlines, (None, 2))
     ax, entries = prepared(ax, "x (m)", "y (m)"), Legend()
     for index, (label, outline) in enumerate(polygons.items()):

@@ -113,8 +113,12 @@ def plot_flight_outage(
 ) -> Axes:
     """Each slot's OP by the model it was planned with, against the limit. An OP of 0 leaves a gap.
 
-    `exact` and `taylor`, (slots, 2), are the same plan's OP by that model. `simulated` comes from
-    `simulate_flight` and is drawn with its 95 % band. `stage`, a name or an index, picks one stage.
+    flight: a `Flight`.
+    exact, taylor: the same plan's OP by that model, (slots, 2).
+    simulated: from `simulate_flight`; it is drawn with its 95 % band.
+    stage: "prediction" or "estimation", or 0 or 1; by default, both.
+
+    >>> plot_flight_outage(fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=20), stage="prediction")
     """
     if not isinstance(flight, Flight):
         raise TypeError(f"flight must be a fastop.Flight, not {type(flight).__name__}")
@@ -211,12 +215,14 @@ def plot_outage_curve(
     db: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """OP against the target SNR: a line for each labelled formula, and the simulation's 95 % intervals.
+    """OP against the target SNR. Another call on the same `ax` adds to it, with other dashes and markers.
 
-    `target_snr`, which is linear, and each formula have shape (k, 2). `simulated` comes from `simulate_slot`,
-    at the same targets or at its own `simulated_snr` (m, 2). A target with no simulated outage is drawn as
-    its upper bound. `stage`, a name or an index, picks one stage. `db` puts the axis in decibels, which
-    leaves out a target of 0. Another call on the same `ax` adds to it, with other dashes and markers.
+    target_snr: (k, 2), linear.
+    formulas: a mapping from labels to OPs of shape (k, 2), each drawn as a line.
+    simulated: from `simulate_slot`, drawn with its 95 % intervals. No outage shows as an upper bound.
+    stage: "prediction" or "estimation", or 0 or 1; by default, both.
+    simulated_snr: (m, 2), if the simulation had targets of its own.
+    db: put the axis in decibels, which leaves out a target of 0.
 
     >>> plot_outage_curve([[10, 10], [100, 100]], {"exact": [[1e-4, 1e-5], [0.2, 0.1]]}, db=True)
     """

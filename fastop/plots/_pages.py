@@ -33,9 +33,10 @@ ONE_COLUMN: dict[Any, Any] = _TRUE_TYPE | {
 
 
 def save_figure(figure: Figure | Axes, path: str | os.PathLike[str]) -> None:
-    """Write a figure, or the one that these axes are on, to a `path` that ends in .png, .pdf or .svg.
+    """Write a figure with no Type 3 font, with the same bytes each time, and never as half a file.
 
-    Unlike `savefig`, it embeds no Type 3 font, writes the same bytes each time, and never leaves half a file.
+    figure: a `Figure`, or any `Axes` on it.
+    path: ends in .png, .pdf or .svg.
 
     >>> save_figure(plot_ratio_curve([0.1, 1], {"here": [5, 6]}), "ratio.pdf")
     """

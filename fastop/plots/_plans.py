@@ -21,7 +21,12 @@ from fastop.plots._style import (
 
 
 def plot_convergence(plans: Mapping[str, Plan], *, ax: Axes | None = None) -> Axes:
-    """The best capacity after each iteration, for labelled results of `plan_slot`."""
+    """The best capacity after each iteration.
+
+    plans: a mapping from labels to results of `plan_slot`.
+
+    >>> plot_convergence({"direct": fastop.plan_slot(fastop.System(), [0, 0, 4, 0], 1e-3, 1e-2)})
+    """
     named = labelled("plans", plans, Plan)
     ax, entries = capacity_axes(ax, "Iteration"), Legend()
     for index, (label, plan) in enumerate(named.items()):
@@ -35,7 +40,13 @@ def plot_convergence(plans: Mapping[str, Plan], *, ax: Axes | None = None) -> Ax
 def plot_ratio_curve(
     sensing_ratio: ArrayLike, capacities: Mapping[str, ArrayLike], *, ax: Axes | None = None
 ) -> Axes:
-    """Capacity against the sensing ratio (k,), with a line for each labelled (k,) array."""
+    """Capacity against the sensing ratio.
+
+    sensing_ratio: (k,).
+    capacities: a mapping from labels to (k,) capacities in bit/s/Hz.
+
+    >>> plot_ratio_curve([0.1, 0.5, 1], {"here": [5.2, 6.1, 5.8]})
+    """
     ratio = numbers("sensing_ratio", sensing_ratio, (None,))
     curves = labelled_numbers("capacities", capacities, ratio.shape)
     ax, entries = capacity_axes(ax, RATIO_LABEL), Legend()

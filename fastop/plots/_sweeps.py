@@ -109,12 +109,14 @@ def _curves(table: "DataFrame", x: str, keys: list[str]) -> dict[str, list[int]]
 def plot_sweep(
     table: "DataFrame", x: str | None = None, y: str = "capacity", *, ax: Axes | None = None
 ) -> Axes:
-    """One result in the `table` from `sweep` against the varied key `x`, by default the first.
+    """One result of a sweep against a varied key, with a curve for each combination of the other keys.
 
-    `y` is "capacity" (bit/s/Hz), "realised_outage", "untrusted" or "not_converged". Each combination of the
-    other keys has a curve, and a failed point leaves a gap. Outage has its 95 % intervals, and
-    a point where none was seen shows only its upper bound. The table's text is never read as mathematics.
+    table: from `sweep`. A failed point leaves a gap, and its text is never read as mathematics.
+    x: a varied key; by default, the first.
+    y: "capacity" (bit/s/Hz), "realised_outage", "untrusted" or "not_converged". Outage has 95 % intervals,
+        and a point where none was seen shows only its upper bound.
 
+    >>> table = fastop.sweep(fastop.System(), [20, 0, 20, 0], 1e-3, vary={"tx_antennas": [16, 32]}, slots=20)
     >>> plot_sweep(table, "tx_antennas", "realised_outage")
     """
     if not hasattr(table, "columns") or "capacity" not in table.columns:

@@ -179,6 +179,14 @@ def test_no_point_in_reach_beats_a_slots_plan(case):
         assert other.capacity < plan.capacity + 1e-4
 
 
+def test_plans_keep_the_limit_on_hard_slots():
+    for case in load("network_hard_slots")[:60]:
+        covariance = np.diag(case.state_variances)
+        plan = plan_slot(case.system, case.estimate, covariance, case.outage)
+        slot = case.system, plan.position, covariance, plan.sensing_ratio, plan.target_snr
+        assert slot_outage(*slot, station=plan.station).max() <= 1.05 * case.outage
+
+
 def test_equal_stations_tie_to_the_first():
     assert plan_rates(PAIR, [0, 5, 50], 1e-3, 1e-2).station == 0
     assert plan_rates(PAIR, [0.5, 5, 50], 1e-3, 1e-2).station == 1

@@ -21,12 +21,21 @@ from fastop.files.tracks.sources import logs_in
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """A recorded path."""
+    """A recorded path.
 
-    time: Floats  # (n,) s from 0, strictly increasing
-    position: Floats  # (n, 2) m in the array's frame
-    height: Floats | None = None  # (n,) m above the station; can be 0 or less
-    notes: tuple[str, ...] = ()  # what was assumed and what was dropped
+    time: (n,) in s from 0, strictly increasing.
+    position: (n, 2) in m, in the array's frame.
+    height: (n,) in m above the station, or None. It can be 0 or less.
+    notes: what the reader assumed and what it dropped.
+
+    >>> Track(np.array([0.0, 1]), np.array([[3.0, 7], [8, 7]])).position.shape
+    (2, 2)
+    """
+
+    time: Floats
+    position: Floats
+    height: Floats | None = None
+    notes: tuple[str, ...] = ()
 
 
 def read_track(
@@ -36,11 +45,16 @@ def read_track(
     heading: float | None = None,
     columns: str | None = None,
 ) -> Track:
-    """Read `t,x,y[,z]`, a logger's file or a planned route.
+    """Read `t,x,y[,z]`, a logger's file or a planned route. docs/tracks.md lists what is recognised.
 
-    `station` is (lat, lon[, alt]) in degrees and metres above sea level. `heading` is the compass bearing
-    of the array's +x axis: 90, east, by default. `columns` names the columns in order ("t,-,lat,lon") or
-    picks some ("t=Clock(ms),z=none"). docs/tracks.md lists what is recognised without it.
+    path: the file.
+    station: (lat, lon[, alt]) in degrees and metres above sea level.
+    heading: the compass bearing of the array's +x axis, in degrees: 90, east, by default.
+    columns: names the columns in order ("t,-,lat,lon"), or picks some ("t=Clock(ms),z=none").
+
+    >>> np.savetxt("track.csv", [[0, 3, 7], [1, 8, 7]], delimiter=",", header="t,x,y", comments="")
+    >>> read_track("track.csv").position[-1]
+    array([8., 7.])
     """
     site = None if station is None else checked_station(station)
     bearing = EAST if heading is None else checked_heading(heading)
@@ -80,7 +94,13 @@ def read_track(
 
 
 def write_track(path: PathLike, track: Track) -> None:
-    """Write `t,x,y[,z]`, which `read_track` gives back bit for bit."""
+    """Write `t,x,y[,z]`, which `read_track` gives back bit for bit.
+
+    path: the CSV file to write.
+    track: a `Track`.
+
+    >>> write_track("track.csv", Track(np.array([0.0, 1]), np.array([[3.0, 7], [8, 7]])))
+    """
     heights = {} if track.height is None else {"z": track.height}
     write_csv(path, {"t": track.time, "x": track.position[:, 0], "y": track.position[:, 1], **heights})
 
