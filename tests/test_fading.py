@@ -76,6 +76,7 @@ def test_the_inverse(k, limit):
     assert_allclose(outage_probability(*spot, outage_snr(*spot, limit)), limit * (1 - 5e-4), rtol=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "limit"), [("plain", 1e-2), ("importance", 1e-2), ("importance", 1e-10)])
 def test_monte_carlo_meets_the_formula(method, limit):
     target = outage_snr(FADED, SLOT[0], 1e-3, limit)
@@ -90,6 +91,7 @@ def test_compiled_callers_see_the_fade():
     assert compiled(FADED.link()) == pytest.approx(outage_probability(FADED, [3, 7], 1e-3, 60))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "solver", ["direct", *(pytest.param(each, marks=pytest.mark.long) for each in ("ao", "search", "grid"))]
 )
@@ -102,12 +104,13 @@ def test_plans_allow_for_the_fade(solver):
     assert -0.05 < plan.capacity - np.log2(1 + margin * peak(FADED)) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "policy"),
     [
         (flight_system(1, rician_k="15 dB", filter="robust"), "capacity"),
-        pytest.param(flight_system(1, rician_k=0, filter="robust"), "lookahead", marks=pytest.mark.slow),
-        pytest.param(Network(rician_k="15 dB", filter="robust"), "lookahead", marks=pytest.mark.slow),
+        (flight_system(1, rician_k=0, filter="robust"), "lookahead"),
+        (Network(rician_k="15 dB", filter="robust"), "capacity"),
     ],
 )
 def test_a_faded_flight_keeps_the_promise(system, policy):

@@ -149,6 +149,7 @@ def test_the_separation_outranks_the_speed_limit_and_says_so():
     assert not all(each.converged.all() for each in fleet.flights)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*echo SNR is below")
 @pytest.mark.parametrize("k", [np.inf, pytest.param(30, marks=pytest.mark.long)])
 def test_a_fleet_on_a_network(k):

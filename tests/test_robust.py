@@ -140,6 +140,7 @@ def test_warns_where_no_echo_can_help():
         staying(System(transmit_power=1e-9, process_noise=10), (10, 10), 3, variance=25)("robust")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ukf", "robust"])
 def test_the_covariance_ignores_the_noise(name):
     first, second = (

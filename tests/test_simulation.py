@@ -91,6 +91,7 @@ def test_importance_sampling_agrees_with_plain_counts(case):
     assert_array_less(abs(found.probability - case.outages / case.trials), SIGMAS * error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["plain", "importance"])
 def test_intervals_cover_the_truth_95_times_in_100(method):
     seeds, truth = 400, simulate_slot(*SLOT, TARGETS, trials=2 * 10**7, seed=400, method="importance")

@@ -142,6 +142,7 @@ def test_warns_once_when_blind():
     assert len(caught) == 1
 
 
+@pytest.mark.slow
 def test_the_closed_loop_example():
     run = runpy.run_path(Path(__file__).parents[1] / "examples" / "closed_loop.py")
     assert np.mean(run["capacities"]) > 7

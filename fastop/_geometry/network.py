@@ -15,8 +15,8 @@ from fastop.kernels.planning.network import route_value as route_value
 from fastop.kernels.planning.network.baselines import approach as approach
 from fastop.kernels.planning.network.baselines import steer as steer
 from fastop.kernels.radio.link import NetworkLink
-from fastop.kernels.radio.multistatic import Sensing
 from fastop.kernels.radio.panel import AT_STATION
+from fastop.kernels.simulation.network import Command
 from fastop.kernels.tracking.network import measured as measured
 
 PLANNERS = {"direct": planner.plan_direct, "grid": planner.plan_grid}
@@ -28,12 +28,12 @@ _MOST_SURVEYED = 8
 _RADII, _TURNS = np.array([0.3, 0.7, 1.3, 2.5, 5]), np.radians(np.arange(0, 360, 45))
 
 
-def served(link: NetworkLink, station: int) -> tuple[NetworkLink, int]:
-    return link, station
+def served(link: NetworkLink, station: int) -> NetworkLink:
+    return link._replace(server=station) if station else link
 
 
-def command(position: Floats, station: int, ratio: float) -> Sensing:
-    return Sensing((position.item(0), position.item(1), position.item(2)), station, ratio)
+def command(position: Floats, station: int, ratio: float) -> Command:
+    return Command(position.item(0), position.item(1), position.item(2), station, ratio)
 
 
 def _distances(link: NetworkLink, points: Floats) -> Floats:

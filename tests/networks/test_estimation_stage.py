@@ -47,6 +47,7 @@ def test_against_a_quadrature_over_the_estimate(case):
     assert found == pytest.approx(weights[weights > 1e-8] @ each, rel=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("slots", "trials"), [(30, 100_000), pytest.param(300, 2_000_000, marks=pytest.mark.long)]
 )

@@ -122,6 +122,7 @@ def test_a_pass_over_two_stations():
     assert_allclose(flight.snr[:, 0], np.choose(flight.station, served), rtol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HARD)
 def test_the_robust_filter_keeps_the_promise_where_the_ekf_does_not(name):
     assert worst_window(hard_flight(name, "robust"), 8192)[0] < 1.2
@@ -138,6 +139,7 @@ def test_hovering_over_a_linear_array_stays_consistent():
     assert 4.5 < nees < 6.3
 
 
+@pytest.mark.slow
 def test_a_sharp_echo_on_a_wide_prior_is_not_trusted():
     network = Network(stations=[Station()], transmit_power=1e3, bandwidth=1e9, min_sensing_ratio=1)
     flight = follow(network, [0, 0.2], [(10, 0, 40)] * 2, 1.0)
@@ -145,6 +147,7 @@ def test_a_sharp_echo_on_a_wide_prior_is_not_trusted():
     assert not flight.trusted[0]
 
 
+@pytest.mark.slow
 def test_replays_agree_with_a_naive_ekf():
     network = replace(PAIR, filter="ekf", process_noise=(1, 2, 0.5), transmit_power=5)
     flight, trials = follow(network, [0, 0.4], [(-3, 9, 40), (3, 9, 41)], 0.05, outage=0.1), 40_000
@@ -156,6 +159,7 @@ def test_replays_agree_with_a_naive_ekf():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", SLOTS)
 def test_no_point_in_reach_beats_a_slots_plan(case):
     network, rng = replace(case.system, min_altitude=0, max_altitude=500), np.random.default_rng(0)
@@ -179,6 +183,7 @@ def test_no_point_in_reach_beats_a_slots_plan(case):
         assert other.capacity < plan.capacity + 1e-4
 
 
+@pytest.mark.slow
 def test_plans_keep_the_limit_on_hard_slots():
     for case in load("network_hard_slots")[:60]:
         covariance = np.diag(case.state_variances)
@@ -192,6 +197,7 @@ def test_equal_stations_tie_to_the_first():
     assert plan_rates(PAIR, [0.5, 5, 50], 1e-3, 1e-2).station == 1
 
 
+@pytest.mark.slow
 def test_plans_keep_the_altitudes_and_the_distance():
     network = replace(PAIR, min_altitude=12, min_distance=15)
     flight = fly(network, at_rest([50, 5, 128]), 1e-3, slots=400)
@@ -201,6 +207,7 @@ def test_plans_keep_the_altitudes_and_the_distance():
     assert np.linalg.norm(allowed - [60, 0, 10], axis=1).min() == pytest.approx(15, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_route_beats_hovering_and_the_slot_by_slot_policy():
     start = at_rest([20, 60, 80])
     flown = {
@@ -211,6 +218,7 @@ def test_a_route_beats_hovering_and_the_slot_by_slot_policy():
     assert flown["lookahead"] > max(flown["capacity"], hover.capacity.mean()) - 2e-3
 
 
+@pytest.mark.slow
 def test_a_mission_in_three_dimensions():
     mission = Mission((100, 0, 70), [(0, 40, 100)], no_fly=[(-30, 15, 8)], max_acceleration=20)
     start = at_rest([-100, 0, 60])

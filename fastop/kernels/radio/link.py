@@ -45,6 +45,7 @@ class NetworkLink(NamedTuple):
     max_snr: float  # infinite
     rician_k: float
     fade_table: Any
+    server: int = 0  # whose beam the pointwise kernels score; a parallel loop cannot take nested tuples
 
 
 _CLASSES: dict[str, type] = {}

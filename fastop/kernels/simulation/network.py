@@ -45,6 +45,16 @@ from fastop.kernels.tracking.network.filters import Correction
 _THREE_BLOCKS = 3 * BLOCK
 
 
+class Command(NamedTuple):
+    """`Sensing`, flat: a parallel loop cannot take nested tuples."""
+
+    x: float
+    y: float
+    z: float
+    station: int
+    ratio: float
+
+
 class _Setup(NamedTuple):
     sensing: Sensing
     spread: Matrix  # the Cholesky factor of Λp
@@ -62,8 +72,11 @@ def _set_up(link: NetworkLink, sensing: Sensing, predicted: Array, work: Array) 
 
 
 @routine
-def prepare(link: NetworkLink, sensing: Sensing, covariance: Array, work: Array) -> _Setup:
-    predicted = scratch(36)
+def prepare(link: NetworkLink, command: Command, covariance: Array, work: Array) -> _Setup:
+    predicted, sensing = (
+        scratch(36),
+        Sensing((command.x, command.y, command.z), command.station, command.ratio),
+    )
     filters.predict(link, covariance, predicted)
     setup, count = _set_up(link, sensing, predicted, work), 3 * len(link.stations)
     whitening, u = lower_inverse(factor(setup.correction.updated)), setup.reaching

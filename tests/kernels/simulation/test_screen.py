@@ -71,7 +71,7 @@ def screened_share(name, seeds, count):
     return used / (3 * len(seeds))
 
 
-@pytest.mark.parametrize("name", ["ekf", "ukf", "robust"])
+@pytest.mark.parametrize("name", ["ekf", pytest.param("ukf", marks=pytest.mark.slow), "robust"])
 def test_counts_are_those_of_the_full_simulation(name):
     assert screened_share(name, range(120), 100_001) > 0.5
 

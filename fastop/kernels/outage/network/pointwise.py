@@ -29,8 +29,6 @@ from fastop.kernels.radio.panel import field_at, is_placed, panel_of
 from fastop.kernels.tracking.network import filters
 from fastop.kernels.tracking.network.evidence import is_straight, leaves_little
 
-Served = tuple[NetworkLink, int]  # and the station whose beam is meant
-
 
 @routine
 def estimation_view(link: NetworkLink, sensing: Sensing, prior: Matrix) -> View:
@@ -57,55 +55,55 @@ def _refusal(arrays: tuple[Array, ...]) -> float:
 
 
 @routine
-def _view(served: Served, p: Array, c: Array, beam: Array) -> tuple[View, bool]:
-    (link, station), mean, aim = served, vector_at(p, 0, 1), vector_at(beam, 0, 1)
+def _view(link: NetworkLink, p: Array, c: Array, beam: Array) -> tuple[View, bool]:
+    mean, aim = vector_at(p, 0, 1), vector_at(beam, 0, 1)
     error = symmetric_part((vector_at(c, 0, 1), vector_at(c, 3, 1), vector_at(c, 6, 1)))
     valid = is_large_covariance(c, 3) and is_placed(link, mean) and is_placed(link, aim)
-    return view_of(panel_of(link, station), mean, aim, error), valid
+    return view_of(panel_of(link, link.server), mean, aim, error), valid
 
 
 @inlined
-def _outage(served: Served, p: Array, c: Array, snr: Array, beam: Array) -> float:
-    view, valid = _view(served, p, c, beam)
+def _outage(link: NetworkLink, p: Array, c: Array, snr: Array, beam: Array) -> float:
+    view, valid = _view(link, p, c, beam)
     if not (valid and 0 <= snr[0] < math.inf):
         return _refusal((p, c, snr, beam))
-    return coded(models.probability(served[0], view, snr[0], FULL))
+    return coded(models.probability(link, view, snr[0], FULL))
 
 
 @inlined
-def _target(served: Served, p: Array, c: Array, limit: Array, beam: Array) -> float:
-    view, valid = _view(served, p, c, beam)
+def _target(link: NetworkLink, p: Array, c: Array, limit: Array, beam: Array) -> float:
+    view, valid = _view(link, p, c, beam)
     if not (valid and 0 < limit[0] < 1):
         return _refusal((p, c, limit, beam))
-    return coded(invert(served[0], view, limit_of(limit[0]), 1.0, FULL).snr)
+    return coded(invert(link, view, limit_of(limit[0]), 1.0, FULL).snr)
 
 
 # p is a position, and c its covariance.
 
 
 @over_elements(1, 3, 9, 1, 3)
-def aimed_outages(served: Served, out: Array, p: Array, c: Array, snr: Array, beam: Array) -> bool:
-    out[0] = _outage(served, p, c, snr, beam)
+def aimed_outages(link: NetworkLink, out: Array, p: Array, c: Array, snr: Array, beam: Array) -> bool:
+    out[0] = _outage(link, p, c, snr, beam)
     return out[0] < 0
 
 
 @over_elements(1, 3, 9, 1, 3)
-def aimed_targets(served: Served, out: Array, p: Array, c: Array, limit: Array, beam: Array) -> bool:
-    out[0] = _target(served, p, c, limit, beam)
+def aimed_targets(link: NetworkLink, out: Array, p: Array, c: Array, limit: Array, beam: Array) -> bool:
+    out[0] = _target(link, p, c, limit, beam)
     return out[0] < 0
 
 
 @over_elements(14, 3, 9, 1)
-def gradients(served: Served, out: Array, p: Array, c: Array, snr: Array) -> bool:
+def gradients(link: NetworkLink, out: Array, p: Array, c: Array, snr: Array) -> bool:
     """OP, then its slopes in the target, the position and the covariance."""
-    view, valid = _view(served, p, c, p)
+    view, valid = _view(link, p, c, p)
     valid = valid and 0 < snr[0] < math.inf
     for i in range(14):
         out[i] = math.nan
     if not valid:
         out[0] = _refusal((p, c, snr))
         return out[0] < 0
-    found = models.outage(served[0], view, snr[0], 0.0, FULL, True)
+    found = models.outage(link, view, snr[0], 0.0, FULL, True)
     position, covariance = slopes_of(view.panel, found)
     out[0], out[1] = coded(found.value), found.d_log_snr / snr[0]
     store(out, 2, 1, position)
@@ -116,10 +114,10 @@ def gradients(served: Served, out: Array, p: Array, c: Array, snr: Array) -> boo
 
 @over_elements(2, 3, 36, 1, 2)
 def slot_outages(
-    served: Served, out: Array, p: Array, state_covariance: Array, ratio: Array, snr: Array
+    link: NetworkLink, out: Array, p: Array, state_covariance: Array, ratio: Array, snr: Array
 ) -> bool:
     """Both stages' OP."""
-    link, sensing = served[0], Sensing(vector_at(p, 0, 1), served[1], ratio[0])
+    sensing = Sensing(vector_at(p, 0, 1), link.server, ratio[0])
     valid = is_large_covariance(state_covariance, 6) and 0 < ratio[0] <= 1 and is_placed(link, sensing.point)
     prior = filters.predict(link, state_covariance, scratch(36))
     for stage in range(2):
