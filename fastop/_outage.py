@@ -87,9 +87,11 @@ def _broadcast(function: _Function, arrays: list[Floats]) -> tuple[Shape, list[F
         _arrays.leading_shape(a.name, array, a.core)
         for a, array in zip(function.arguments, arrays, strict=True)
     ]
+    if leading.count(leading[0]) == len(leading):
+        return leading[0], [array.ravel() for array in arrays]
     distinct = set(leading) - {()}
     if len(distinct) < 2:
-        return distinct.pop() if distinct else (), [array.ravel() for array in arrays]
+        return distinct.pop(), [array.ravel() for array in arrays]
     try:
         shape = np.broadcast_shapes(*leading)
     except ValueError:
@@ -106,16 +108,18 @@ def _broadcast(function: _Function, arrays: list[Floats]) -> tuple[Shape, list[F
 def _array(argument: _Argument, value: ArrayLike) -> Floats:
     """One number for a matrix is that multiple of I, and for both stages it is each one's."""
     array = _arrays.floats(argument.name, value)
+    if array.ndim > 1 or not argument.core:
+        return array
     if array.ndim == 0 and len(argument.core) == 2:
         return np.diag(np.full(argument.core[0], array))
-    if argument.name == "target_snr" and argument.core and array.ndim < 2 and array.shape != (2,):
+    if argument.name == "target_snr" and array.shape != (2,):
         return _arrays.for_both_stages(array)
     return array
 
 
 def _apply(function: _Function, link: Any, station: int, *values: ArrayLike) -> Floats:
     arrays = [_array(a, value) for a, value in zip(function.arguments, values, strict=True)]
-    constants = geometry_of(link).served(link, station) if link else 0
+    constants = geometry_of(link).served(link, station) if station else link
     shape, flat = _broadcast(function, arrays)
     out = np.empty(shape + function.result)
     count, results = math.prod(shape), out.ravel()
@@ -123,7 +127,7 @@ def _apply(function: _Function, link: Any, station: int, *values: ArrayLike) -> 
         span = (constants, tuple(flat), results, start, min(start + function.chunk, count))
         codes = (
             function.loops.serial(*span)
-            if count < min(_PARALLEL_FROM, function.chunk)
+            if count < _PARALLEL_FROM and count < function.chunk
             else run_parts(*function.loops, *span)
         )
         if codes:
@@ -254,7 +258,7 @@ def gaussian_outside_ellipse(mean: ArrayLike, covariance: ArrayLike, semi_axes: 
     >>> print(f"{fastop.gaussian_outside_ellipse([0, 0], 1, [2, 2]):.6f}")
     0.135335
     """
-    return _apply(_ELLIPSE, None, 0, mean, covariance, semi_axes)
+    return _apply(_ELLIPSE, 0, 0, mean, covariance, semi_axes)
 
 
 def slot_outage(

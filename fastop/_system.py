@@ -274,4 +274,6 @@ def checked_system(system: Any) -> Any:
 
 def link_of(system: Any, model: str = "exact") -> Any:
     """`system.link(model)` for an argument that may be neither a `System` nor a `Network`."""
+    if type(system) is System and type(model) is str and model in MODELS:  # a tenth of a single OP's time
+        return system._links[model]
     return checked_system(system).link(model)
