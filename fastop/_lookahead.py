@@ -211,7 +211,7 @@ class RouteFollower:
         radius = mission.waypoint_radius * (1 + ROUNDING)
         while self._passed < len(self._due) and math.dist(point, mission.waypoints[self._passed]) <= radius:
             self._passed += 1
-        faults = [] if move.converged else ["was too close to a no-fly zone"]
+        faults = ["was too close to a no-fly zone"] * (bool(mission.no_fly) and not move.converged)
         if slot == self.task.slots - 1:
             faults += [f"had missed waypoints[{self._passed}]"] * (self._passed < len(self._due))
             if mission.end and point != mission.end:

@@ -149,6 +149,13 @@ def test_the_separation_outranks_the_speed_limit_and_says_so():
     assert not all(each.converged.all() for each in fleet.flights)
 
 
+def test_a_uav_that_is_sent_back_is_not_warned_of_zones_that_it_lacks():
+    starts = at_rest([(100, 100), (105, 100), (100, 105)])
+    with pytest.warns(RuntimeWarning, match="to keep the separation") as caught:
+        fly_fleet(far_cell(filter="robust"), starts, [25, 1, 25, 1], slots=5, separation=5)
+    assert not any("no-fly" in str(each.message) for each in caught)
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*echo SNR is below")
 @pytest.mark.parametrize("k", [np.inf, pytest.param(30, marks=pytest.mark.long)])
