@@ -216,7 +216,7 @@ class System(Radio):
     filter: str = setting(
         "ekf",
         one_of(FILTERS),
-        "The tracking filter; robust holds at any range",
+        "The tracking filter; robust holds far away and overhead",
         flag=Flag(("fly", "validate", "sweep"), "|".join(FILTERS)),
     )
     rician_k: float = setting(

@@ -102,6 +102,36 @@ def test_the_other_filters_do_not(case, name):
     assert not flight(case, name).trusted.all()
 
 
+def faint(antennas, wavelength, altitude, power, process_noise):
+    return System(
+        tx_antennas=antennas,
+        rx_antennas=antennas,
+        wavelength=wavelength,
+        altitude=altitude,
+        transmit_power=power,
+        process_noise=process_noise,
+    )
+
+
+WIDE_ERRORS = {
+    "arriving by the axis": flown(
+        faint(16, 0.024, 59, 1.9, 6e-4), (1634, 275), 0.46, 3300, policy="lookahead"
+    ),
+    "arriving deaf": flown(faint(16, 0.0106, 94, 0.19, 9e-4), (1633, 707), 0.12, 3500, policy="lookahead"),
+    "starting by the axis": flown(
+        faint(512, 0.07, 112, 0.6, 0.01), (-16, 2.2), 0.76, 300, policy="lookahead"
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", WIDE_ERRORS)
+def test_a_route_does_not_exploit_the_filter(case):
+    errors, nees = excess(WIDE_ERRORS[case]("robust"), 20_000)
+    assert errors < 2
+    assert nees < 4.6
+
+
 def test_is_not_silent():
     # The EKF's covariance on a straight path is the Cramér–Rao bound for noise that does not wrap.
     assert flight("far, straight").capacity.mean() > flight("far, straight", "ekf").capacity.mean() - 0.015

@@ -15,14 +15,14 @@ import numpy as np
 from fastop.kernels.compiler.intrinsics import Pair, accumulate, larger, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import covariance_of, lower_of
-from fastop.kernels.numerics.vecmath import clipped, exp, unit_vector
+from fastop.kernels.numerics.vecmath import clipped, exp, smooth_step, unit_vector
 from fastop.kernels.radio.echo import Innovation
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.spot import Spot
 from fastop.kernels.tracking.regression import Fit, per_metre
 
 # What the line leaves out is the same from slot to slot, so it counts as this many slots' worth of noise.
-_PERSISTENCE = 50.0
+_PERSISTENCE, _MOST_PERSISTENCE = 50.0, 200.0
 _REACH = 4.0  # standard deviations of f that are believed
 
 # Two rings of eight whitened points, exact for a Gaussian's moments up to degree seven.
@@ -70,6 +70,16 @@ def converted(by: Conversion, innovation: Innovation) -> Pair:
     return (by.constant + clipped(change * (by.per_metre + by.per_square * change), by.limit)) * cos, sin
 
 
+@inlined
+def _persistence(link: Link, spot: Spot) -> float:
+    """More where process noise is slow to renew an error too small for the range to see."""
+    spread2 = spot.error.a + spot.error.c
+    noise = larger(link.process_noise_x + link.process_noise_y, 1e-100)
+    renewal = (3 * spread2 / noise) ** (1 / 3) / link.slot_duration  # slots, from σ² = q t³ / 3
+    unseen = 1 - smooth_step(sqrt(spread2) / larger(0.03 * abs(link.altitude), 1e-100) - 0.6)
+    return _PERSISTENCE + unseen * larger(smaller(renewal / 4, _MOST_PERSISTENCE) - _PERSISTENCE, 0.0)
+
+
 @routine
 def fit(link: Link, spot: Spot, ratio: float) -> Fit:
     r, lower = spot.range, lower_of(spot.error)
@@ -107,10 +117,11 @@ def fit(link: Link, spot: Spot, ratio: float) -> Fit:
             accumulate(h21, weight * second[i] * _FIRST[i]),
             accumulate(h22, weight * second[i] * _SECOND[i]),
         )
+    persistence = _persistence(link, spot)
     for i in range(_POINTS):
         left_1 = first[i] - mean_1 - h11 * _FIRST[i] - h12 * _SECOND[i]
         left_2 = second[i] - mean_2 - h21 * _FIRST[i] - h22 * _SECOND[i]
-        weight = _PERSISTENCE * _WEIGHTS[i]
+        weight = persistence * _WEIGHTS[i]
         noise_11, noise_22 = (
             accumulate(noise_11, weight * left_1**2),
             accumulate(noise_22, weight * left_2**2),

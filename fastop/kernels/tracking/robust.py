@@ -8,7 +8,8 @@ It is the EKF wherever that can be trusted. Elsewhere it claims only the informa
 - A wide prior moves the point of linearisation. Gauss–Newton steps follow it.
 - Within a few standard deviations of the station, `overhead.py` takes over.
 
-The constants that shape these were fitted by replay, on the flights in tests/test_robust.py.
+The constants that shape these were fitted by replay, on the flights in tests/test_robust.py and on
+random systems.
 """
 
 import math
@@ -33,6 +34,7 @@ _RANGE_FROM, _RANGE_BY, _AZIMUTH_FROM, _AZIMUTH_BY = 5.0, 9.0, 3.0, 5.5
 _TAIL_FROM = 32.0  # and within which the tail towards the axis is allowed for
 _NOISE_REACH, _PRIOR_REACH = 4.0, 7.0  # standard deviations of each that an innovation may span
 _DESCENT = 3.0  # how steeply the bounded azimuth innovation falls to 0 at ±π
+_MOST_ROOM = 8.5  # the azimuth's correction is scaled by up to this to the power ¾
 _BEND = 0.0999  # just inside what counts as trusted
 
 _TABLE_STEPS, _WIDEST = 256, 4.0  # σ_θ in rad, beyond which an azimuth says nothing
@@ -87,36 +89,67 @@ def _looked_up(table: Array, noise: float) -> float:
 
 
 @inlined
+def _shares(spot: Spot, azimuth_precision: float) -> Pair:
+    """How much of the range and of the azimuth to use here, and not in `overhead.py`.
+
+    `azimuth_precision` is 1/σ_θ² square to the axis, in 1/rad².
+    """
+    (a, b, c, _), r2 = spot.error, spot.range**2
+    if r2 >= _RANGE_BY**2 * (a + c):
+        return 1.0, 1.0
+    clearance = sqrt(r2 / largest_variance(spot.error))
+    mean_y2 = (r2 + a) * spot.sin**2 + 2 * b * spot.sin * spot.cos + c * spot.cos**2
+    noise = sqrt((r2 + a + c) / (azimuth_precision * mean_y2))
+    # `overhead.py` signs the range by the azimuth, so it gets the range later where that is noisy.
+    range_clearance = clearance * (1 + 1.3 * smooth_step(3 * noise - 0.6))
+    return (
+        smooth_step((range_clearance - _RANGE_FROM) / (_RANGE_BY - _RANGE_FROM)),
+        smooth_step((clearance - _AZIMUTH_FROM) / (_AZIMUTH_BY - _AZIMUTH_FROM)),
+    )
+
+
+@inlined
+def _kept(axial: float, noise: float, width2: float) -> float:
+    """The share of the azimuth's information that holds for UAVs in the error's tails.
+
+    `width2` is (σt / r)², and `axial` is the share of the true sin²θ that is the error's doing.
+    """
+    # Once noise wraps, a UAV that strays towards the axis is corrected less, so the efficiency is that one's.
+    straying = 1 + 1.5 * smooth_step(7 * sqrt(axial * (1 - axial)) - 0.28)
+    loss = 1 + axial + 30 * axial * axial / (1 + 5 * axial)
+    if width2 > _TAIL_FROM**-2:
+        # Errors grow a long tail towards the axis. Near the station it can reach it, and is slow to return.
+        loss *= 1 + 20 * axial / (1 + 10 * axial) * smooth_step(2 - 2 / (_TAIL_FROM * sqrt(width2)))
+        # Off the axis, the far ends of a wide error are heard worse than its middle.
+        wide = smooth_step(16 * sqrt(width2) - 0.9) * (1 - smooth_step(2 * axial - 0.8))
+        loss *= 1 + 3 * wide * smooth_step(2 * noise - 0.3)
+    return _looked_up(_EFFICIENCY, noise * straying) / loss
+
+
+@inlined
 def _weights(link: Link, spot: Spot, ratio: float) -> _Weights:
     (a, _, c, det), r2 = spot.error, spot.range**2
     d2, inverse_r2 = r2 + link.altitude**2, 1 / r2
-    echo, shares = ratio / (d2 * d2), (1.0, 1.0)
-    if r2 < _RANGE_BY**2 * (a + c):
-        clearance = sqrt(r2 / largest_variance(spot.error))
-        shares = (
-            smooth_step((clearance - _RANGE_FROM) / (_RANGE_BY - _RANGE_FROM)),
-            smooth_step((clearance - _AZIMUTH_FROM) / (_AZIMUTH_BY - _AZIMUTH_FROM)),
-        )
+    echo = ratio / (d2 * d2)
+    shares = _shares(spot, echo * link.azimuth_precision)
     along = shares[0] * echo * link.range_precision * r2 / d2
 
     # The true sin²θ on average, and how much of that is the error's doing.
     blur = c * inverse_r2 * spot.cos**2
     sin2 = spot.sin**2 + blur
     axial, precision = blur / sin2, echo * link.azimuth_precision * sin2
-    noise, slope = smaller(1 / sqrt(precision), _WIDEST), 1 - 0.2 * axial
-    # Once noise wraps, a UAV that strays towards the axis is corrected less, so the efficiency is that one's.
-    slope *= _looked_up(_SLOPE, noise)
-    efficiency = _looked_up(
-        _EFFICIENCY, noise * (1 + 1.5 * smooth_step(7 * sqrt(axial * (1 - axial)) - 0.28))
-    )
-    across = precision * inverse_r2 * efficiency / (1 + axial + 30 * axial * axial / (1 + 5 * axial))
-    # Errors grow a long tail towards the axis. Close to the station it can reach it, and is slow to return.
-    if c * inverse_r2 > _TAIL_FROM**-2:
-        across /= 1 + 20 * axial / (1 + 10 * axial) * smooth_step(2 - 2 * sqrt(r2 / c) / _TAIL_FROM)
+    noise = smaller(1 / sqrt(precision), _WIDEST)
+    kept = _kept(axial, noise, c * inverse_r2)
+    across = precision * inverse_r2 * kept
     # An error in range scales the metres that an angle stands for, and near the axis any one echo may be
     # noise alone. Both limit what one slot can tell.
     scaling = a * inverse_r2 / (1 + a * along)
-    across *= shares[1] / (1 + across * c * (scaling + smooth_step(8 * axial - 0.25)))
+    across *= shares[1] / (1 + across * c * (scaling + 4 * smooth_step(48 * axial - 0.25)))
+
+    # Claiming less does not pull the tails in, but it leaves room for a stronger correction, which does.
+    room = smaller(_looked_up(_EFFICIENCY, noise) / larger(kept, 1e-300), _MOST_ROOM)
+    push = larger(sqrt(room * sqrt(room)), 1.0)
+    slope = (1 - 0.2 * axial) * _looked_up(_SLOPE, noise) / (1 + (push - 1) / (1 + 10 * push * c * across))
 
     # Well off the axis the noise has no wild values, and a tight bound would only slow a recovery.
     limit = (_NOISE_REACH * noise + _PRIOR_REACH * sqrt(c * inverse_r2)) * (1 + 0.1 / (axial + 0.01))
@@ -128,10 +161,10 @@ def _weights(link: Link, spot: Spot, ratio: float) -> _Weights:
 
 @inlined
 def _overhead(link: Link, spot: Spot, ratio: float, shares: Pair) -> tuple[Pair, Evidence]:
-    if shares[0] == 0:
+    if shares[0] == 0 and shares[1] == 0:
         return (0.0, 0.0), Evidence(diagonal(0.0, 0.0), (0.0, 0.0), (0.0, 0.0))
     fit = overhead.fit(link, spot, ratio)
-    (a, b, c, det), first, second = fit.noise, 1 / shares[0], 1 / larger(shares[1], 1e-20)
+    (a, b, c, det), first, second = fit.noise, 1 / larger(shares[0], 1e-20), 1 / larger(shares[1], 1e-20)
     noise = Covariance(a * first, b * sqrt(first * second), c * second, det * first * second)
     return fit.mean, evidence_of(replaced(fit, "noise", noise))
 
