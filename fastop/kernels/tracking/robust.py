@@ -19,7 +19,7 @@ import numpy as np
 
 from fastop.kernels.compiler.intrinsics import Array, Pair, larger, replaced, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
-from fastop.kernels.numerics.matrices import Covariance, covariance_of, largest_variance
+from fastop.kernels.numerics.matrices import Covariance, bilinear, covariance_of, largest_variance
 from fastop.kernels.numerics.vecmath import bearing, clipped, inverse_root, smooth_step
 from fastop.kernels.radio.echo import Innovation
 from fastop.kernels.radio.link import Link
@@ -94,11 +94,11 @@ def _shares(spot: Spot, azimuth_precision: float) -> Pair:
 
     `azimuth_precision` is 1/σ_θ² square to the axis, in 1/rad².
     """
-    (a, b, c, _), r2 = spot.error, spot.range**2
+    (a, _, c, _), r2 = spot.error, spot.range**2
     if r2 >= _RANGE_BY**2 * (a + c):
         return 1.0, 1.0
     clearance = sqrt(r2 / largest_variance(spot.error))
-    mean_y2 = (r2 + a) * spot.sin**2 + 2 * b * spot.sin * spot.cos + c * spot.cos**2
+    mean_y2 = r2 * spot.sin**2 + bilinear(spot.error, spot.sin, spot.cos, spot.sin, spot.cos)
     noise = sqrt((r2 + a + c) / (azimuth_precision * mean_y2))
     # `overhead.py` signs the range by the azimuth, so it gets the range later where that is noisy.
     range_clearance = clearance * (1 + 1.3 * smooth_step(3 * noise - 0.6))
