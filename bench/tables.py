@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 import fastop
-from fastop._sampling.replays import worst_window
+from fastop._montecarlo.replays import worst_window
 from tests.cases import far_cell, flight_system, load
 from tests.networks.test_flights import PAIR, hard_flight
 from tests.test_robust import FLIGHTS

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import fastop
-from fastop import files, plots
-from fastop._fields import Setting, declared
-from fastop._network import Network, Station
-from fastop._scenario import SETTINGS
-from fastop._system import System
+from fastop import _results, files, plots
+from fastop._checks.fields import Setting, declared
+from fastop._model.network import Network, Station
+from fastop._model.scenario import SETTINGS
+from fastop._model.system import System
 
 _BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 # A docstring's line about some arguments or fields. Indented lines continue it.
@@ -28,7 +28,7 @@ SECTIONS: dict[str, tuple[Any, str]] = {
     ),
     "compiled": (fastop, "outage_at outage_snr_at"),
     "planning": (fastop, "plan_slot plan_rates Plan plan_flight Mission FlightPlan"),
-    "flights": (fastop, "fly follow Flight fly_fleet Fleet Tracker"),
+    "flights": (fastop, "run fly follow Flight fly_fleet Fleet Tracker"),
     "sweeps": (fastop, "sweep"),
     "simulation": (fastop, "simulate_slot simulate_flight OutageEstimate Interrupted"),
     "files": (files, " ".join(files.__all__)),
@@ -83,7 +83,7 @@ def _call(name: str, function: Any) -> str:
 
 
 def _signature(name: str, value: Any) -> str:
-    if isinstance(value, type) and value.__module__ == "fastop._results":  # users do not build results
+    if isinstance(value, type) and value.__name__ in _results.__all__:  # users do not build results
         return ""
     returned = None if isinstance(value, type) else inspect.signature(value).return_annotation
     kind = returned if isinstance(returned, str) else getattr(returned, "__name__", "")

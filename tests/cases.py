@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from fastop import Network, Station, System, simulate_flight
-from fastop._sampling import replays
+from fastop._montecarlo import replays
 
 DATA = Path(__file__).parent / "data"
 MODELS = ("taylor", "exact")

@@ -70,13 +70,13 @@ finally:
     done.set()
 """
 WHICH_KERNEL = """
-from fastop._threads import run_parts
+from fastop.kernels.compiler.threads import run_parts
 print(run_parts(lambda: "serial", lambda threads: "parallel"))
 """
 # The smallest public kernel. It prints its answer, and whether it was compiled or loaded.
 DISC = """
 import fastop
-from fastop.kernels.outage.pointwise import ellipse_masses
+from fastop.kernels.outage.plane.pointwise import ellipse_masses
 outside = fastop.gaussian_outside_ellipse([0, 0], [[1, 0], [0, 1]], [2, 2])
 print(f"{outside:.6f}", "compiled" if ellipse_masses.serial.stats.cache_misses else "loaded", fastop.__file__)
 """

@@ -9,9 +9,10 @@ from fastop.kernels.compiler.intrinsics import scratch
 from fastop.kernels.numerics.matrices import covariance_of
 from fastop.kernels.outage import models
 from fastop.kernels.outage.value import DRAFT
-from fastop.kernels.planning import direct, planner
+from fastop.kernels.planning.decision import NO_GUESS
+from fastop.kernels.planning.plane import direct, planner
 from fastop.kernels.planning.rates import HISTORY
-from fastop.kernels.radio.spot import spot_at
+from fastop.kernels.radio.plane.spot import spot_at
 from tests.cases import SIGMAS, load, rotated
 
 CASES = load("hard_slots")
@@ -67,8 +68,7 @@ def test_plans_repeat(plans):
 @njit(_nrt=False)  # kernels keep no reference counts, so their callers must not either
 def solved_within(link, estimate, covariance, limit, work):
     budget, history = scratch(1), scratch(HISTORY)
-    budget[0] = work
-    _, problem, start = planner._pose(link, estimate, covariance, limit, planner.NO_GUESS, budget)
+    _, problem, start = planner._pose(link, estimate, covariance, limit, NO_GUESS, work, budget)
     return planner._finish(problem, direct.solve(problem, start, history), history)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fastop._sampling.intervals import clopper_pearson
+from fastop._montecarlo.intervals import clopper_pearson
 
 
 def relative_error(a, b, bound, upper):

@@ -1,17 +1,19 @@
 import ast
+import pickle
+import re
 from collections import Counter
 from pathlib import Path
 
+import pytest
+
 import fastop
-from fastop.kernels.tracking import FILTERS
 
 PACKAGE = Path(fastop.__file__).parent
 SOURCES = sorted(PACKAGE.rglob("*.py"))
 KERNELS = ["compiler", "numerics", "radio", "tracking", "outage", "planning", "simulation"]
-LEVELS = {f"kernels.{name}": level for level, name in enumerate(KERNELS)}
-INTERFACE = len(KERNELS)
-LEVELS |= {"files": INTERFACE + 1, "plots": INTERFACE + 1, "paper": INTERFACE + 2}
-LEVELS |= {"cli": INTERFACE + 3, "__main__": INTERFACE + 3}
+ROLES = ["_version", *(f"kernels.{name}" for name in KERNELS), "_checks", "_model", "_geometry", "_results"]
+ROLES += ["_outage", "_planning", "_flight", "_montecarlo", "files", "plots", "_studies", "paper", "cli"]
+ROLES += ["__main__", "__init__"]
 NUMBAS_PUBLIC_NAMES = {"numba", "numba.prange"}
 
 
@@ -30,7 +32,7 @@ def imports_of(*packages):
 
 
 def level(parts):
-    return LEVELS[".".join(parts[:2])] if parts[0] == "kernels" else LEVELS.get(parts[0], INTERFACE)
+    return ROLES.index(".".join(parts[:2]) if parts[0] == "kernels" else parts[0])
 
 
 def test_imports_point_one_way():
@@ -55,13 +57,31 @@ def test_only_the_compiler_touches_numbas_internals():
     assert private == {"compiler"}
 
 
-def test_filters_are_reached_only_through_their_seam():
+def test_filters_and_elements_are_reached_only_through_their_seams():
     for path, name in imports_of("fastop"):
-        assert path.parent.name == "tracking" or not set(FILTERS) & set(name.split(".")), (path, name)
+        for folder in {"filters", "elements"} & set(name.split(".")) - set(path.parts):
+            assert name.endswith(f"{folder}.{folder.upper()}"), (path, name)
+
+
+def test_few_places_ask_which_geometry_it_is():
+    asks = re.compile(
+        r"\b(axes|geometry) [!=]= [23\"]|isinstance\([\w.]+, (System|Network|Link|NetworkLink)\)"
+    )
+    outside = [path for path in SOURCES if "_geometry" not in path.parts]
+    assert sum(len(asks.findall(path.read_text("utf-8"))) for path in outside) <= 12
+
+
+@pytest.mark.parametrize("module", [fastop, fastop.files, fastop.paper])
+def test_classes_show_and_pickle_under_their_public_names(module):
+    for name in module.__all__:
+        if isinstance(member := getattr(module, name), type):
+            assert repr(member) == f"<class '{module.__name__}.{name}'>"
+            assert b"fastop._" not in pickle.dumps(member)
 
 
 def test_no_folder_is_crowded():
-    assert max(Counter(path.parent for path in SOURCES if not path.stem.startswith("__")).values()) <= 30
+    assert max(Counter(path.parent for path in SOURCES if not path.stem.startswith("__")).values()) <= 20
+    assert len(list(PACKAGE.glob("*.py"))) <= 5
 
 
 def test_the_slow_twins_borrow_nothing():

@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 
 import fastop
 from fastop import System, plots
-from fastop._arrays import floats
+from fastop._checks.arrays import floats
 from fastop.files import Scenario, read_track
 from fastop.files.results import save_columns
 

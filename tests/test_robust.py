@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from fastop import System, fly, follow, plan_rates, simulate_flight, simulate_slot
-from fastop._sampling.replays import worst_window
+from fastop._montecarlo.replays import worst_window
 from tests.cases import SIGMAS, far_cell, flight_system
 
 

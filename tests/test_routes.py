@@ -5,9 +5,9 @@ import pytest
 from matplotlib.path import Path
 
 from fastop import Mission, System, fly, follow, plan_flight, simulate_flight, slot_outage
-from fastop._lookahead import hovering_capacity, task_of
-from fastop._routes import search
-from fastop._sampling.replays import worst_window
+from fastop._montecarlo.replays import worst_window
+from fastop._planning.lookahead import hovering_capacity, task_of
+from fastop._planning.routes import search
 from tests import reference
 from tests.cases import SIGMAS, far_cell, load
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import fastop
-from fastop import _runner
+from fastop._montecarlo import runner
 from fastop.files import Checkpoint
 
 SYSTEM = fastop.System(tx_antennas=16, rx_antennas=16, azimuth_noise=0.1, range_noise=0.1)
@@ -20,7 +20,7 @@ TRIALS = 20 * CHUNK + 77
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(_runner, "_CHUNK_COST", CHUNK)
+    monkeypatch.setattr(runner, "_CHUNK_COST", CHUNK)
 
 
 def plain(trials=TRIALS, targets=((37, 38), (34, 35)), **options):
@@ -46,8 +46,8 @@ def assert_same(found, expected):
 
 
 def job_of(simulate, monkeypatch):
-    jobs, run = [], _runner.run
-    monkeypatch.setattr(_runner, "run", lambda job, *rest: jobs.append(job) or run(job, *rest))
+    jobs, run = [], runner.run
+    monkeypatch.setattr(runner, "run", lambda job, *rest: jobs.append(job) or run(job, *rest))
     simulate()
     return jobs[0]
 
@@ -110,7 +110,7 @@ def test_executors_give_the_local_result(simulate, executor):
 
 
 def test_a_killed_worker_changes_nothing(client, monkeypatch):
-    monkeypatch.setattr(_runner, "_IN_FLIGHT", 16)
+    monkeypatch.setattr(runner, "_IN_FLIGHT", 16)
     expected, workers = plain(4 * TRIALS), client.run(os.getpid)
     victim, killed_at = next(iter(workers)), []
 
@@ -126,7 +126,7 @@ def test_a_killed_worker_changes_nothing(client, monkeypatch):
 
 
 def test_dask_lets_go_of_finished_and_interrupted_work(client, monkeypatch):
-    monkeypatch.setattr(_runner, "_IN_FLIGHT", 4)
+    monkeypatch.setattr(runner, "_IN_FLIGHT", 4)
     held = []
     plain(5 * TRIALS, executor=client.get_executor(), progress=lambda *_: held.append(len(client.futures)))
     assert len(held) > 100
@@ -139,9 +139,9 @@ def test_dask_lets_go_of_finished_and_interrupted_work(client, monkeypatch):
 def test_tasks_in_flight_are_bounded_and_their_order_does_not_matter(monkeypatch):
     expected, lazy = plain(10 * TRIALS), Lazy()
     assert_same(plain(10 * TRIALS, executor=lazy), expected)
-    assert lazy.most_waiting == _runner._IN_FLIGHT
+    assert lazy.most_waiting == runner._IN_FLIGHT
     expected, lazy = flight(), Lazy()
-    monkeypatch.setattr(_runner, "_BYTES_IN_FLIGHT", 1000)
+    monkeypatch.setattr(runner, "_BYTES_IN_FLIGHT", 1000)
     assert_same(flight(executor=lazy), expected)
     assert lazy.most_waiting == 2
 
@@ -190,7 +190,7 @@ def test_a_failing_executor_leaves_its_counts_in_the_checkpoint(tmp_path):
 def test_a_worker_with_another_version_is_refused(monkeypatch):
     class Outdated(Lazy):
         def run_all(self, timeout):
-            monkeypatch.setattr(_runner, "__version__", "0.0.1")
+            monkeypatch.setattr(runner, "__version__", "0.0.1")
             super().run_all(timeout)
 
     with pytest.raises(RuntimeError, match=r"a worker has fastop 0\.0\.1"):
@@ -216,7 +216,7 @@ def test_trial_numbers_do_not_wrap(simulate, edge, monkeypatch):
     job, span = job_of(simulate, monkeypatch), 5120  # chunks start on whole blocks
 
     def count(start, stop):
-        return _runner.count_chunk(job, start, stop, True)
+        return runner.count_chunk(job, start, stop, True)
 
     assert not np.array_equal(count(edge, edge + span), count(0, span))
     halves = count(edge - span, edge) + count(edge, edge + span)
@@ -226,7 +226,7 @@ def test_trial_numbers_do_not_wrap(simulate, edge, monkeypatch):
 
 @pytest.mark.parametrize("pooled", [False, True])
 def test_peak_memory_does_not_grow_with_trials(pooled, monkeypatch):
-    monkeypatch.setattr(_runner, "_IN_FLIGHT", 4)
+    monkeypatch.setattr(runner, "_IN_FLIGHT", 4)
 
     def peak(chunks):
         with ThreadPoolExecutor(2) as pool:

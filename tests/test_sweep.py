@@ -10,7 +10,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import fastop
-from fastop import _sweep
+from fastop._studies import running
 from fastop.files import Checkpoint
 
 SYSTEM, START, COVARIANCE = fastop.System(), [20, 0, 20, 0], 1e-3 * np.eye(4)
@@ -30,7 +30,7 @@ def flown(monkeypatch):
         calls.append(options | {"system": system})
         return fastop.fly(system, **options)
 
-    monkeypatch.setattr(_sweep, "fly", fly)
+    monkeypatch.setattr(running, "fly", fly)
     return calls
 
 
@@ -76,14 +76,14 @@ def test_a_networks_stations_and_carrier(monkeypatch):
         )
 
     systems, flight = [], fastop.fly(SYSTEM, START, COVARIANCE, slots=2)
-    monkeypatch.setattr(_sweep, "fly", lambda system, **_: systems.append(system) or flight)
+    monkeypatch.setattr(running, "fly", lambda system, *_, **__: systems.append(system) or flight)
     sweep({"tx_antennas": [[2, 4]], "carrier_frequency": ["60 GHz"]}, network([8, 8]), trials=0)
     assert systems == [network([2, 4], carrier_frequency=60e9)]
 
 
 def test_mission_keys_change_the_given_mission(monkeypatch):
     missions, flight = [], fastop.fly(SYSTEM, START, COVARIANCE, slots=2)
-    monkeypatch.setattr(_sweep, "fly", lambda *_, mission, **__: missions.append(mission) or flight)
+    monkeypatch.setattr(running, "fly", lambda *_, mission, **__: missions.append(mission) or flight)
     sweep({"end": [[1, 2], [3, 4]]}, policy="lookahead", mission=fastop.Mission(max_acceleration=5), trials=0)
     assert set(missions) == {fastop.Mission(end, max_acceleration=5) for end in ((1, 2), (3, 4))}
 
@@ -148,7 +148,7 @@ def test_points_run_side_by_side_and_stop_with_the_sweep(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(_sweep, "fly", fly)
+    monkeypatch.setattr(running, "fly", fly)
     with pytest.raises(KeyboardInterrupt):
         sweep({"seed": [0, 1]}, progress=interrupt)
     assert ended == [0]

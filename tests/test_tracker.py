@@ -8,7 +8,7 @@ from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fastop import System, Tracker
-from fastop._options import FILTERS
+from fastop._checks.options import FILTERS
 from tests import reference
 
 ROOT = np.random.default_rng(0).normal(size=(4, 4))

@@ -9,13 +9,13 @@ from scipy.optimize import minimize
 
 import fastop
 from bench.suite.cases import Case
-from fastop._lookahead import task_of
-from fastop._routes import seeds
-from fastop._routes.ascent import SPACING, STRIDE, Candidate
-from fastop._routes.curve import Curve
-from fastop._routes.objective import Objective
-from fastop._routes.paths import Map
-from fastop._routes.rollout import settled
+from fastop._planning.lookahead import task_of
+from fastop._planning.routes import seeds
+from fastop._planning.routes.ascent import SPACING, STRIDE, Candidate
+from fastop._planning.routes.curve import Curve
+from fastop._planning.routes.objective import Objective
+from fastop._planning.routes.paths import Map
+from fastop._planning.routes.rollout import settled
 
 
 def mean_capacity(case: Case, covariance: np.ndarray, method: str = "SLSQP") -> float:

@@ -1,71 +1,108 @@
 """A network. Positions are (x, y, z), and plans keep between two altitudes and away from the stations."""
 
+import itertools
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from fastop import _arrays, _options, _trust
-from fastop._geometry import per_slot
-from fastop._results import Floats
-from fastop.kernels.outage.network import pointwise as pointwise
-from fastop.kernels.planning.network import baselines as baselines
-from fastop.kernels.planning.network import planner as planner
-from fastop.kernels.planning.network import route_value as route_value
-from fastop.kernels.planning.network.baselines import approach as approach
-from fastop.kernels.planning.network.baselines import steer as steer
+from fastop._checks import arrays, options
+from fastop._checks.arrays import Floats
+from fastop._geometry import trust
+from fastop._geometry.protocol import Costs, Echo, FilterStep, InPlace, Solver
+from fastop.kernels.numerics.vectors import Vector
+from fastop.kernels.outage.network import pointwise
+from fastop.kernels.planning.network import planner
 from fastop.kernels.radio.link import NetworkLink
-from fastop.kernels.radio.panel import AT_STATION
-from fastop.kernels.simulation.network import Command
-from fastop.kernels.tracking.network import measured as measured
+from fastop.kernels.radio.network.panel import AT_STATION, BLANK, Panel
+from fastop.kernels.tracking.network import measured
 
-PLANNERS = {"direct": planner.plan_direct, "grid": planner.plan_grid}
-POLICIES = tuple(each for each in _options.POLICIES if each != "azimuth")
+MODELS: tuple[str, ...] = ("exact",)
+POLICIES = tuple(each for each in options.POLICIES if each != "azimuth")
+SOLVERS: dict[str, Solver] = {"direct": planner.plan_direct, "grid": planner.plan_grid}
+CHOOSES_SERVER = True
 FLOOR = "min_altitude"
+SLACK = 1e-9
+MIRROR: Floats | None = None
+
+plan_in_place: InPlace = planner.plan_in_place
+filter_step: FilterStep = measured.step
 
 _SURVEYED = 3  # stations nearest to each stop of a mission
 _MOST_SURVEYED = 8
 _RADII, _TURNS = np.array([0.3, 0.7, 1.3, 2.5, 5]), np.radians(np.arange(0, 360, 45))
 
 
-def served(link: NetworkLink, station: int) -> NetworkLink:
-    return link._replace(server=station) if station else link
+def _columns() -> Any:
+    """A `Panel` whose fields are where their values are in a station's row."""
+    places = itertools.count()
+
+    def numbered(value: Any) -> Any:
+        return [numbered(each) for each in value] if isinstance(value, tuple) else next(places)
+
+    return Panel(*map(numbered, BLANK))
 
 
-def command(position: Floats, station: int, ratio: float) -> Command:
-    return Command(position.item(0), position.item(1), position.item(2), station, ratio)
+_ROW = _columns()
+
+
+def costs(link: NetworkLink) -> Costs:
+    stations = len(link.stations)
+    return Costs(64, (1 + 2 * stations) * (2 if link.filter == "robust" else 1), 1 + 1.5 * stations)  # type: ignore[attr-defined]
+
+
+def echo(link: NetworkLink) -> Echo:
+    in_degrees = "is a direction cosine, probably in degrees: give one within ±1"
+    return Echo((len(link.stations), 3), "(u, v, path length) for each station", "path length", in_degrees)
+
+
+def point(_: NetworkLink, position: Sequence[float]) -> Vector:
+    return position[0], position[1], position[2]
+
+
+def heights(_: NetworkLink, track: Floats, height: ArrayLike | None) -> Floats:
+    if height is not None:
+        raise ValueError("a Network takes no height: give position with shape (n, 3), with the height as z")
+    return track[:, 2]
+
+
+def _sites(link: NetworkLink) -> Floats:
+    return link.stations[:, _ROW.position]
 
 
 def _distances(link: NetworkLink, points: Floats) -> Floats:
     """To each station, on a new last axis."""
-    return np.linalg.norm(points[..., None, :] - link.stations[:, :3], axis=-1)
+    return np.linalg.norm(points[..., None, :] - _sites(link), axis=-1)
 
 
 def check_position(link: NetworkLink, name: str, positions: Floats) -> None:
-    _arrays.check_point(name, positions)
-    for index, station in enumerate(link.stations[:, :3]):
+    arrays.check_point(name, positions)
+    for index, station in enumerate(_sites(link)):
         there = np.linalg.norm(positions - station, axis=-1) <= AT_STATION
-        _arrays.refuse(
+        arrays.refuse(
             name, there, positions, f"is at station {index}, where no direction exists: move it away"
         )
 
 
-def bounds(link: NetworkLink) -> tuple[float, float]:
-    return link.min_altitude, link.max_altitude
+check_path = check_position
 
 
-def stations(link: NetworkLink) -> tuple[Floats, float]:
-    return link.stations[:, :3], link.min_distance
+def box(link: NetworkLink) -> tuple[Vector, Vector]:
+    return (-math.inf, -math.inf, link.min_altitude), (math.inf, math.inf, link.max_altitude)
+
+
+def keep_away(link: NetworkLink) -> tuple[Floats, float]:
+    return _sites(link), link.min_distance
 
 
 def unbounded(link: NetworkLink) -> NetworkLink:
     return link._replace(min_altitude=-math.inf, max_altitude=math.inf, min_distance=0.0)
 
 
-def shared(link: NetworkLink, angle: float, distance: float) -> NetworkLink:
-    return link._replace(
-        angle_precision=link.angle_precision * angle, range_precision=link.range_precision * distance
-    )
+def for_sensing_alone(link: NetworkLink) -> NetworkLink:
+    return link
 
 
 def out_of_reach(link: NetworkLink, estimate: Floats) -> str:
@@ -79,28 +116,39 @@ def out_of_reach(link: NetworkLink, estimate: Floats) -> str:
     )
 
 
+def snr(link: NetworkLink, uav: Floats, beam: Floats, _: Floats, station: np.ndarray) -> Floats:
+    return pointwise.snrs.over(link, uav, beam, station)
+
+
+def echo_snr(link: NetworkLink, position: ArrayLike, station: ArrayLike, ratio: ArrayLike) -> Floats | None:
+    return pointwise.echo_snrs.over(link, position, station, ratio)
+
+
 def trusted(
     link: NetworkLink, position: Floats, covariances: Floats, station: np.ndarray
 ) -> NDArray[np.bool_]:
-    straight = per_slot(link, "trusted_slots", position, covariances[:-1], covariances[1:], station)
-    nearest = np.min([np.linalg.norm(position - each, axis=1) for each in link.stations[:, :3]], axis=0)
-    return (straight > 0) & ~_trust.reaches_station(nearest[:, None], covariances[1:])
+    straight = pointwise.trusted_slots.over(link, position, covariances[:-1], covariances[1:], station)
+    nearest = np.min([np.linalg.norm(position - each, axis=1) for each in _sites(link)], axis=0)
+    return (straight > 0) & ~trust.reaches_station(nearest[:, None], covariances[1:])
 
 
 def nearest_station(link: NetworkLink, position: Floats) -> tuple[Floats, float]:
-    return position - link.stations[_distances(link, position).argmin(), :3], 0.0
+    return position - _sites(link)[_distances(link, position).argmin()], 0.0
 
 
-def hover_sites(link: NetworkLink, stops: Floats, farthest: float) -> Floats:
+def hover_sites(link: NetworkLink, stops: Floats, corners: Floats, radius: float) -> Floats:
     """Rings about the stations nearest to the stops, as close to them as the altitudes allow."""
-    ranked, sites = np.argsort(_distances(link, stops), axis=1)[:, :_SURVEYED], []
+    farthest = 2 * abs(corners - stops[0, :2]).max(initial=0) + 2 * radius
+    ranked = np.argsort(_distances(link, stops), axis=1)[:, :_SURVEYED]
+    sites = []
     for row in link.stations[list(dict.fromkeys(ranked.T.ravel()))[:_MOST_SURVEYED]]:
-        height = min(max(row[2], link.min_altitude), link.max_altitude) - row[2]
-        size, turns = max(abs(height), link.min_distance, 1.0), math.atan2(-row[3], row[4]) + _TURNS
+        site, (edge, _, boresight) = row[_ROW.position], row[_ROW.frame]
+        height = min(max(site[2], link.min_altitude), link.max_altitude) - site[2]
+        size = max(abs(height), link.min_distance, 1.0)
         radii = np.r_[0, size * _RADII, np.geomspace(size, farthest, 5)[1:] if farthest > size else []]
-        ring = np.outer(radii, np.exp(1j * turns)).ravel()
-        sites.append(row[:3] + np.column_stack([ring.real, ring.imag, np.full(len(ring), height)]))
-        sites.append(row[:3] + np.outer([size, 2 * size], row[9:12]))  # on the boresight
+        ring = np.outer(radii, np.exp(1j * (math.atan2(-edge[0], edge[1]) + _TURNS))).ravel()
+        sites.append(site + np.column_stack([ring.real, ring.imag, np.full(len(ring), height)]))
+        sites.append(site + np.outer([size, 2 * size], boresight))
     return np.vstack(sites)
 
 
@@ -119,9 +167,10 @@ def squared_scales(link: NetworkLink, points: Floats) -> Floats:
 def darts(link: NetworkLink, place: Floats) -> list[tuple[float, ...]]:
     """Only a linear array leaves a direction unseen: round its axis."""
     row, size = link.stations[_distances(link, place).argmin()], 0.6 * _distances(link, place).min()
-    if row[20:22].all():
-        return []
-    return [tuple(sign * size * row[6:9] if row[20] else sign * size * row[3:6]) for sign in (1, -1)]
+    sharpness, edges = row[_ROW.sharpness], row[_ROW.frame]
+    return (
+        [] if sharpness.all() else [tuple(sign * size * edges[1 if sharpness[0] else 0]) for sign in (1, -1)]
+    )
 
 
 def detours(_: NetworkLink, origin: Floats, place: Floats) -> list[Floats]:

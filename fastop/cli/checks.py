@@ -4,13 +4,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastop import _simulation
-from fastop._options import STAGES
-from fastop._results import Flight, Floats, OutageEstimate
-from fastop.cli import formulas
+from fastop._checks.arrays import Floats
+from fastop._checks.options import STAGES
+from fastop._geometry import geometry_of
+from fastop._montecarlo import simulation
+from fastop._results.estimates import OutageEstimate
+from fastop._results.flights import Flight
+from fastop._studies import formulas
 from fastop.cli.flight_report import description
+from fastop.cli.flights import evaluated
 from fastop.cli.printing import mean_probability, probability, table
-from fastop.cli.systems import models_of, point
+from fastop.cli.systems import point
 from fastop.files import Scenario
 
 if TYPE_CHECKING:
@@ -25,19 +29,20 @@ class SlotCheck:
         self.scenario, self.db, chosen = scenario, db, scenario.target_snr
         self.targets = formulas.curve_of_targets(scenario, trials) if chosen is None else np.array(chosen)
         self.outage = {
-            model: formulas.slot_outage(scenario, self.targets, model) for model in models_of(scenario.system)
+            model: formulas.slot_outage(scenario, self.targets, model)
+            for model in geometry_of(scenario.system).MODELS
         }
 
     def simulate(self, **run: Any) -> OutageEstimate:
         case = self.scenario
         slot = case.system, case.position, case.state_covariance, case.sensing_ratio
-        return _simulation.simulate_slot(
+        return simulation.simulate_slot(
             *slot, self.targets, method=case.method, seed=case.seed, station=case.serving_station, **run
         )
 
     def title(self, simulated: OutageEstimate) -> str:
         case = self.scenario
-        server = f", station {case.serving_station}" if case.system.axes == 3 else ""
+        server = f", station {case.serving_station}" if geometry_of(case.system).CHOOSES_SERVER else ""
         return (
             f"Slot at ({point(case.position)}) m{server}, sensing ratio {case.sensing_ratio:g}: "
             f"{simulated.trials:,} trials, method {case.method}, seed {case.seed}"
@@ -84,10 +89,10 @@ class SlotCheck:
 class FlightCheck:
     def __init__(self, flight: Flight, seed: int) -> None:
         self.flight, self.seed = flight, seed
-        self.outage = {model: formulas.flight_outage(flight, model) for model in models_of(flight.system)}
+        self.outage = {model: evaluated(flight, model) for model in geometry_of(flight.system).MODELS}
 
     def simulate(self, **run: Any) -> OutageEstimate:
-        return _simulation.simulate_flight(self.flight, seed=self.seed, **run)
+        return simulation.simulate_flight(self.flight, seed=self.seed, **run)
 
     def title(self, simulated: OutageEstimate) -> str:
         return (

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fastop import _scalars
-from fastop._options import FIGURE_FORMATS
+from fastop._checks import scalars
+from fastop._checks.options import FIGURE_FORMATS
 from fastop.cli.progress import note
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class Figures:
         if out is None and (formats or one_column):
             raise ValueError(f"{'--figure' if formats else '--one-column'} cannot be used without --out")
         asked = [each.strip(" .").lower() for text in formats or usual for each in text.split(",")]
-        self.formats = dict.fromkeys(_scalars.option("--figure", each, FIGURE_FORMATS) for each in asked)
+        self.formats = dict.fromkeys(scalars.option("--figure", each, FIGURE_FORMATS) for each in asked)
         self.one_column = one_column
 
     def names(self, stem: str) -> list[str]:

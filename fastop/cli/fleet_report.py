@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastop._options import STAGES
-from fastop._results import Fleet, Flight, Floats
-from fastop._simulation import Realised
+from fastop._checks.arrays import Floats
+from fastop._checks.options import STAGES
+from fastop._geometry import geometry_of
+from fastop._montecarlo.simulation import Realised
+from fastop._results.flights import Fleet, Flight
 from fastop.cli import flight_report
 from fastop.cli.printing import table
 from fastop.files.tables.reader import counted
@@ -61,7 +63,7 @@ def _figures(flight: Flight, replays: Realised | None) -> dict[str, str]:
     if replays:
         for stage, rate, interval in zip(STAGES, replays.mean, replays.interval, strict=True):
             figures[f"{stage}, × limit"] = flight_report.times_the_limit(flight, rate, interval)
-    if flight.system.axes == 3:
+    if geometry_of(flight.system).CHOOSES_SERVER:
         figures["hand-overs"] = f"{np.count_nonzero(np.diff(flight.station)):,}"
     return figures | {
         "untrusted": f"{(~flight.trusted).sum():,}",

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastop._network import Network
-from fastop._options import STAGES
-from fastop._results import Flight, Floats
-from fastop._sampling.replays import count_to_resolve, worst_window
-from fastop._simulation import Realised
+from fastop._checks.arrays import Floats
+from fastop._checks.options import STAGES
+from fastop._montecarlo.replays import count_to_resolve, worst_window
+from fastop._montecarlo.simulation import Realised
+from fastop._results.flights import Flight
 from fastop.cli.printing import mean_probability, table
 from fastop.cli.systems import point
 from fastop.files.tables.reader import counted
@@ -124,10 +124,10 @@ def _realised_figures(flight: Flight, replays: Realised) -> dict[str, str]:
 
 
 def _serving_figures(flight: Flight) -> dict[str, str]:
-    if not isinstance(flight.system, Network):
+    if (echo_snr := flight.echo_snr) is None:
         return {}
-    slots = np.bincount(flight.station, minlength=len(flight.system.stations))
-    weakest = np.min(np.asarray(flight.echo_snr))
+    slots = np.bincount(flight.station, minlength=len(flight.system._listed_stations))
+    weakest = echo_snr.min()
     return {
         "Hand-overs": f"{np.count_nonzero(np.diff(flight.station)):,}",
         **{

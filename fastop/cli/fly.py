@@ -6,7 +6,8 @@ from typing import Annotated, NamedTuple
 
 import typer
 
-from fastop._scenario import Scenario, with_changes
+from fastop._model.changes import with_changes
+from fastop._model.scenario import Scenario
 from fastop.cli import options
 from fastop.cli.drawing import Figures, Formats, OneColumn
 from fastop.cli.progress import note
@@ -53,11 +54,14 @@ class _Output(NamedTuple):
 
 def _alone(settings: Scenario, system: str, output: _Output) -> str:
     """Fly and save one UAV, under one policy or all. Returns the summary."""
-    from fastop.cli import flight_report, folder, systems
-    from fastop.cli.flights import flight_of, hovering_instead, measured, save_flights, track_of
+    from fastop._geometry import geometry_of
+    from fastop._planning.lookahead import hovering_instead
+    from fastop._studies import folder
+    from fastop.cli import flight_report
+    from fastop.cli.flights import flown, measured, noted_track, save_flights
 
-    track = track_of(settings)
-    policies = systems.policies_of(settings.system) if settings.compare else (settings.policy,)
+    track = noted_track(settings)
+    policies = geometry_of(settings.system).POLICIES if settings.compare else (settings.policy,)
     chosen = "follow" if track else settings.policy
     stems = {name: f"flight-{name}" for name in policies if name != settings.policy} | {chosen: "flight"}
     files = output.files(stems)
@@ -65,14 +69,13 @@ def _alone(settings: Scenario, system: str, output: _Output) -> str:
     with folder.output_folder(
         output.folder, settings, track, results=results, inputs=[output.source]
     ) as stage:
-        flown = (
-            flight_of(
+        flights = {}
+        for name in policies:
+            flight = flown(
                 replace(settings, policy=name, mission=settings.mission if name == "lookahead" else None),
                 track,
             )
-            for name in policies
-        )
-        flights = {flight.policy: flight for flight in flown}
+            flights[flight.policy] = flight
         exact, replays = measured(settings, flights)
         hovering = hovering_instead(flights["capacity"]) if "capacity" in flights else None
         if stage:
@@ -84,8 +87,9 @@ def _alone(settings: Scenario, system: str, output: _Output) -> str:
 
 def _fleet(settings: Scenario, system: str, output: _Output) -> str:
     """Fly and save a fleet. Returns the summary."""
-    from fastop.cli import fleet_report, folder
-    from fastop.cli.flights import fleet_of, measured, save_flights
+    from fastop._studies import folder
+    from fastop.cli import fleet_report
+    from fastop.cli.flights import flown, measured, save_flights
     from fastop.files.output import write_csv
 
     stems = {f"UAV {index}": f"{folder.UAV_STEM}{index}" for index in range(len(settings.uavs))}
@@ -94,7 +98,7 @@ def _fleet(settings: Scenario, system: str, output: _Output) -> str:
     with folder.output_folder(
         output.folder, settings, None, results=results, inputs=[output.source]
     ) as stage:
-        fleet = fleet_of(settings)
+        fleet = flown(settings, None)
         flights = dict(zip(stems, fleet.flights, strict=True))
         exact, replays = measured(settings, flights)
         if stage:

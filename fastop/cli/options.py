@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
-from fastop._scenario import SETTINGS, Scenario
-from fastop._system import System
+from fastop._model.scenario import SETTINGS, Scenario
+from fastop._model.system import System
 from fastop.cli.progress import note
 
 Out = Annotated[

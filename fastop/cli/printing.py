@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastop._results import Floats
+from fastop._checks.arrays import Floats
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:

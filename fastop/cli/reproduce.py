@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from fastop import paper
-from fastop._options import MODELS
+from fastop._checks.options import MODELS
 from fastop.cli.drawing import Figures, Formats, OneColumn, load_matplotlib
 from fastop.cli.progress import note, progress
 

@@ -4,10 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fastop._options import POLICIES, SOLVERS
-from fastop._results import Flight
-from fastop._scenario import NETWORK_DEFAULTS, changes_the_system, with_changes
-from fastop.cli import folder, options, systems
+from fastop._checks.options import POLICIES, SOLVERS
+from fastop._model.changes import changes_the_system, with_changes
+from fastop._model.scenario import NETWORK_DEFAULTS
+from fastop._results.flights import Flight
+from fastop._studies import folder
+from fastop.cli import options, systems
 from fastop.cli.progress import note
 from fastop.files import Scenario, load_flight, read_scenario
 from fastop.files.archives import ARCHIVE_SUFFIXES

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fastop._options import SWEEP_TRIALS
-from fastop._scenario import Scenario, with_changes
+from fastop._checks.options import SWEEP_TRIALS
+from fastop._model.changes import with_changes
+from fastop._model.scenario import Scenario
 from fastop.cli import options
 from fastop.cli.cluster import executor_at
 from fastop.cli.drawing import Figures, Formats, OneColumn
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-    from fastop._sweep import Axis, Grid
+    from fastop._studies.sweeps import Axis, Grid
 
 _PANELS = {"capacity": "capacity", "outage": "realised_outage"}
 _NOT_IN_A_SWEEP = ["compare", *options.names_in("track")]
@@ -52,8 +53,7 @@ def sweep(
     changes: options.Changes,
 ) -> None:
     """Fly every combination of some settings. Flags override the scenario."""
-    from fastop import _sweep
-    from fastop.cli import folder
+    from fastop._studies import folder, sweeps
     from fastop.files import Checkpoint
     from fastop.files.output import write_csv
 
@@ -71,7 +71,7 @@ def sweep(
                 folder.make_room_for(kept, out, stage, results)
             try:
                 with progress("Sweeping", "points") as report:
-                    table = _sweep.run(grid, executor, store, report)
+                    table = sweeps.run(grid, executor, store, report)
             except KeyboardInterrupt:
                 note("The same command resumes." if store else "With --out DIR, a sweep can resume.")
                 raise
@@ -116,7 +116,7 @@ def _resolved(path: Path | None, changes: options.Changes) -> Scenario:
 
 
 def _grid(scenario: Scenario, vary: list[str], changes: options.Changes) -> "Grid":
-    from fastop._sweep import FLY_KEYS, Grid
+    from fastop._studies.sweeps import FLY_KEYS, Grid
 
     try:
         axes = [_axis(text, scenario) for text in vary]
@@ -147,7 +147,7 @@ def _split(text: str) -> list[str]:
 
 
 def _axis(text: str, scenario: Scenario) -> "Axis":
-    from fastop._sweep import Axis, as_cell
+    from fastop._studies.sweeps import Axis, as_cell
     from fastop.files.scenario_toml import changes_from_text
 
     label, _, listed = text.partition("=")

@@ -4,21 +4,12 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
-from fastop._network import AnySystem, Network, Station
-from fastop._options import MODELS, POLICIES
-from fastop._scenario import changes_the_system
+from fastop._model.changes import changes_the_system
+from fastop._model.network import AnySystem, Network, Station
 from fastop.cli.options import Changes
 from fastop.files.tables.reader import counted
 
 _MOST_LISTED = 8  # stations
-
-
-def models_of(system: AnySystem) -> tuple[str, ...]:
-    return ("exact",) if isinstance(system, Network) else MODELS
-
-
-def policies_of(system: AnySystem) -> tuple[str, ...]:
-    return tuple(each for each in POLICIES if each != "azimuth") if isinstance(system, Network) else POLICIES
 
 
 def point(position: Iterable[float], spec: str = "g") -> str:

@@ -35,16 +35,16 @@ def validate(
     changes: options.Changes,
 ) -> None:
     """Check the outage formulas against Monte Carlo. Flags override the scenario."""
-    from fastop._results import Interrupted
-    from fastop.cli import folder
+    from fastop._results.estimates import Interrupted
+    from fastop._studies import folder
     from fastop.cli.checks import FlightCheck, SlotCheck
-    from fastop.cli.flights import flight_of, track_of
+    from fastop.cli.flights import flown, noted_track
     from fastop.cli.subject import subject_of
     from fastop.files import Checkpoint
     from fastop.files.output import write_csv
 
     scenario, total, saved_flight, scenario_file, system = subject_of(source, changes)
-    track, store = track_of(scenario), Checkpoint(checkpoint) if checkpoint else None
+    track, store = noted_track(scenario), Checkpoint(checkpoint) if checkpoint else None
     figures, inputs = Figures(out, figure, one_column), [scenario_file, checkpoint]
     results = [folder.VALIDATION_TABLE, *figures.names(folder.VALIDATION_FIGURE)]
     if db and not (out and scenario.scope == "slot"):
@@ -57,7 +57,7 @@ def validate(
             check = (
                 SlotCheck(scenario, total, db)
                 if scenario.scope == "slot"
-                else FlightCheck(saved_flight or flight_of(scenario, track), scenario.seed)
+                else FlightCheck(saved_flight or flown(scenario, track), scenario.seed)
             )
             try:
                 with progress("Simulating", "trials") as report:

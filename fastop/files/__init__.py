@@ -3,7 +3,7 @@
 docs/files.md describes scenarios and results, docs/tracks.md tracks, and docs/validation.md checkpoints.
 """
 
-from fastop._scenario import Scenario, Uav
+from fastop._model.scenario import Scenario, Uav
 from fastop.files.checkpoint import Checkpoint
 from fastop.files.results import load_flight, save_flight
 from fastop.files.scenario_toml import read_scenario, write_scenario

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fastop._results import Floats
+from fastop._checks.arrays import Floats
+from fastop._checks.fields import public
 from fastop.files.output import atomic_file
 from fastop.files.text import PathLike
 from fastop.files.versions import Format, NewerFormatError
@@ -28,6 +29,7 @@ _DIGESTS = {
 }
 
 
+@public("fastop.files")
 class Checkpoint:
     """Pass as `checkpoint=` to a simulation or a sweep, which resumes from the file if it exists.
 

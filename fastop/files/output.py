@@ -15,7 +15,7 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastop._scalars import refuse_unit
+from fastop._checks.scalars import refuse_unit
 from fastop.files.text import PathLike
 
 _ROWS_PER_WRITE = 8192

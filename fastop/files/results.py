@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastop import _scalars
-from fastop._fields import declared
-from fastop._network import AnySystem, Network, Station, checked_station_index
-from fastop._options import MAX_SLOTS, MAX_STATIONS
-from fastop._results import Flight, Stored, derived_columns, slot_columns
-from fastop._system import FIRST_FIELDS, System
+from fastop._checks import scalars
+from fastop._checks.fields import declared
+from fastop._checks.options import MAX_SLOTS, MAX_STATIONS
+from fastop._geometry import geometry_of
+from fastop._model.network import AnySystem, Network, Station, checked_station_index
+from fastop._model.system import FIRST_FIELDS, System
+from fastop._results.flights import Flight, Stored, derived_columns, slot_columns
 from fastop.files.archives import ARCHIVE_SUFFIXES, read_archive, write_archive
 from fastop.files.output import as_columns, write_csv
 from fastop.files.text import PathLike
@@ -94,11 +95,12 @@ def load_flight(path: PathLike) -> Flight:
 
 
 def _system_arrays(system: AnySystem) -> dict[str, Any]:
-    if not isinstance(system, Network):
-        return {f"system_{name}": getattr(system, name) for name in declared(System)}
-    return {f"network_{name}": getattr(system, name) for name in declared(Network)} | {
-        f"station_{name}": [getattr(each, name) for each in system.stations] for name in declared(Station)
-    }
+    kind: type = type(system)
+    stored = {f"{system._TABLE}_{name}": getattr(system, name) for name in declared(kind)}
+    for station in system._listed_stations:
+        for name in declared(Station):
+            stored.setdefault(f"station_{name}", []).append(getattr(station, name))
+    return stored
 
 
 def _flight_arrays(flight: Flight) -> dict[str, Any]:
@@ -110,14 +112,14 @@ def _flight_arrays(flight: Flight) -> dict[str, Any]:
 
 
 def _flight_from(arrays: dict[str, NDArray[Any]]) -> Flight:
-    slots = _scalars.whole("the number of slots", arrays["capacity"].size, 1, MAX_SLOTS)
+    slots = scalars.whole("the number of slots", arrays["capacity"].size, 1, MAX_SLOTS)
     system = _system_from(arrays)
     own: dict[str, Any] = {
         name: stored.check(name, _plain(arrays[name]))
         if stored.check
         else _checked(name, arrays[name], slots, system.axes)
         for name, stored in _STORED.items()
-        if name in _REQUIRED or name in arrays or (name == "station" and isinstance(system, Network))
+        if name in _REQUIRED or name in arrays or (name == "station" and geometry_of(system).CHOOSES_SERVER)
     }
     flight = Flight(system=system, **own)
     checked_station_index(system, flight.station.max())
@@ -136,7 +138,7 @@ def _system_from(arrays: dict[str, NDArray[Any]]) -> AnySystem:
 
     if not any(f"network_{name}" in arrays for name in declared(Network)):
         return System(**{name: _plain(each) for name, each in stored(System).items()})
-    count = _scalars.whole("the number of stations", arrays["station_azimuth"].size, 1, MAX_STATIONS)
+    count = scalars.whole("the number of stations", arrays["station_azimuth"].size, 1, MAX_STATIONS)
     rows = {name: _by_station(name, each, count) for name, each in stored(Station).items()}
     stations = tuple(Station(**dict(zip(rows, row, strict=True))) for row in zip(*rows.values(), strict=True))
     return Network(stations=stations, **{name: _plain(each) for name, each in stored(Network).items()})

@@ -9,12 +9,13 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fastop._fields import Setting, declared
-from fastop._mission import Mission
-from fastop._network import Network, Station
-from fastop._options import MAX_TARGET_PAIRS
-from fastop._scenario import OWN_SETTINGS, SETTINGS, Scenario, Uav, with_changes
-from fastop._units import wavelength_of
+from fastop._checks.fields import Setting, declared
+from fastop._checks.options import MAX_TARGET_PAIRS
+from fastop._checks.units import wavelength_of
+from fastop._model.changes import with_changes
+from fastop._model.mission import Mission
+from fastop._model.network import Network, Station
+from fastop._model.scenario import OWN_SETTINGS, SETTINGS, Scenario, Uav
 from fastop.files.output import atomic_file
 from fastop.files.text import PathLike, read_text
 from fastop.files.versions import Format
@@ -86,14 +87,13 @@ def write_scenario(path: PathLike, scenario: Scenario) -> None:
 
     >>> write_scenario("large.toml", Scenario(system=fastop.System(tx_antennas=256)))
     """
+    if callable(scenario.policy):
+        raise ValueError("a scenario whose policy is a function cannot be written; name a built-in policy")
     path = Path(path)
     folder, lines = path.absolute().parent, [f"format_version = {SCENARIO.version}"]
     system = scenario.system
-    owners: list[tuple[str, Any]] = (
-        [("network", system), *(("station", each) for each in system.stations)]
-        if isinstance(system, Network)
-        else [("system", system)]
-    )
+    owners: list[tuple[str, Any]] = [(system._TABLE, system)]
+    owners += [("station", each) for each in system._listed_stations]
     owners += [(table, scenario) for table in ("flight", "track", "validate")]
     owners.append(("mission", scenario.mission))
     if scenario.uavs:
@@ -101,7 +101,7 @@ def write_scenario(path: PathLike, scenario: Scenario) -> None:
     for table, owner in owners:
         entries = []
         for name, each in _DECLARED[table].items():
-            if name == "serving_station" and not isinstance(system, Network):
+            if name == "serving_station" and not system._listed_stations:
                 continue  # the plane has no other
             if scenario.uavs and table != "uav" and name in OWN_SETTINGS:
                 continue

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastop._results import Floats
+from fastop._checks.arrays import Floats
 
 EAST = 90.0
 

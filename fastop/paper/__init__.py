@@ -6,9 +6,10 @@ Importing this loads no numerical package; each experiment is a module that load
 from collections.abc import Iterable
 from importlib import import_module
 
-from fastop import _scalars
-from fastop._options import MAX_SEED, MODELS
-from fastop.paper._results import Claim, Experiment, Progress, Result
+from fastop._checks import scalars
+from fastop._checks.options import MAX_SEED, MODELS
+from fastop._checks.scalars import Progress
+from fastop.paper._results import Claim, Experiment, Result
 
 __all__ = ["EXPERIMENTS", "Claim", "Experiment", "Result", "run", "select"]
 
@@ -24,7 +25,7 @@ _BY_NAME = {key: each for each in EXPERIMENTS for key in (str(each.number), each
 
 
 def _named(name: str | int) -> Experiment:
-    return _BY_NAME[_scalars.option("experiment", str(name).lower(), list(_BY_NAME))]
+    return _BY_NAME[scalars.option("experiment", str(name).lower(), list(_BY_NAME))]
 
 
 def select(names: Iterable[str | int] = ()) -> list[Experiment]:
@@ -35,6 +36,6 @@ def select(names: Iterable[str | int] = ()) -> list[Experiment]:
 def run(name: str | int, *, model: str = "taylor", seed: int = 0, progress: Progress | None = None) -> Result:
     """Run one experiment, by name or number. `progress(done, total)` is called as it goes."""
     experiment = _named(name)
-    model, seed = _scalars.option("model", model, MODELS), _scalars.whole("seed", seed, 0, MAX_SEED)
+    model, seed = scalars.option("model", model, MODELS), scalars.whole("seed", seed, 0, MAX_SEED)
     module = import_module(f"{__name__}._{experiment.name}")
     return Result(experiment, model, seed, *module.run(model, seed, progress or (lambda done, total: None)))

@@ -7,14 +7,16 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from fastop._options import MODELS, STAGES
-from fastop._outage import slot_outage
-from fastop._planning import plan_rates
-from fastop._results import Floats, OutageEstimate
-from fastop._simulation import simulate_slot
+from fastop._checks.arrays import Floats
+from fastop._checks.options import MODELS, STAGES
+from fastop._checks.scalars import Progress
+from fastop._montecarlo.simulation import simulate_slot
+from fastop._outage.pointwise import slot_outage
+from fastop._planning.slot import plan_rates
+from fastop._results.estimates import OutageEstimate
 from fastop.paper import _ground
 from fastop.paper._common import panels, paper_system, place, stacked
-from fastop.paper._results import Claim, Findings, Progress, Table, claim
+from fastop.paper._results import Claim, Findings, Table, claim
 from fastop.plots import plot_outage_curve, plot_regions
 from fastop.plots._pages import share_legend
 from fastop.plots._style import entitle

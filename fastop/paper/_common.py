@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from fastop._system import System
+from fastop._model.system import System
 from fastop.paper._results import Table
 
 

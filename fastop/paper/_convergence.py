@@ -5,11 +5,12 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from fastop._planning import plan_slot
-from fastop._results import Plan
-from fastop._system import System
+from fastop._checks.scalars import Progress
+from fastop._model.system import System
+from fastop._planning.slot import plan_slot
+from fastop._results.plans import Plan
 from fastop.paper._common import panels, stacked
-from fastop.paper._results import Claim, Findings, Progress, claim
+from fastop.paper._results import Claim, Findings, claim
 from fastop.plots import plot_convergence
 from fastop.plots._pages import share_legend
 from fastop.plots._style import GUIDE, entitle

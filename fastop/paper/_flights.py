@@ -8,10 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fastop._flight import fly
-from fastop._results import Flight
+from fastop._checks.scalars import Progress
+from fastop._flight.flying import fly
+from fastop._results.flights import Flight
 from fastop.paper._common import panels, paper_system, stacked
-from fastop.paper._results import Claim, Findings, Progress, Table, claim
+from fastop.paper._results import Claim, Findings, Table, claim
 from fastop.plots import plot_capacity, plot_path, plot_tracking_error
 from fastop.plots._flights import tracking_error
 from fastop.plots._pages import share_legend

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fastop._results import Floats
-from fastop._system import System
-from fastop.kernels.outage.coverage import survey
+from fastop._checks.arrays import Floats
+from fastop._model.system import System
+from fastop.kernels.outage.plane.coverage import survey
 
 _RAYS, _BISECTIONS = 801, 40
 _FINEST_ANGLE = 1e-3  # rad; the rays are evenly spaced this near the beam, and spread out beyond

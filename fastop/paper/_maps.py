@@ -8,12 +8,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from fastop._outage import slot_outage
-from fastop._results import Floats
-from fastop._system import System
+from fastop._checks.arrays import Floats
+from fastop._checks.scalars import Progress
+from fastop._model.system import System
+from fastop._outage.pointwise import slot_outage
 from fastop.paper import _ground, _taylor_error
 from fastop.paper._common import panels, paper_system, place, stacked
-from fastop.paper._results import Claim, Findings, Progress, claim
+from fastop.paper._results import Claim, Findings, claim
 from fastop.plots import plot_outage_map, plot_regions
 from fastop.plots._pages import share_legend
 from fastop.plots._style import COLOURS, entitle

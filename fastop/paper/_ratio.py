@@ -7,11 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from fastop._planning import plan_rates, plan_slot
-from fastop._results import Floats, Plan
+from fastop._checks.arrays import Floats
+from fastop._checks.scalars import Progress
+from fastop._planning.slot import plan_rates, plan_slot
+from fastop._results.plans import Plan
 from fastop.paper._common import panels, place, stacked
 from fastop.paper._convergence import COVARIANCE, ESTIMATE, SYSTEM
-from fastop.paper._results import Claim, Findings, Progress, claim
+from fastop.paper._results import Claim, Findings, claim
 from fastop.plots import plot_ratio_curve
 from fastop.plots._pages import share_legend
 from fastop.plots._style import entitle

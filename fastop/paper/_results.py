@@ -3,20 +3,23 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from fastop._checks.fields import public
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Progress = Callable[[int, int], None]  # done, total
 Table = dict[str, Any]  # columns of one length
 Drawing = Callable[[], "Figure"]
 
 
+@public("fastop.paper")
 class Experiment(NamedTuple):
     number: int
     name: str
     title: str
 
 
+@public("fastop.paper")
 class Claim(NamedTuple):
     """One statement of the paper, and what we find."""
 
@@ -30,6 +33,7 @@ class Claim(NamedTuple):
 Findings = tuple[dict[str, Claim], dict[str, Table], dict[str, Drawing]]
 
 
+@public("fastop.paper")
 class Result(NamedTuple):
     """One run of an experiment. A figure is drawn when it is called."""
 

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from fastop._outage import outage_probability, outage_snr
-from fastop._results import Floats
-from fastop._system import System
+from fastop._checks.arrays import Floats
+from fastop._model.system import System
+from fastop._outage.pointwise import outage_probability, outage_snr
 from fastop.paper._common import panels, stacked
 from fastop.paper._results import Table
 from fastop.plots import plot_outage_map

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colorbar import Colorbar
 from matplotlib.ticker import MaxNLocator
 
-from fastop._results import Flight, Floats
+from fastop._checks.arrays import Floats
+from fastop._results.flights import Flight
 from fastop.plots._style import COLOURS, GUIDE, Legend, envelope, pen, thickness
 
 _MOST_COLUMNS = 2000

@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Polygon
 
-from fastop._mission import Mission, is_disc
-from fastop._network import Network
-from fastop._results import Fleet, Flight, Floats
+from fastop._checks.arrays import Floats
+from fastop._geometry import geometry_of
+from fastop._model.mission import Mission, is_disc
+from fastop._results.flights import Fleet, Flight
 from fastop.plots._crowds import Crowd, draw_rows, draw_spread, is_crowd, number_starts, pen_among
 from fastop.plots._network import draw_altitude_limits, draw_servers, draw_sites, most_stations
 from fastop.plots._style import (
@@ -49,10 +50,9 @@ def _by_label(flights: Flights) -> dict[str, Flight]:
 
 
 def _binding_min_y(flight: Flight) -> float | None:
-    lowest, system = flight.position[:, 1].min(), flight.system
-    if isinstance(system, Network) or flight.policy == "follow":
-        return None
-    return system.min_y if lowest < system.min_y + system.max_speed * system.slot_duration else None
+    link = flight.system.link()
+    min_y = geometry_of(link).box(link)[0][1]
+    return min_y if flight.policy != "follow" and flight.position[:, 1].min() < min_y + link.reach else None
 
 
 def _draw_mission(ax: Axes, mission: Mission, numbered: bool) -> Legend:

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from fastop._network import Network, Station
-from fastop._results import Flight
+from fastop._model.network import Network, Station
+from fastop._results.flights import Flight
 from fastop.plots._style import GUIDE, Legend, marker_size, pen
 
 _STEEPEST_ARROW = np.radians(80)  # a boresight above this has no bearing worth showing
@@ -42,7 +42,7 @@ def draw_sites(ax: Axes, flights: Iterable[Flight]) -> Legend:
     for site, sectors in indices.items():
         label = ", ".join(map(str, sorted(sectors)))
         ax.annotate(label, site, (0, -6), textcoords="offset points", ha="center", va="top", weight="bold")
-    sites = [*indices, *[(0.0, 0.0)] * any(each.system.axes == 2 for each in flights)]
+    sites = [*indices, *[(0.0, 0.0)] * any(each.system not in networks for each in flights)]
     if networks:
         ax.margins(0.1)  # for the labels and arrows
     entries: Legend = [

@@ -10,9 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from fastop import _scalars
-from fastop._options import STAGES
-from fastop._results import Flight, Floats, OutageEstimate
+from fastop._checks import scalars
+from fastop._checks.arrays import Floats
+from fastop._checks.options import STAGES
+from fastop._results.estimates import OutageEstimate
+from fastop._results.flights import Flight
 from fastop.plots._style import (
     DASHES,
     GUIDE,
@@ -55,7 +57,7 @@ _CURVES: WeakKeyDictionary[Line2D, _Curve] = WeakKeyDictionary()
 def _stages(stage: str | int | None) -> tuple[int, ...]:
     if stage is None:
         return 0, 1
-    return (int(stage) if stage in (0, 1) else STAGES.index(_scalars.option("stage", stage, STAGES)),)
+    return (int(stage) if stage in (0, 1) else STAGES.index(scalars.option("stage", stage, STAGES)),)
 
 
 def _simulation(simulated: OutageEstimate, rows: int) -> tuple[Floats, Floats]:

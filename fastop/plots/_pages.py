@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
-from fastop._options import FIGURE_FORMATS
+from fastop._checks.options import FIGURE_FORMATS
 from fastop.plots._style import preferred
 
 # Journals refuse Matplotlib's default Type 3 fonts.

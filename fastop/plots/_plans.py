@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from fastop._results import Plan
+from fastop._results.plans import Plan
 from fastop.plots._style import (
     RATIO_LABEL,
     Legend,

@@ -13,8 +13,8 @@ from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter, ScalarFormatter
 from numpy.typing import ArrayLike
 
-from fastop import _arrays
-from fastop._results import Floats
+from fastop._checks import arrays
+from fastop._checks.arrays import Floats
 
 # Okabe and Ito's colour-blind-safe set, without its yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -171,7 +171,7 @@ def numbers(name: str, value: ArrayLike, shape: Shape) -> Floats:
     """An array of floats with this shape, where None stands for any length but 0."""
     problem = f"{name} must be an array of real numbers"
     try:
-        given = _arrays.bare(name, value)  # its TypeError explains a unit
+        given = arrays.bare(name, value)  # its TypeError explains a unit
     except ValueError:
         raise TypeError(problem) from None
     try:

@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from fastop import _scalars
-from fastop._fields import declared
-from fastop._network import Network, Station
-from fastop._options import SWEEP_RESULTS
-from fastop._results import Floats
-from fastop._scenario import SETTINGS
+from fastop._checks import scalars
+from fastop._checks.arrays import Floats
+from fastop._checks.fields import declared
+from fastop._checks.options import SWEEP_RESULTS
+from fastop._model.network import Network, Station
+from fastop._model.scenario import SETTINGS
 from fastop.plots._style import (
     CAPACITY_LABEL,
     UNSEEN_LABEL,
@@ -125,8 +125,8 @@ def plot_sweep(
     keys = [name for name in before if name not in SWEEP_RESULTS and not str(name).startswith("Unnamed:")]
     if not (keys and len(table)):
         raise ValueError("table has no rows, or no varied key before its column 'capacity'")
-    x = keys[0] if x is None else _scalars.option("x", x, keys)
-    _scalars.option("y", y, [name for name in _LABELS if name in table.columns])
+    x = keys[0] if x is None else scalars.option("x", x, keys)
+    scalars.option("y", y, [name for name in _LABELS if name in table.columns])
     values, outage = table[y].to_numpy(float), y == "realised_outage"
     if (failed := np.isnan(values)).all():
         raise ValueError("every point of the table failed, so there is nothing to draw")

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import fastop
-from fastop import _outage
+from fastop._outage import pointwise
 from fastop.cli import progress
 
 
@@ -22,7 +22,7 @@ def outage_doing(cli, monkeypatch):
     Path("in.csv").write_text("x,y,var_x,var_y,snr\n0,7,1,1,9\n")
 
     def run(action, status):
-        monkeypatch.setattr(_outage, "outage_probability", lambda *_, **__: (action(), 0.5)[1])
+        monkeypatch.setattr(pointwise, "outage_probability", lambda *_, **__: (action(), 0.5)[1])
         return re.sub("System from .*\n", "", cli("outage in.csv", status).err)
 
     return run

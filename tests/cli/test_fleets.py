@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fastop
-from fastop.cli import drawing, fleet_report, formulas
+from fastop.cli import drawing, fleet_report, flights
 from fastop.files import load_flight
 from tests.cli.test_fly import row
 
@@ -73,7 +73,7 @@ def test_a_fleet_is_flown_reported_saved_and_replayed(cli, columns):
 @pytest.mark.parametrize("access", ["tdma", "fdma"])
 def test_the_other_model_is_evaluated_at_the_uavs_share(access):
     flight = fastop.fly_fleet(ROBUST, STARTS, 0.1, slots=5, access=access).flights[0]
-    again = formulas.flight_outage(replace(flight, model="taylor"), "exact")
+    again = flights.evaluated(replace(flight, model="taylor"), "exact")
     np.testing.assert_allclose(again, flight.outage, rtol=1e-5)
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import fastop
-from fastop import _flight, _outage
+from fastop._outage import pointwise
+from fastop._studies import running
 from fastop.cli import drawing
 from fastop.files import load_flight, read_scenario
 
@@ -105,7 +106,7 @@ def test_a_slot_without_an_exact_value_costs_nothing_else(cli, columns, monkeypa
             raise ArithmeticError
         return slot_outage(system, position, *rest, model=model)
 
-    monkeypatch.setattr(_outage, "slot_outage", failing_at_first)
+    monkeypatch.setattr(pointwise, "slot_outage", failing_at_first)
     result, table = cli("fly --model taylor --slots 6 --out run"), columns("run/flight.csv")
     assert np.array_equal(np.isnan(table["exact_outage_prediction"]), table["y"] > 19.3)
     assert "did not converge in 1 of the slots" in result.err
@@ -150,7 +151,7 @@ def test_refusals_come_before_the_work(refused, monkeypatch, flags, cause):
     for name in ("flight", "track"):
         Path(f"old/{name}.csv").write_text("time(s),x,y\n0,1,9\n1,2,9\n")
     for name in ("fly", "follow"):
-        monkeypatch.setattr(_flight, name, lambda *_, **__: pytest.fail("the work began"))
+        monkeypatch.setattr(running, name, lambda *_, **__: pytest.fail("the work began"))
     assert cause in refused(f"fly {flags}")
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from fastop import System, outage_probability
-from fastop._fields import declared
-from fastop._scenario import with_changes
+from fastop._checks.fields import declared
+from fastop._model.changes import with_changes
 from fastop.files import Scenario, read_scenario, write_scenario
 from fastop.files.scenario_toml import changes_from_text
 

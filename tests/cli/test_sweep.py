@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import fastop
-from fastop import _sweep
+from fastop._studies import running
 from fastop.cli import drawing, options, sweep
 
 
@@ -53,7 +53,7 @@ def test_an_interrupted_command_resumes(cli, undrawn, monkeypatch):
 
     line = "sweep --vary seed=0,1,2 --slots 2 --out "
     with monkeypatch.context() as patch:
-        patch.setattr(_sweep, "fly", fly)
+        patch.setattr(running, "fly", fly)
         assert "The same command resumes" in cli(line + "run", status=130).err
     assert os.listdir("run") == ["unfinished-sweep.json"]
     assert "from other settings" in cli(line + "run --outage 0.1", status=1).err
@@ -103,7 +103,7 @@ def test_values_split_outside_brackets():
 
 def test_stations_are_varied_as_set_spells_them(cli, refused, undrawn, monkeypatch):
     flown, flight = [], fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=2)
-    monkeypatch.setattr(_sweep, "fly", lambda system, **_: flown.append(system) or flight)
+    monkeypatch.setattr(running, "fly", lambda system, *_, **__: flown.append(system) or flight)
     Path("pair.toml").write_text("[[station]]\n[[station]]\nposition = [60, 0, 10]\n")
     vary = (
         "station[1].tx_antennas=[4,4],[16,2]",
@@ -130,7 +130,7 @@ def test_stations_are_varied_as_set_spells_them(cli, refused, undrawn, monkeypat
 
 def test_fading_is_given_in_decibels(cli, undrawn, monkeypatch):
     flown, flight = [], fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=2)
-    monkeypatch.setattr(_sweep, "fly", lambda system, **_: flown.append(system.rician_k) or flight)
+    monkeypatch.setattr(running, "fly", lambda system, *_, **__: flown.append(system.rician_k) or flight)
     Path("faded.toml").write_text('[system]\nrician_k = "15 dB"\n')
     for words in (
         ["faded.toml", "--vary", "seed=1"],

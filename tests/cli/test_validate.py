@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import fastop
-from fastop import _runner
+from fastop._montecarlo import runner
 from fastop.cli import checks, cluster, drawing
 from fastop.files import load_flight, read_scenario
 
@@ -171,20 +171,20 @@ def test_ctrl_c_reports_what_was_counted(cli, started):
 
 
 def test_resuming_after_a_hard_kill_gives_the_uninterrupted_counts(cli, started):
-    line = f"validate --trials {3 * _runner._CHUNK_COST} --target-snr 30,30"
+    line = f"validate --trials {3 * runner._CHUNK_COST} --target-snr 30,30"
     # The process stalls in its second chunk, so that it cannot finish before the kill.
     stall = """
 import time
-from fastop import _runner
+from fastop._montecarlo import runner
 from fastop.files import checkpoint
 checkpoint._SECONDS_BETWEEN_SAVES = checkpoint._WORK_PER_SAVE = 0
-count = _runner.count_chunk
-_runner.count_chunk = lambda job, start, *rest: time.sleep(600) if start else count(job, start, *rest)
+count = runner.count_chunk
+runner.count_chunk = lambda job, start, *rest: time.sleep(600) if start else count(job, start, *rest)
 """
     process = started(line, stall)
     process.kill()
     process.wait()
-    assert 0 < trials_done("run.json") < 2 * _runner._CHUNK_COST
+    assert 0 < trials_done("run.json") < 2 * runner._CHUNK_COST
     resumed = cli(f"{line} --checkpoint run.json")
     assert "of the trials came from run.json" in resumed.err
     assert resumed.out == cli(line).out

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from fastop import Mission, Network, System
-from fastop._scenario import missions_of, with_changes
+from fastop._model.changes import with_changes
+from fastop._model.scenario import missions_of
 from fastop.files import Scenario, Uav, read_scenario, write_scenario
 from fastop.files.scenario_toml import changes_from_text
 

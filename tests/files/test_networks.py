@@ -11,7 +11,7 @@ import pytest
 from scipy.io import loadmat, savemat
 
 from fastop import Mission, Network, Station, System
-from fastop._scenario import with_changes
+from fastop._model.changes import with_changes
 from fastop.files import Scenario, load_flight, read_scenario, save_flight, write_scenario
 from fastop.files.scenario_toml import changes_from_text
 from fastop.files.tables.links import read_links

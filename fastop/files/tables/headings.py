@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from fastop._numerals import is_number
+from fastop._checks.numerals import is_number
 
 
 def _spellings(scales: Mapping[str, float]) -> dict[str, float]:

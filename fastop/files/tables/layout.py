@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from fastop._numerals import is_number
+from fastop._checks.numerals import is_number
 from fastop.files.tables.headings import is_unit_row
 
 # In order of preference. A space stands for any run of blanks.

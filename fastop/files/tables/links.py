@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastop._network import Network
-from fastop._numerals import MISSING, is_number
-from fastop._results import Floats
+from fastop._checks.arrays import Floats
+from fastop._checks.numerals import MISSING, is_number
+from fastop._model.network import Network
 from fastop.files.tables.headings import METRES, SQUARE_METRES, distinct, parse_heading, unit_scale
 from fastop.files.tables.reader import Table, read_table
 from fastop.files.text import PathLike, original_bytes

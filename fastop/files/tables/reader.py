@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastop._numerals import MISSING, decimal_marks, with_decimal_point
-from fastop._options import MAX_ROWS
+from fastop._checks.numerals import MISSING, decimal_marks, with_decimal_point
+from fastop._checks.options import MAX_ROWS
 from fastop.files.tables.layout import Layout, find_layout, split_rows
 from fastop.files.text import PathLike, Text, TooManyLines, read_text
 

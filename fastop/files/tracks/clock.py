@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastop._numerals import MISSING, is_number
-from fastop._results import Floats
+from fastop._checks.arrays import Floats
+from fastop._checks.numerals import MISSING, is_number
 from fastop.files.tables.headings import SECONDS, unit_scale
 from fastop.files.tables.reader import Table
 from fastop.files.tracks.clock_text import DAY, parse_times, unwrapped

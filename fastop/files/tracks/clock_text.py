@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fastop._numerals import MISSING
-from fastop._results import Floats
+from fastop._checks.arrays import Floats
+from fastop._checks.numerals import MISSING
 from fastop.files.tables.reader import Table
 
 DAY = 86400.0

@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from fastop._options import MAX_ROWS
+from fastop._checks.options import MAX_ROWS
 from fastop.files.tables.reader import table_of
 from fastop.files.text import read_text
 from fastop.files.tracks.log import Fields

@@ -3,7 +3,7 @@
 import numpy as np
 from pymap3d import enu2geodetic, geodetic2enu
 
-from fastop._results import Floats
+from fastop._checks.arrays import Floats
 from fastop.files.tables.headings import DEGREES, METRES, unit_scale
 from fastop.files.tables.reader import Table
 from fastop.files.tracks.log import Column

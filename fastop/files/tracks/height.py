@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from fastop._results import Floats
+from fastop._checks.arrays import Floats
 from fastop.files.tables.headings import METRES, unit_scale
 from fastop.files.tables.reader import rows_phrase
 from fastop.files.tracks.columns import HEIGHT_ROLES

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastop._results import Floats
+from fastop._checks.arrays import Floats
 from fastop.files.tables.headings import parse_heading
 from fastop.files.tables.reader import Cells, Table
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastop._results import Floats
+from fastop._checks.arrays import Floats
 from fastop.files.tables.reader import Table, counted, rows_phrase
 
 _GAP_IN_STEPS = 5

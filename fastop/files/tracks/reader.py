@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from fastop._results import Floats
-from fastop._scenario import checked_heading, checked_station
+from fastop._checks.arrays import Floats
+from fastop._checks.fields import public
+from fastop._model.keys import checked_heading, checked_station
 from fastop.files.output import write_csv
 from fastop.files.station import EAST, to_array_frame
 from fastop.files.tables.reader import Table
@@ -19,6 +20,7 @@ from fastop.files.tracks.rows import Rows, usable_rows
 from fastop.files.tracks.sources import logs_in
 
 
+@public("fastop.files")
 @dataclass(frozen=True, eq=False)
 class Track:
     """A recorded path.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastop._results import Floats
+from fastop._checks.arrays import Floats
 from fastop.files.tables.reader import Table, counted, rows_phrase
 from fastop.files.tracks.clock import read_time
 from fastop.files.tracks.log import NO_FIX, Column, Log, Mask

@@ -1,5 +1,6 @@
 """The few operations that Python cannot say to LLVM."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -191,12 +192,17 @@ def replaced(_: Any, record: Any, name: Any, value: Any) -> Any:
 
 @intrinsic
 def filled(_: Any, record: Any, values: Any) -> Any:
-    """A named tuple of floats like `record`, from the first of an array's values."""
+    """A named tuple like `record`, of floats or of tuples of them, from the first of an array's values."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(values)(context, builder, args[1]).data
-        loaded = [builder.load(cgutils.gep_inbounds(builder, data, i)) for i in range(len(record))]
-        return context.make_tuple(builder, record, loaded)
+        data, places = context.make_array(values)(context, builder, args[1]).data, itertools.count()
+
+        def loaded(kind: Any) -> Any:
+            if isinstance(kind, types.BaseTuple):
+                return context.make_tuple(builder, kind, [loaded(each) for each in kind])
+            return builder.load(cgutils.gep_inbounds(builder, data, next(places)))
+
+        return loaded(record)
 
     return record(record, values), emit
 
@@ -222,7 +228,7 @@ def by_class(lookup: Callable[[Any, str], Any]) -> Any:
     def choose(typing: Any, record: Any, name: Any) -> Any:
         if not isinstance(name, types.StringLiteral):
             return None
-        value = lookup(record.instance_class, name.literal_value)
+        value = lookup(getattr(record, "instance_class", None), name.literal_value)
         typing.refresh()  # the lookup may have imported new kernels
         kind = typing.resolve_value_type(value)
 

@@ -35,7 +35,7 @@ def entry(function: Function) -> Function:
 
 
 def parallel_entry(function: Function) -> Function:
-    """An entry with a `prange` loop. Call it through `fastop._threads.run_parts`."""
+    """An entry with a `prange` loop. Call it through `fastop.kernels.compiler.threads.run_parts`."""
     return _cached(function, parallel=True, **_ARITHMETIC)
 
 
@@ -47,3 +47,10 @@ def routine(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A routine merged into each caller, as the body of a vector loop must be."""
     return deferred(function, forceinline=True, **_SERIAL)
+
+
+def renamed(function: Function, module: str, name: str) -> Function:
+    """For a kernel that a function makes. The cache and the linker tell kernels apart by name."""
+    function.__module__ = module
+    function.__name__ = function.__qualname__ = name
+    return function

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 from numba import prange, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from fastop.kernels.compiler.intrinsics import Array
-from fastop.kernels.compiler.jit import entry, inlined, parallel_entry
+from fastop.kernels.compiler.intrinsics import Array, by_class
+from fastop.kernels.compiler.jit import entry, inlined, parallel_entry, renamed
 
 _RUN = 64  # threads take short runs in turn, because the cost of a point varies along a batch
 
@@ -18,6 +19,15 @@ class Loops(NamedTuple):
 
     serial: Callable[..., int]
     parallel: Callable[..., int]
+    one: Callable[..., bool]  # the element itself, for kernels
+
+    def over(self, constants: Any, *rows: Any) -> Array:
+        """For an element that gives one value and cannot fail, over arrays with a row for each."""
+        out = np.empty(len(rows[0]))
+        self.serial(
+            constants, tuple(np.array(each, float, order="C").ravel() for each in rows), out, 0, len(out)
+        )
+        return out
 
 
 @intrinsic
@@ -39,31 +49,24 @@ def _rows(_: Any, arrays: Any, widths: Any, index: Any) -> Any:
     return arrays(arrays, types.UniTuple(types.intp, len(arrays)), types.intp), emit
 
 
-def _named_after(element: Any, loop: Any) -> Any:
-    # The cache and the linker tell kernels apart by name.
-    loop.__module__ = element.__module__
-    loop.__name__ = loop.__qualname__ = f"{element.__name__}_{loop.__name__}"
-    return loop
-
-
-def over_elements(*widths: int) -> Callable[[Callable[..., Any]], Loops]:
+def over_elements(widths: Callable[[Any], tuple[int, ...]]) -> Callable[[Callable[..., Any]], Loops]:
     """Loop over `element(constants, out, *arguments)`, which fills `out` and says whether it failed.
 
-    `widths` are the values in one element of `out` and of each argument.
+    `widths(axes)` counts the values in one element of `out` and of each argument, for the constants' axes.
     """
-    return lambda element: _loops(element, widths)
+    return lambda element: _loops(element, by_class(lambda kind, _: widths(getattr(kind, "axes", None))))
 
 
-def _loops(element: Callable[..., Any], widths: tuple[int, ...]) -> Loops:
+def _loops(element: Callable[..., Any], widths: Any) -> Loops:
     body = inlined(element)
 
     def serial(constants: Any, arguments: tuple[Array, ...], out: Array, start: int, stop: int) -> int:
         failures = 0
         for i in range(start, stop):
-            failures += body(constants, *_rows((out, *arguments), widths, i))
+            failures += body(constants, *_rows((out, *arguments), widths(constants, ""), i))
         return failures
 
-    span = entry(_named_after(element, serial))
+    span = entry(renamed(serial, element.__module__, f"{element.__name__}_serial"))
 
     def parallel(
         constants: Any, arguments: tuple[Array, ...], out: Array, start: int, stop: int, threads: int
@@ -74,4 +77,6 @@ def _loops(element: Callable[..., Any], widths: tuple[int, ...]) -> Loops:
                 failures += span(constants, arguments, out, first, min(first + _RUN, stop))
         return failures
 
-    return Loops(span, parallel_entry(_named_after(element, parallel)))
+    return Loops(
+        span, parallel_entry(renamed(parallel, element.__module__, f"{element.__name__}_parallel")), body
+    )

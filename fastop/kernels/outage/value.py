@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from fastop.kernels.compiler.intrinsics import Array
 from fastop.kernels.compiler.jit import inlined
 from fastop.kernels.radio.traits import by_geometry
 
@@ -10,8 +11,11 @@ from fastop.kernels.radio.traits import by_geometry
 DRAFT, BOUNDED, FULL = range(3)
 
 
-# The kernels that differ between the paper's plane and a network. `plane.py` lists them.
-geometry = by_geometry("fastop.kernels.outage.plane", "fastop.kernels.outage.network.model")
+# The kernels that differ between the paper's plane and a network. `plane/model.py` lists them.
+geometry = by_geometry("outage.{}.model")
+
+
+Nodes = tuple[Array, Array, Array]  # whitened coordinates
 
 
 class Outage(NamedTuple):

@@ -1,47 +1,68 @@
-"""Where the paper's baseline policies fly. Each returns the next position."""
+"""Where the baseline policies, and a flight along a route, go next."""
 
 import math
+from typing import Any
 
-from fastop.kernels.compiler.intrinsics import Array, replaced, scratch
+from fastop.kernels.compiler.intrinsics import Array, scratch
 from fastop.kernels.compiler.jit import entry
-from fastop.kernels.planning.region import (
-    GRID_POINTS,
-    ZOOM_POINTS,
-    ZOOMS,
-    grid_point,
-    project,
-    reachable,
-    zoom_point,
-)
-from fastop.kernels.radio.echo import azimuth_variance
-from fastop.kernels.radio.link import Link
-from fastop.kernels.radio.spot import spot_at
-from fastop.kernels.tracking import filters, motion
-from fastop.kernels.tracking.bayes import VX_VX, VY_VY, XX, YY
+from fastop.kernels.numerics.matrices import covariance_of
+from fastop.kernels.numerics.vectors import Vector
+from fastop.kernels.planning.region import ZOOMS, grid_size, regions
+from fastop.kernels.planning.zones import Zones, pushed_out
+from fastop.kernels.radio.sensing import Sensing, angle_variance
+from fastop.kernels.radio.traits import by_geometry, state_size
+from fastop.kernels.tracking import kalman
+
+_PUSHES = 50  # out of a zone's margin, before a slot gives up
+
+_servers = by_geometry("planning.{}.route_value")
 
 
 @entry
-def towards(link: Link, estimate: Array, goal_x: float, goal_y: float) -> tuple[float, float]:
-    return project(reachable(link, estimate), goal_x, goal_y)
+def approach(link: Any, estimate: Array) -> tuple[Vector, bool]:
+    """The step that heads for the allowed region, and whether that is in reach."""
+    return regions(link, "way_in")(link, regions(link, "reachable")(link, estimate))
 
 
 @entry
-def best_sensing(link: Link, estimate: Array, covariance: Array, whole_state: bool) -> tuple[float, float]:
-    """The smallest trace of M, ignoring min_y, if `whole_state`; otherwise the smallest azimuth noise."""
-    region = replaced(reachable(link, estimate), "min_y", -math.inf if whole_state else link.min_y)
-    predicted, updated = scratch(16), scratch(16)
-    prior = motion.predict(link, covariance, predicted)
-    best, lowest = project(region, region.x, region.y), math.inf
+def steer(link: Any, zones: Zones, estimate: Array, covariance: Array, point: Vector) -> tuple[Vector, bool]:
+    """The reachable point nearest this one, moved out of any zone's margin; and whether that succeeded."""
+    region, predicted = regions(link, "reachable")(link, estimate), scratch(36)
+    kalman.predict(link, covariance, predicted)
+    error = covariance_of(predicted[0], predicted[2], predicted[2 * state_size(link) + 2])
+    for _ in range(_PUSHES):
+        x, y, z = regions(link, "nearest")(link, region, point)
+        x, y, clear = pushed_out(zones, x, y, error)
+        point = x, y, z
+        if clear:
+            return point, True
+    return regions(link, "nearest")(link, region, point), False
+
+
+@entry
+def towards(link: Any, estimate: Array, goal: Vector) -> Vector:
+    return regions(link, "nearest")(link, regions(link, "reachable")(link, estimate), goal)
+
+
+@entry
+def best_sensing(link: Any, estimate: Array, covariance: Array, whole_state: bool) -> Vector:
+    """The smallest trace of M if `whole_state`; otherwise the smallest noise in the server's angle."""
+    region, predicted, updated = regions(link, "reachable")(link, estimate), scratch(36), scratch(36)
+    best, lowest = regions(link, "way_in")(link, region)[0], math.inf
+    station = _servers(link, "likely_server")(link, best, kalman.predict(link, covariance, predicted))
     for zoom in range(ZOOMS + 1):
-        centre_x, centre_y = best
-        for k in range(ZOOM_POINTS if zoom else GRID_POINTS):
-            x, y = zoom_point(region, centre_x, centre_y, zoom, k) if zoom else grid_point(region, k)
-            spot = spot_at(x, y, prior)
+        about = best
+        for k in range(grid_size(link, zoom)):
+            sensing = Sensing(
+                regions(link, "grid_point")(link, region, about, zoom, k), station, link.max_ratio
+            )
             if whole_state:
-                filters.update(link, spot, link.max_ratio, predicted, updated)
-                cost = updated[XX] + updated[VX_VX] + updated[YY] + updated[VY_VY]
+                kalman.update(link, sensing, predicted, updated)
+                cost = 0.0
+                for i in range(state_size(link)):
+                    cost += updated[(state_size(link) + 1) * i]
             else:
-                cost = azimuth_variance(link, spot, link.max_ratio)
+                cost = angle_variance(link, sensing)
             if cost < lowest:
-                best, lowest = (x, y), cost
+                best, lowest = sensing.point, cost
     return best

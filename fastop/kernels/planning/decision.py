@@ -5,14 +5,18 @@ from typing import Any, NamedTuple
 
 from fastop.kernels.compiler.intrinsics import Array, smaller
 from fastop.kernels.compiler.jit import inlined, routine
-from fastop.kernels.numerics.vectors import Vector
+from fastop.kernels.numerics.matrices import is_large_covariance
 from fastop.kernels.outage import models
 from fastop.kernels.outage.inverse import invert
 from fastop.kernels.outage.value import BOUNDED, geometry
-from fastop.kernels.planning.rates import Problem, bits, capacity_of, spend
+from fastop.kernels.planning.rates import Problem, Solution, bits, capacity_of, spend
+from fastop.kernels.radio.sensing import Sensing
+from fastop.kernels.radio.traits import state_size
 
 # In place of a number of iterations.
 BAD_INPUT, OUT_OF_REACH, NO_OUTAGE_VALUE = -1, -2, -3
+Guess = tuple[float, float, float]  # a warm start: the step from the estimate in x and y, and the ratio
+NO_GUESS = (0.0, 0.0, 0.5)
 BUDGET = 15_000.0  # of work, for the default solver
 
 
@@ -54,45 +58,28 @@ def final_stage(problem: Problem, spot: Any, bias: float) -> Stage:
     spend(problem, target.work)
     snr, outage = target.snr, target.outage.value
     if snr > problem.link.max_snr:
-        snr, outage = (
-            problem.link.max_snr,
-            models.probability(problem.link, spot, problem.link.max_snr, BOUNDED),
-        )
-    return (
-        Stage(0.0, 0.0, False, 1.0)
-        if math.isnan(snr + outage)
-        else Stage(snr, outage, target.settled, target.bias)
-    )
+        snr = problem.link.max_snr
+        outage = models.probability(problem.link, spot, snr, BOUNDED)
+    if math.isnan(snr + outage):
+        return Stage(0.0, 0.0, False, 1.0)
+    return Stage(snr, outage, target.settled, target.bias)
 
 
 @inlined
-def decision_at(
-    link: Any,
-    point: Vector,
-    station: int,
-    ratio: float,
-    first: Stage,
-    second: Stage,
-    converged: bool,
-    iterations: int,
-) -> Decision:
+def decision_at(link: Any, sensing: Sensing, first: Stage, second: Stage, solution: Solution) -> Decision:
+    (x, y, z), station, ratio = sensing
     capacity = capacity_of(link, ratio, bits(first.snr), bits(second.snr))
-    converged = converged and first.converged and second.converged
-    x, y, z = point
-    return Decision(
-        x,
-        y,
-        z,
-        station,
-        ratio,
-        first.snr,
-        second.snr,
-        capacity,
-        first.outage,
-        second.outage,
-        converged,
-        iterations,
-    )
+    converged = solution.converged and first.converged and second.converged
+    targets, outages = (first.snr, second.snr), (first.outage, second.outage)
+    return Decision(x, y, z, station, ratio, *targets, capacity, *outages, converged, solution.iterations)
+
+
+@inlined
+def is_valid(link: Any, estimate: Array, covariance: Array) -> bool:
+    size = 0.0
+    for value in estimate:
+        size += value * value
+    return math.isfinite(size) and is_large_covariance(covariance, state_size(link))
 
 
 @inlined

@@ -63,11 +63,9 @@ def _add_constraint(
     """Its share of Newton's matrix, λ∇²c + (λ/s)∇c∇cᵀ, and of the right-hand side."""
     size, inverse = len(problem.axes), 1 / row[_SLACK]
     at, g = size * int(constraint[KNOT]), vector_at(row, _GRADIENT, 1)
-    stiffness, bend, blend = (
-        row[_DUAL] * inverse,
-        row[_DUAL] * constraint[CURVATURE],
-        vector_at(constraint, BLEND, 1),
-    )
+    stiffness = row[_DUAL] * inverse
+    bend = row[_DUAL] * constraint[CURVATURE]
+    blend = vector_at(constraint, BLEND, 1)
     force = (barrier + row[_DUAL] * (row[_VALUE] + row[_SLACK])) * inverse
     for i in range(3):
         if blend[i] == 0:

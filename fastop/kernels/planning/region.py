@@ -1,90 +1,17 @@
-"""Where the UAV can be sent: a disc about the last estimate, cut by the half-plane y ≥ min_y."""
+"""Where the UAV can be sent in one slot, in any geometry. `plane/region.py` says what each kernel does."""
 
-import math
-from typing import NamedTuple
+from typing import Any
 
-from fastop.kernels.compiler.intrinsics import Array, larger, smaller, sqrt
-from fastop.kernels.compiler.jit import inlined, routine
-from fastop.kernels.radio.link import Link
-from fastop.kernels.tracking.motion import state_of
+from fastop.kernels.compiler.jit import inlined
+from fastop.kernels.radio.traits import by_geometry
 
+ZOOMS = (
+    8  # an exhaustive search is one wide grid, then this many of half the last spacing about the best point
+)
 
-class Region(NamedTuple):
-    x: float
-    y: float
-    reach: float
-    min_y: float
+regions = by_geometry("planning.{}.region")
 
 
 @inlined
-def reachable(link: Link, estimate: Array) -> Region:
-    last = state_of(estimate)
-    return Region(last.x, last.y, link.reach, link.min_y)
-
-
-@inlined
-def half_chord(region: Region) -> float:
-    """Half the length of the line y = min_y inside the disc."""
-    return sqrt(larger(region.reach**2 - (region.min_y - region.y) ** 2, 0.0))
-
-
-@inlined
-def on_chord(region: Region, x: float) -> float:
-    half = half_chord(region)
-    return smaller(larger(x, region.x - half), region.x + half)
-
-
-@inlined
-def project(region: Region, x: float, y: float) -> tuple[float, float]:
-    """The nearest point of the region. If the disc's nearest point is too low, it is on the chord."""
-    dx, dy = x - region.x, y - region.y
-    distance = sqrt(dx * dx + dy * dy)
-    near_x, near_y = x, y
-    if distance > region.reach:
-        near_x, near_y = region.x + dx * (region.reach / distance), region.y + dy * (region.reach / distance)
-    if near_y >= region.min_y:
-        return near_x, near_y
-    return on_chord(region, x), region.min_y
-
-
-@routine
-def rim(region: Region, per_turn: int, xs: Array, ys: Array) -> int:
-    """Write points round the boundary, in order, corners included; return how many (at most per_turn + 4).
-
-    None lies on the region's vertical axis: at x = 0 the slope in x vanishes though the best point is off it.
-    """
-    depth = (region.y - region.min_y) / region.reach
-    cut = depth < 1
-    opening = math.acos(-smaller(larger(depth, -1.0), 1.0))
-    count = 2 * math.ceil(0.5 * per_turn * opening / math.pi + 0.5) if cut else per_turn
-    for i in range(count):
-        angle = opening * (2 * i / (count - 1) - 1) if cut else math.tau * (i + 0.5) / count
-        xs[i] = region.x + region.reach * math.sin(angle)
-        ys[i] = larger(region.y + region.reach * math.cos(angle), region.min_y)
-    half = half_chord(region)
-    extra = 2 * int(per_turn * half / (math.tau * region.reach) + 0.3) if cut else 0
-    for i in range(extra):
-        xs[count + i], ys[count + i] = region.x + half * (1 - 2 * (i + 1) / (extra + 1)), region.min_y
-    return count + extra
-
-
-# An exhaustive search is a polar grid, then square grids of half the last spacing about the best point.
-_RINGS, _SPOKES = 6, 12
-GRID_POINTS, ZOOM_POINTS, ZOOMS = 1 + _SPOKES * _RINGS * (_RINGS + 1) // 2, 25, 8
-
-
-@inlined
-def grid_point(region: Region, k: int) -> tuple[float, float]:
-    """Point k of the polar grid: the centre, then rings of 12, 24, … points."""
-    ring = 0
-    while k > 0:
-        ring += 1
-        k -= ring * _SPOKES
-    step, angle = region.reach * ring / _RINGS, math.tau * (k + 0.5) / (max(ring, 1) * _SPOKES)
-    return project(region, region.x + step * math.cos(angle), region.y + step * math.sin(angle))
-
-
-@inlined
-def zoom_point(region: Region, x: float, y: float, zoom: int, k: int) -> tuple[float, float]:
-    spacing = region.reach / (_RINGS << zoom)
-    return project(region, x + (k % 5 - 2) * spacing, y + (k // 5 - 2) * spacing)
+def grid_size(link: Any, zoom: int) -> int:
+    return regions(link, "ZOOM_POINTS") if zoom else regions(link, "GRID_POINTS")

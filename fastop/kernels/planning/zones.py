@@ -12,11 +12,7 @@ import numpy as np
 from fastop.kernels.compiler.intrinsics import Array, larger, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import entry, inlined, routine
 from fastop.kernels.numerics.matrices import Covariance, bilinear, covariance_of
-from fastop.kernels.planning.region import project, reachable
-from fastop.kernels.radio.link import Link
-from fastop.kernels.tracking import motion
 
-PUSHES = 50  # out of a margin, before a slot gives up
 NEAREST = 4  # zones that constrain one stretch of a route
 
 
@@ -161,18 +157,3 @@ def pushed_out(zones: Zones, x: float, y: float, error: Covariance) -> tuple[flo
         return x, y, True
     push = (1.02 * zones.quantile - deviations) * sqrt(bilinear(error, nx, ny, nx, ny))
     return x + push * nx, y + push * ny, False
-
-
-@entry
-def steer(
-    link: Link, zones: Zones, estimate: Array, covariance: Array, x: float, y: float
-) -> tuple[float, float, bool]:
-    """The reachable point nearest (x, y), moved out of any zone's margin; and whether that succeeded."""
-    region, error = reachable(link, estimate), motion.predicted_position(link, covariance)
-    for _ in range(PUSHES):
-        x, y = project(region, x, y)
-        x, y, clear = pushed_out(zones, x, y, error)
-        if clear:
-            return x, y, True
-    x, y = project(region, x, y)
-    return x, y, False

@@ -10,7 +10,7 @@ class Link(NamedTuple):
     peak_snr: float  # S·N: the SNR at 1 m on the beam's axis
     altitude: float
     gain_exponent: float  # 1 for the amplitude law, 2 for the power law
-    azimuth_precision: float  # ρ / a₁²
+    angle_precision: float  # ρ / a₁²
     range_precision: float  # ρ / a₂²
     slot_duration: float
     process_noise_x: float
@@ -28,7 +28,7 @@ class Link(NamedTuple):
 class NetworkLink(NamedTuple):
     """The same for a network. The fields that `Link` also has mean the same."""
 
-    stations: Any  # an array, with a row for each: see `panel.py`
+    stations: Any  # an array, with a row for each: a flattened `Panel`
     angle_precision: float  # S Ns σ_rcs / 4π: the echo SNR of single elements at 1 m
     range_precision: float  # that times 2π²B² / 3c², in 1/m²
     slot_duration: float
@@ -45,7 +45,7 @@ class NetworkLink(NamedTuple):
     max_snr: float  # infinite
     rician_k: float
     fade_table: Any
-    server: int = 0  # whose beam the pointwise kernels score; a parallel loop cannot take nested tuples
+    server: int = 0  # whose beam the pointwise kernels score
 
 
 _CLASSES: dict[str, type] = {}
@@ -54,8 +54,8 @@ _CLASSES: dict[str, type] = {}
 def link_class(model: str, filter_name: str, faded: bool = False) -> type:
     """The subclass for an outage model, a filter and fading. Numba tells named tuples apart by class name."""
     name = f"{'Faded' * faded}Link_{model}_{filter_name}"
-    base, axes = (NetworkLink, 3) if model == "network" else (Link, 2)
-    members = {"model": model, "filter": filter_name, "faded": faded, "axes": axes}
+    base, geometry, axes = (NetworkLink, "network", 3) if model == "network" else (Link, "plane", 2)
+    members = {"model": model, "filter": filter_name, "faded": faded, "geometry": geometry, "axes": axes}
     members |= {"__slots__": (), "__module__": __name__}
     return _CLASSES.get(name) or _CLASSES.setdefault(name, type(name, (base,), members))
 

@@ -25,6 +25,11 @@ def is_faded(link: Any) -> bool:
     return _trait(link, "faded")
 
 
-def by_geometry(plane: str, network: str) -> Any:
-    """Make `choose(link, "name")`: that kernel of one module or the other. Only that module is imported."""
-    return by_class(lambda kind, name: getattr(import_module(plane if kind.axes == 2 else network), name))
+def by_geometry(module: str) -> Any:
+    """Make `choose(link, "name")`: that kernel of a module under `kernels`, in whose name {} is the geometry.
+
+    The other geometry's is not even imported.
+    """
+    return by_class(
+        lambda kind, name: getattr(import_module(f"fastop.kernels.{module.format(kind.geometry)}"), name)
+    )

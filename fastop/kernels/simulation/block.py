@@ -11,7 +11,7 @@ from fastop.kernels.numerics.philox import FADE_STREAM
 from fastop.kernels.radio.fading import drawn_fade
 from fastop.kernels.radio.traits import by_geometry, is_faded
 
-geometry = by_geometry("fastop.kernels.simulation.plane", "fastop.kernels.simulation.network")
+geometry = by_geometry("simulation.{}.slots")
 
 MOST_DEVIATES = 8
 # A block's rows. Those from `OWN` on hold a slot's deviates, or a replay's error in each part of the state.
@@ -19,6 +19,16 @@ DISTANCE2, SNR, SECOND_SNR, WEIGHT, OWN, BLOCK_VALUES = (
     row * BLOCK for row in (0, 1, 2, 3, 4, 4 + MOST_DEVIATES)
 )
 NOISE_VALUES = MOST_DEVIATES * BLOCK
+
+
+class Command(NamedTuple):
+    """`Sensing`, flat: a parallel loop cannot take nested tuples."""
+
+    x: float
+    y: float
+    z: float
+    station: int
+    ratio: float
 
 
 class Draws(NamedTuple):
@@ -43,8 +53,7 @@ class Log(NamedTuple):
 class Script(NamedTuple):
     """What every replay of a flight shares, with a row for each slot."""
 
-    position: Array
-    altitude: Array
+    point: Array  # x, y and z
     ratio: Array
     targets: Array
     covariance: Array  # flat, from the start's on

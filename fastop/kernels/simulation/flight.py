@@ -20,7 +20,9 @@ from fastop.kernels.compiler.jit import entry, parallel_entry, routine
 from fastop.kernels.numerics.matrices import cholesky
 from fastop.kernels.numerics.normals import BLOCK, four_normals
 from fastop.kernels.numerics.philox import FADE_STREAM, FLIGHT_STREAM, REPLAY_STREAM
+from fastop.kernels.numerics.vectors import vector_at
 from fastop.kernels.radio.fading import drawn_fade
+from fastop.kernels.radio.sensing import Sensing, at_height, sharpened
 from fastop.kernels.radio.traits import axes, is_faded, state_size
 from fastop.kernels.simulation.block import (
     BLOCK_VALUES,
@@ -59,7 +61,9 @@ def advance(link: Any, seed: int, slot: int, command: tuple[float, ...], station
     `command` is x, y, z, the sensing ratio and both targets.
     """
     point, fade = (command[0], command[1], command[2]), 1.0
-    snrs = geometry(link, "fly_slot")(link, seed, slot, point, station, command[3], log)
+    snrs = geometry(link, "fly_slot")(
+        at_height(link, point[2]), seed, slot, Sensing(point, station, command[3]), log
+    )
     if is_faded(link):
         first, second, _, _ = four_normals(seed, 0, slot, FLIGHT_STREAM + FADE_STREAM)
         fade = drawn_fade(link, first, second)
@@ -93,7 +97,9 @@ def _replay_block(link: Any, script: Script, seed: int, first: int, count: int, 
             b[OWN + BLOCK * part + i] = error[part]
     for row in range(len(script.ratio)):
         draws = Draws(seed, first, row + 1, REPLAY_STREAM)
-        geometry(link, "replay_slot")(link, script, row, draws, n, b)
+        sensing = Sensing(vector_at(script.point[row], 0, 1), script.station[row], script.ratio[row])
+        own = sharpened(at_height(link, sensing.point[2]), script.sharpness[row, 0], script.sharpness[row, 1])
+        geometry(link, "replay_slot")(own, sensing, script.covariance[row], draws, n, b)
         draw_fade(link, draws, n)
         fade_snrs(link, n, b)
         cholesky(script.covariance[row + 1], state_size(link), lower)

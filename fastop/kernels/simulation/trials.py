@@ -31,7 +31,6 @@ from fastop.kernels.numerics.vecmath import exp
 from fastop.kernels.radio import MAX_STATIONS
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.traits import axes, is_faded, state_size
-from fastop.kernels.simulation import plane
 from fastop.kernels.simulation.block import (
     BLOCK_VALUES,
     MOST_DEVIATES,
@@ -45,7 +44,8 @@ from fastop.kernels.simulation.block import (
     fade_snrs,
     geometry,
 )
-from fastop.kernels.simulation.screen import Screen, flag_doubtful, is_worthwhile, screen_for
+from fastop.kernels.simulation.plane import slots
+from fastop.kernels.simulation.plane.screen import Screen, flag_doubtful, is_worthwhile, screen_for
 
 # A mixture's component is its centre, its standard deviation, and that of the fade's two deviates.
 DEVIATION, FADE_DEVIATION, COMPONENT = range(MOST_DEVIATES, MOST_DEVIATES + 3)
@@ -63,10 +63,8 @@ def _shift(link: Any, mixture: Array, draws: Draws, z: Singles) -> None:
         word, _, _, _ = philox(seed, first + i, first >> 32, round_, stream + COMPONENT_STREAM)
         picks[i] = (word * (mixture.size // COMPONENT) >> 32) * COMPONENT
     for axis in range(state_size(link) + 2 * is_faded(link)):
-        centres, deviations = (
-            mixture[axis:],
-            mixture[DEVIATION if axis < state_size(link) else FADE_DEVIATION :],
-        )
+        centres = mixture[axis:]
+        deviations = mixture[DEVIATION if axis < state_size(link) else FADE_DEVIATION :]
         for i in range(BLOCK):
             z[axis * BLOCK + i] = centres[picks[i]] + deviations[picks[i]] * z[axis * BLOCK + i]
 
@@ -105,10 +103,8 @@ def _run_block(
     link: Any, setup: Any, mixture: Array, seed: int, first: int, round_: int, block: Array
 ) -> None:
     """Trials first … first + BLOCK − 1. Round 0 is the run itself, and later rounds are its pilots."""
-    draws, z = (
-        Draws(seed, first, round_, PILOT_STREAM if round_ else SLOT_STREAM),
-        single_scratch(NOISE_VALUES),
-    )
+    draws = Draws(seed, first, round_, PILOT_STREAM if round_ else SLOT_STREAM)
+    z = single_scratch(NOISE_VALUES)
     geometry(link, "draw")(draws, mixture.size > 0, z)
     draw_fade(link, draws, z[BLOCK * state_size(link) :])
     if mixture.size:
@@ -172,7 +168,7 @@ def _count_doubtful(
                 mask, waiting = mask & (mask - np.uint64(1)), waiting + 1
         while waiting >= (BLOCK if first + BLOCK < stop else 1):
             fill_normals_of(seed, queue, 0, SLOT_STREAM, z)
-            plane.observe(link, setup, z, block)
+            slots.observe(link, setup, z, block)
             _score(block, waiting, targets, False, tally)
             waiting -= BLOCK
             for i in range(BLOCK):
@@ -194,7 +190,9 @@ def _unscreened(link: Any, setup: Any, targets: Array, seed: int, edges: np.ndar
     return False
 
 
-_screening = by_class(lambda kind, _: _screened if kind.axes == 2 and not kind.faded else _unscreened)
+_screening = by_class(
+    lambda kind, _: _screened if kind.geometry == "plane" and not kind.faded else _unscreened
+)
 
 
 @entry
@@ -209,10 +207,8 @@ def count_parts(
     tallies: Array,
 ) -> None:
     """Add trials edges[k] … edges[k + 1] − 1 to row k of `tallies`. An empty mixture is plain sampling."""
-    setup, block = (
-        geometry(link, "prepare")(link, command, covariance, scratch(_SETUP_VALUES)),
-        scratch(BLOCK_VALUES),
-    )
+    setup = geometry(link, "prepare")(link, command, covariance, scratch(_SETUP_VALUES))
+    block = scratch(BLOCK_VALUES)
     if not mixture.size and _screening(link, "")(link, setup, targets, seed, edges, tallies):
         return
     for part in range(edges.size - 1):

@@ -5,11 +5,12 @@ G = [1 T; 0 1]        Q = q [T³/3 T²/2; T²/2 T]        q in m²/s³
 
 from typing import Any, NamedTuple
 
-from fastop.kernels.compiler.intrinsics import Array, by_class, scratch, sqrt
+from fastop.kernels.compiler.intrinsics import Array, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
-from fastop.kernels.numerics.matrices import Covariance, covariance_of
+from fastop.kernels.numerics.matrices import Covariance
 from fastop.kernels.numerics.vecmath import clipped
-from fastop.kernels.radio.link import Link, NetworkLink
+from fastop.kernels.radio.link import Link
+from fastop.kernels.radio.sensing import process_noises
 from fastop.kernels.radio.traits import axes, state_size
 
 # Echo noise grows with range, so a large error can feed itself. Held here, it stays in outage and finite.
@@ -40,22 +41,9 @@ def commanded_state(link: Link, last_estimate: State, x: float, y: float) -> Sta
 
 
 @inlined
-def _planar_noises(link: Link) -> tuple[float, ...]:
-    return link.process_noise_x, link.process_noise_y
-
-
-@inlined
-def _spatial_noises(link: NetworkLink) -> tuple[float, ...]:
-    return link.process_noise_x, link.process_noise_y, link.process_noise_z
-
-
-_noises = by_class(lambda link_class, _: _planar_noises if link_class.axes == 2 else _spatial_noises)
-
-
-@inlined
 def process_noise(link: Any, axis: int) -> Covariance:
     """Q for the position and velocity on one axis."""
-    q, t = _noises(link, "")(link)[axis], link.slot_duration
+    q, t = process_noises(link)[axis], link.slot_duration
     return Covariance(q * t**3 / 3, q * t**2 / 2, q * t, q * q * t**4 / 12)
 
 
@@ -66,25 +54,14 @@ def predict_state(link: Any, previous: Array, predicted: Array) -> None:
     for row in range(axes(link)):
         for column in range(axes(link)):
             i, mirrored = 2 * (size * row + column), 2 * (size * column + row)
-            pp, vv = (
-                0.5 * (previous[i] + previous[mirrored]),
-                0.5 * (previous[i + size + 1] + previous[mirrored + size + 1]),
-            )
-            pv, vp = (
-                0.5 * (previous[i + 1] + previous[mirrored + size]),
-                0.5 * (previous[i + size] + previous[mirrored + 1]),
-            )
+            pp = 0.5 * (previous[i] + previous[mirrored])
+            vv = 0.5 * (previous[i + size + 1] + previous[mirrored + size + 1])
+            pv = 0.5 * (previous[i + 1] + previous[mirrored + size])
+            vp = 0.5 * (previous[i + size] + previous[mirrored + 1])
             noise = process_noise(link, row) if row == column else Covariance(0.0, 0.0, 0.0, 0.0)
             predicted[i] = pp + t * (pv + vp + t * vv) + noise.a
             predicted[i + 1], predicted[i + size] = pv + t * vv + noise.b, vp + t * vv + noise.b
             predicted[i + size + 1] = vv + noise.c
-
-
-@inlined
-def predict(link: Link, previous: Array, predicted: Array) -> Covariance:
-    """In the plane: `predict_state`, and its position block."""
-    predict_state(link, previous, predicted)
-    return covariance_of(predicted[0], predicted[2], predicted[10])
 
 
 @inlined
@@ -97,12 +74,6 @@ def back_through_motion(link: Any, adjoint: Array) -> None:
     for j in range(size):
         for axis in range(axes(link)):
             adjoint[size * (2 * axis + 1) + j] += link.slot_duration * adjoint[size * 2 * axis + j]
-
-
-@inlined
-def predicted_position(link: Link, previous: Array) -> Covariance:
-    """Λp alone."""
-    return predict(link, previous, scratch(16))
 
 
 @inlined

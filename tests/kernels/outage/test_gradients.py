@@ -4,9 +4,10 @@ from numba import njit
 
 from fastop import System, plan_rates
 from fastop.kernels.numerics.matrices import covariance_of
-from fastop.kernels.outage import models, stages
+from fastop.kernels.outage import models
+from fastop.kernels.outage.plane import stages
 from fastop.kernels.outage.value import FULL
-from fastop.kernels.radio.spot import spot_at
+from fastop.kernels.radio.plane.spot import spot_at
 from tests.cases import MODELS, rotated
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 from numba import njit
 
-from fastop.kernels.planning.region import Region, project
+from fastop.kernels.planning.plane.region import Region, project
 
 
 @njit

@@ -6,9 +6,9 @@ from numba import njit
 from scipy.optimize import minimize
 
 from fastop import Mission, System
-from fastop._routes.curve import Curve, half_planes
-from fastop._routes.objective import Objective
-from fastop._routes.task import Task, zones_of
+from fastop._planning.routes.curve import Curve, half_planes
+from fastop._planning.routes.objective import Objective
+from fastop._planning.routes.task import Task, zones_of
 from fastop.kernels.numerics.matrices import covariance_of
 from fastop.kernels.planning import projection, zones
 from tests.cases import rotated

@@ -4,8 +4,9 @@ from numba import njit
 from numpy.testing import assert_array_equal
 
 from fastop import System, simulate_slot, slot_outage
-from fastop.kernels.simulation import plane
-from fastop.kernels.simulation.screen import is_worthwhile, screen_for
+from fastop.kernels.simulation.block import Command
+from fastop.kernels.simulation.plane import slots
+from fastop.kernels.simulation.plane.screen import is_worthwhile, screen_for
 from tests.cases import load, rotated, slot_of
 
 HOPELESS = [1e30, 1e30]  # with these targets among the rest, no trial can be cleared
@@ -13,13 +14,13 @@ HOPELESS = [1e30, 1e30]  # with these targets among the rest, no trial can be cl
 
 @njit
 def ball_of(link, command, covariance, targets):
-    setup = plane.prepare(link, command, covariance, covariance)
+    setup = slots.prepare(link, command, covariance, covariance)
     proof = screen_for(link, setup.aim, setup.spread, setup.correction, targets)
     return proof.ball if is_worthwhile(proof) else 0.0
 
 
 def ball(system, position, covariance, ratio, targets):
-    command = plane.Command(*map(float, position), float(ratio))
+    command = Command(*map(float, position), system.altitude, 0, float(ratio))
     return ball_of(system.link(), command, covariance.ravel(), np.ravel(targets).astype(float))
 
 

@@ -4,7 +4,7 @@ import pytest
 from numba import njit
 
 from fastop import System
-from fastop.kernels.tracking import filters
+from fastop.kernels.tracking.plane import kalman
 from tests import reference
 
 
@@ -12,8 +12,8 @@ from tests import reference
 def track(link, path, covariances):
     predicted = np.empty(16)
     for slot in range(len(path)):
-        spot = filters.predict(link, path[slot, 0], path[slot, 1], covariances[slot], predicted)
-        filters.update(link, spot, 1.0, predicted, covariances[slot + 1])
+        spot = kalman.predict(link, path[slot, 0], path[slot, 1], covariances[slot], predicted)
+        kalman.update(link, spot, 1.0, predicted, covariances[slot + 1])
 
 
 def covariances_along(system, path, first):

@@ -14,8 +14,7 @@ from fastop.kernels.compiler.intrinsics import Array, Pair, accumulate, larger, 
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.quadrature import SMALLEST_OUTAGE, cutoff
 from fastop.kernels.numerics.vecmath import SQRT_TAU, exp
-from fastop.kernels.outage.plane import Nodes
-from fastop.kernels.outage.value import geometry
+from fastop.kernels.outage.value import Nodes, geometry
 from fastop.kernels.radio.fading import fade_below
 from fastop.kernels.radio.traits import axes
 
@@ -83,12 +82,10 @@ def _in_strips(link: Any, spot: Any, snr: float, tolerance: float, floor: float,
     """The trapezoidal rule across the beam, and a Gauss–Hermite rule along it. `floor` is below the OP."""
     share, reach = snr / geometry(link, "axis_snr")(link, spot), cutoff(tolerance * floor)
     cos, sin, spacing = geometry(link, "strips")(link, spot, share, reach)
-    z0, z1, weights, flows = (
-        scratch(_MOST_NODES),
-        scratch(_MOST_NODES),
-        scratch(_MOST_NODES),
-        scratch(_MOST_NODES),
-    )
+    z0 = scratch(_MOST_NODES)
+    z1 = scratch(_MOST_NODES)
+    weights = scratch(_MOST_NODES)
+    flows = scratch(_MOST_NODES)
     spacing, earlier = smaller(spacing, 0.7), -1.0
     for rule in range(_FIRST_RULE[2]):
         first, order = _FIRST[rule], _FIRST[rule + 1] - _FIRST[rule]

@@ -40,7 +40,8 @@ from fastop.kernels.outage.network.edges import (
     origin_of,
 )
 from fastop.kernels.outage.network.view import View
-from fastop.kernels.radio.panel import Panel, cosine_gradient, direction_of, element, field_at, rough_axis
+from fastop.kernels.radio.network.element import element
+from fastop.kernels.radio.network.panel import Panel, cosine_gradient, direction_of, field_at, rough_axis
 
 _RAYS = np.array([144, 377, 987, 2584, 6765, 17711, 46368, 121393])
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -82,7 +83,7 @@ def _sample_all(fan: Fan, step: Vector, count: int, s: Array, tapered: bool) -> 
     for j in range(count):
         t, inverse = direction_of(plus(origin, s[_POSITIONS + j], step))
         pattern = rough_axis(panel, 0, t[0] - beam[0]) * rough_axis(panel, 1, t[1] - beam[1])
-        s[_VALUES + j] = pattern * inverse * (element(panel.taper, t)[0] if tapered else 1.0)
+        s[_VALUES + j] = pattern * inverse * (element(panel.element, t)[0] if tapered else 1.0)
 
 
 @routine
@@ -97,7 +98,7 @@ def _sample(fan: Fan, step: Vector, most: int, s: Array) -> int:
     spacing = 0.999 * fan.reach / (count - 2)
     for j in range(count):
         s[_POSITIONS + j] = (j - 1) * spacing
-    if view.panel.taper:
+    if view.panel.element:
         _sample_all(fan, step, count, s, True)
     else:
         _sample_all(fan, step, count, s, False)
@@ -136,12 +137,10 @@ def _sum_rays(fan: Fan, rays: int, most_samples: int, sums: Array) -> None:
         if abs(s[_VALUES + 1]) < fan.level:
             count = _push(fan, b, count, direction, (0.0, 0.0, 0.0, weight, fan.level), sums)
         for j in range(1, samples - 1):
-            near, far, low, high = (
-                s[_VALUES + j],
-                s[_VALUES + j + 1],
-                s[_POSITIONS + j],
-                s[_POSITIONS + j + 1],
-            )
+            near = s[_VALUES + j]
+            far = s[_VALUES + j + 1]
+            low = s[_POSITIONS + j]
+            high = s[_POSITIONS + j + 1]
             for level in (fan.level, -fan.level):
                 covered = (near - level) * level >= 0
                 if covered != ((far - level) * level >= 0):

@@ -31,7 +31,7 @@ from fastop.kernels.outage.network import fixed
 from fastop.kernels.outage.network.view import NetworkOutage, View, flat_outage, is_averaged, root_of
 from fastop.kernels.outage.value import DRAFT, FULL
 from fastop.kernels.radio.link import NetworkLink
-from fastop.kernels.radio.panel import direction_of, element_at, strength
+from fastop.kernels.radio.network.panel import direction_of, element_at, strength
 
 TOLERANCE = 1e-4
 # For each degree of care: how far the scatter may reshape the OP, and be ignored.

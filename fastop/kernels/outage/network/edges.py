@@ -43,11 +43,11 @@ from fastop.kernels.numerics.vectors import (
 )
 from fastop.kernels.outage.network.view import NetworkOutage, View
 from fastop.kernels.radio.beam import main_lobe_series
-from fastop.kernels.radio.panel import (
+from fastop.kernels.radio.network.element import element
+from fastop.kernels.radio.network.panel import (
     Field,
     cosine_gradient,
     direction_of,
-    element,
     field_from,
     main_lobe_axis,
     whole_axis,
@@ -108,7 +108,7 @@ def _step_all(fan: Fan, b: Array, count: int, main_lobe: bool, tapered: bool) ->
             second = main_lobe_axis(panel, 1, second_series, t[1] - beam[1])
         else:
             first, second = whole_axis(panel, 0, t[0] - beam[0]), whole_axis(panel, 1, t[1] - beam[1])
-        gain, taper = element(panel.taper, t) if tapered else (1.0, ORIGIN)
+        gain, taper = element(panel.element, t) if tapered else (1.0, ORIGIN)
         unsettled += _move(fan, b, i, field_from(t, inverse, first, second, gain, taper))
     return unsettled
 
@@ -118,7 +118,7 @@ def _step(fan: Fan, b: Array, count: int, main_lobe: bool) -> int:
     """Constant flags give each case a vector loop of its own."""
     if not main_lobe:
         return _step_all(fan, b, count, False, True)
-    if fan.scene.panel.taper:
+    if fan.scene.panel.element:
         return _step_all(fan, b, count, True, True)
     return _step_all(fan, b, count, True, False)
 

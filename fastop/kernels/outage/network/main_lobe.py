@@ -46,7 +46,8 @@ from fastop.kernels.outage.network.edges import (
 )
 from fastop.kernels.outage.network.view import Shape, View
 from fastop.kernels.radio.beam import highest_side_lobe
-from fastop.kernels.radio.panel import direction_of, field_at, strength
+from fastop.kernels.radio.network.element import most_rise
+from fastop.kernels.radio.network.panel import direction_of, field_at, strength
 
 _ORDERS = np.array([6, 9, 13, 18, 25, 36, 52, 76, 110])
 _FIRST = np.cumsum(np.r_[0, _ORDERS])
@@ -137,9 +138,7 @@ def stands_alone(fan: Fan, shape: Shape, lobe: Lobe) -> bool:
     turn = reach * reach * math.hypot(shape.sag[0], shape.sag[1])
     if not turn * turn < _room(lobe):
         return False
-    brightest = smaller(
-        strength(view.panel, view.offset) * math.exp(3 * view.panel.taper * nearness), inverse
-    )
+    brightest = smaller(strength(view.panel, view.offset) * most_rise(view.panel.element, nearness), inverse)
     for axis in range(2):
         antennas = view.panel.antennas[axis]
         swing = reach * norm(shape.pointing[axis]) / (1 - closer) + reach * reach * shape.sag[axis]

@@ -1,7 +1,8 @@
-"""A network, as the inverse and fading see any geometry. `outage/plane.py` says what each kernel does."""
+"""A network, as the inverse and fading see any geometry. `plane/model.py` says what each kernel does."""
 
 from fastop.kernels.compiler.intrinsics import Array
 from fastop.kernels.compiler.jit import inlined, routine
+from fastop.kernels.numerics.matrices import is_large_covariance
 from fastop.kernels.numerics.vectors import (
     ORIGIN,
     ZEROS,
@@ -12,19 +13,31 @@ from fastop.kernels.numerics.vectors import (
     norm,
     plus,
     plus_outer,
+    symmetric_part,
+    vector_at,
 )
 from fastop.kernels.outage.network import averaged, fixed
 from fastop.kernels.outage.network.averaged import held_still as held_still
 from fastop.kernels.outage.network.averaged import outage as outage
 from fastop.kernels.outage.network.edges import with_slopes
-from fastop.kernels.outage.network.view import NetworkOutage, View, root_of
+from fastop.kernels.outage.network.view import NetworkOutage, View, root_of, view_of
 from fastop.kernels.outage.network.view import axis_snr as axis_snr
 from fastop.kernels.outage.network.view import flat_outage as flat_outage
 from fastop.kernels.outage.network.view import is_averaged as is_averaged
 from fastop.kernels.outage.network.view import rim_share as rim_share
-from fastop.kernels.outage.plane import Nodes
+from fastop.kernels.outage.value import Nodes
 from fastop.kernels.radio.link import NetworkLink
-from fastop.kernels.radio.panel import AT_STATION, direction_of, element, field_at, rough_axis
+from fastop.kernels.radio.network.element import element
+from fastop.kernels.radio.network.panel import AT_STATION, direction_of, field_at, panel_of, rough_axis
+from fastop.kernels.radio.network.places import is_placed
+
+
+@routine
+def spot_of(link: NetworkLink, p: Array, c: Array, beam: Array) -> tuple[View, bool]:
+    mean, aim = vector_at(p, 0, 1), vector_at(beam, 0, 1)
+    error = symmetric_part((vector_at(c, 0, 1), vector_at(c, 3, 1), vector_at(c, 6, 1)))
+    valid = is_large_covariance(c, 3) and is_placed(link, mean) and is_placed(link, aim)
+    return view_of(panel_of(link, link.server), mean, aim, error), valid
 
 
 @inlined
@@ -61,8 +74,8 @@ def snrs_at(_: NetworkLink, view: View, nodes: Nodes, count: int, out: Array) ->
         t, inverse = _node(view, root, nodes, i)
         field = rough_axis(panel, 0, t[0] - beam[0]) * rough_axis(panel, 1, t[1] - beam[1]) * inverse
         out[i] = panel.peak_snr * field * field
-    for i in range(count if panel.taper else 0):
-        out[i] *= element(panel.taper, _node(view, root, nodes, i)[0])[0] ** 2
+    for i in range(count if panel.element else 0):
+        out[i] *= element(panel.element, _node(view, root, nodes, i)[0])[0] ** 2
     return norm(minus(direction, beam)) < 1e-12
 
 

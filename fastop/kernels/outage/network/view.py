@@ -24,7 +24,14 @@ from fastop.kernels.numerics.vectors import (
     transposed,
 )
 from fastop.kernels.radio.link import NetworkLink
-from fastop.kernels.radio.panel import Panel, cosine_gradient, direction_of, element_at, seen_from, strength
+from fastop.kernels.radio.network.panel import (
+    Panel,
+    cosine_gradient,
+    direction_of,
+    element_at,
+    seen_from,
+    strength,
+)
 
 
 class View(NamedTuple):

@@ -8,41 +8,36 @@ import math
 
 from fastop.kernels.compiler.intrinsics import Array, larger, replaced, scratch, smaller
 from fastop.kernels.compiler.jit import entry, inlined, routine
-from fastop.kernels.numerics.matrices import is_large_covariance
-from fastop.kernels.numerics.vectors import Vector, inner, minus, norm, plus, unit, vector_at
-from fastop.kernels.outage.inverse import limit_of
-from fastop.kernels.outage.network.pointwise import estimation_view
-from fastop.kernels.outage.network.view import rim_share, view_of
+from fastop.kernels.numerics.vectors import Vector, inner, minus, norm, plus, unit
+from fastop.kernels.outage.network.stages import estimation_view, stage_spot
+from fastop.kernels.outage.network.view import rim_share
 from fastop.kernels.planning.decision import (
     BAD_INPUT,
     BUDGET,
     NO_OUTAGE_VALUE,
     OUT_OF_REACH,
     Decision,
+    Guess,
     close_history,
     decision_at,
     final_stage,
+    is_valid,
     refusal,
 )
 from fastop.kernels.planning.network.rates import Point, cold_point, evaluate
 from fastop.kernels.planning.network.region import (
-    GRID_POINTS,
-    ZOOM_POINTS,
-    ZOOMS,
     Ball,
     grid_point,
-    project,
+    nearest,
     reachable,
 )
-from fastop.kernels.planning.rates import Problem, Solution, bits, is_spent, scale_of, tuned
+from fastop.kernels.planning.rates import Problem, Solution, allowed, bits, is_spent, pose, scale_of, tuned
+from fastop.kernels.planning.region import ZOOMS, grid_size
 from fastop.kernels.radio import MAX_STATIONS
 from fastop.kernels.radio.link import NetworkLink
-from fastop.kernels.radio.multistatic import Sensing
-from fastop.kernels.radio.panel import panel_of, seen_from, strength
-from fastop.kernels.tracking.network import filters
-
-Guess = tuple[float, ...]  # a warm start, of which only the last value is used: the ratio
-NO_GUESS = (0.0, 0.0, 0.0, 0.5)
+from fastop.kernels.radio.network.element import most_rise
+from fastop.kernels.radio.network.panel import panel_of, seen_from, site_of, strength
+from fastop.kernels.radio.sensing import Sensing
 
 _STEPS = 30
 _LEAST_GAIN = 2e-7  # bit/s/Hz, or that share of a lower capacity
@@ -70,14 +65,12 @@ def _climb(problem: Problem, start: Point, iterations: int, history: Array) -> S
     link, region = problem.link, problem.region
     here, boldness = _best_at(problem, start.sensing.point, start), 30.0
     for _ in range(_STEPS):
-        iterations, point, uphill = (
-            _record(history, iterations, here.capacity),
-            here.sensing.point,
-            here.slope.position,
-        )
+        iterations = _record(history, iterations, here.capacity)
+        point = here.sensing.point
+        uphill = here.slope.position
         if here.capacity == 0:  # capacity is flat, and the echo is strongest at the station
-            uphill = minus(vector_at(link.stations[start.sensing.station], 0, 1), point)
-        wanted = project(link, region, plus(point, boldness * region.reach, unit(uphill)))
+            uphill = minus(site_of(link, start.sensing.station), point)
+        wanted = nearest(link, region, plus(point, boldness * region.reach, unit(uphill)))
         promise = inner(uphill, minus(wanted, point))
         if not promise > _LEAST_GAIN * scale_of(here) or is_spent(problem):
             return Solution(here, iterations, not is_spent(problem))
@@ -95,8 +88,8 @@ def _climb(problem: Problem, start: Point, iterations: int, history: Array) -> S
 def _search(problem: Problem, start: Point, iterations: int, history: Array) -> Solution:
     best = start
     for zoom in range(ZOOMS + 1):
-        about = best.sensing.point if zoom else problem.region.centre
-        for k in range(ZOOM_POINTS if zoom else GRID_POINTS):
+        about = best.sensing.point
+        for k in range(grid_size(problem.link, zoom)):
             here = _best_at(problem, grid_point(problem.link, problem.region, about, zoom, k), best)
             best = here if here.capacity > best.capacity else best
         iterations = _record(history, iterations, best.capacity)
@@ -106,11 +99,10 @@ def _search(problem: Problem, start: Point, iterations: int, history: Array) -> 
 @routine
 def _settled(problem: Problem, solution: Solution, free_ratio: bool) -> Decision:
     """Settle both targets with every lobe counted. Where that changes much, try other ratios too."""
-    (draft, iterations, converged), link, best = solution, problem.link, refusal(NO_OUTAGE_VALUE)
+    link, draft = problem.link, solution.best
+    best = refusal(NO_OUTAGE_VALUE)
     point, station, ratio = draft.sensing
-    first = final_stage(
-        problem, view_of(panel_of(link, station), point, point, problem.prior), draft.prediction.bias
-    )
+    first = final_stage(problem, stage_spot(link, draft.sensing, problem.prior, 0), draft.prediction.bias)
     bias = first.bias
     for attempt in range(4):
         view = estimation_view(link, Sensing(point, station, ratio), problem.prior)
@@ -118,7 +110,7 @@ def _settled(problem: Problem, solution: Solution, free_ratio: bool) -> Decision
         deep = rim_share(link, view, problem.limit.one_sided, problem.limit.two_sided) < _DEEP
         second = final_stage(problem, view, bias if deep else draft.estimation.bias)
         bias = second.bias if deep else bias
-        found = decision_at(link, point, station, ratio, first, second, converged, iterations)
+        found = decision_at(link, Sensing(point, station, ratio), first, second, solution)
         best = found if attempt == 0 or found.capacity > best.capacity else best
         if not free_ratio or is_spent(problem) or abs(best.capacity - draft.capacity) < _DRAFT_ERROR:
             break
@@ -134,19 +126,17 @@ def _most_capacity(problem: Problem, station: int) -> float:
     nearness = region.reach / larger(norm(offset), 1e-300)
     if problem.limit.value > 0.25 or nearness > 0.5:
         return 1e3 - smaller(norm(offset), 1e6) * 1e-6
-    field = strength(panel, offset) * math.exp(4 * panel.taper * nearness) / (1 - nearness)
+    field = strength(panel, offset) * most_rise(panel.element, 4 / 3 * nearness) / (1 - nearness)
     return bits(panel.peak_snr * field * field)
 
 
 @inlined
 def _best_served(problem: Problem, point: Vector, ratio: float, method: int, history: Array) -> Decision:
     """Stations are tried in the order of their bounds, until no other can win. A tie goes to the first."""
-    count, bounds, best, iterations = (
-        len(problem.link.stations),
-        scratch(MAX_STATIONS),
-        refusal(NO_OUTAGE_VALUE),
-        0,
-    )
+    count = len(problem.link.stations)
+    bounds = scratch(MAX_STATIONS)
+    best = refusal(NO_OUTAGE_VALUE)
+    iterations = 0
     for station in range(count):
         bounds[station] = _most_capacity(problem, station)
     for attempt in range(count):
@@ -192,60 +182,34 @@ def _plan(
     method: int,
     history: Array,
 ) -> Decision:
-    if not (
-        is_large_covariance(covariance, 6)
-        and math.isfinite(norm(vector_at(estimate, 0, 1)) + norm(vector_at(estimate, 3, 1)))
-    ):
+    if not is_valid(link, estimate, covariance):
         return refusal(BAD_INPUT)
-    region, budget = reachable(link, estimate), scratch(1)
+    region = reachable(link, estimate)
     if not region.in_reach:
         return refusal(OUT_OF_REACH)
-    problem = Problem(
-        link, filters.predict(link, covariance, scratch(36)), limit_of(limit), region, False, budget
-    )
-    budget[0], ratio = (
-        math.inf if method == _GRID else BUDGET,
-        smaller(larger(ratio, link.min_ratio), link.max_ratio),
-    )
-    return _best_served(problem, project(link, region, region.centre), ratio, method, history)
+    problem = pose(link, region, covariance, limit, math.inf if method == _GRID else BUDGET, scratch(1))
+    return _best_served(problem, nearest(link, region, region.centre), allowed(link, ratio), method, history)
 
 
 @entry
 def plan_direct(
     link: NetworkLink, estimate: Array, covariance: Array, limit: float, guess: Guess, history: Array
 ) -> Decision:
-    return _plan(link, estimate, covariance, limit, guess[3], _CLIMB, history)
+    return _plan(link, estimate, covariance, limit, guess[2], _CLIMB, history)
 
 
 @entry
 def plan_grid(
     link: NetworkLink, estimate: Array, covariance: Array, limit: float, guess: Guess, history: Array
 ) -> Decision:
-    return _plan(link, estimate, covariance, limit, guess[3], _GRID, history)
+    return _plan(link, estimate, covariance, limit, guess[2], _GRID, history)
 
 
 @entry
 def plan_in_place(
-    link: NetworkLink,
-    x: float,
-    y: float,
-    z: float,
-    ratio: float,
-    free_ratio: bool,
-    covariance: Array,
-    limit: float,
-) -> Decision:
-    """Choose the server and the targets at (x, y, z), and if the ratio is free, that too."""
-    point, budget = (x, y, z), scratch(1)
-    prior, budget[0] = filters.predict(link, covariance, scratch(36)), BUDGET
-    problem = Problem(link, prior, limit_of(limit), Ball(point, 0.0, point, True), False, budget)
-    if free_ratio:
-        ratio = smaller(larger(ratio, link.min_ratio), link.max_ratio)
-    return _best_served(problem, point, ratio, _FREE_RATIO if free_ratio else _FIXED, scratch(1))
-
-
-@inlined
-def plan_at(
     link: NetworkLink, place: Vector, ratio: float, free_ratio: bool, covariance: Array, limit: float
 ) -> Decision:
-    return plan_in_place(link, place[0], place[1], place[2], ratio, free_ratio, covariance, limit)
+    """Choose the server and the targets at a place, and if the ratio is free, that too."""
+    problem = pose(link, Ball(place, 0.0, place, True), covariance, limit, BUDGET, scratch(1))
+    ratio, method = (allowed(link, ratio), _FREE_RATIO) if free_ratio else (ratio, _FIXED)
+    return _best_served(problem, place, ratio, method, scratch(1))

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from fastop.kernels.compiler.intrinsics import replaced, scratch
-from fastop.kernels.compiler.jit import inlined, routine
+from fastop.kernels.compiler.jit import inlined, renamed, routine
 from fastop.kernels.numerics.vectors import (
     IDENTITY,
     ORIGIN,
@@ -25,7 +25,7 @@ from fastop.kernels.numerics.vectors import (
 )
 from fastop.kernels.outage.inverse import invert
 from fastop.kernels.outage.network.averaged import held_still
-from fastop.kernels.outage.network.pointwise import estimation_view
+from fastop.kernels.outage.network.stages import estimation_view
 from fastop.kernels.outage.network.view import slopes_of, view_of
 from fastop.kernels.outage.value import DRAFT
 from fastop.kernels.planning.rates import (
@@ -38,8 +38,8 @@ from fastop.kernels.planning.rates import (
     spend,
 )
 from fastop.kernels.radio.link import NetworkLink
-from fastop.kernels.radio.multistatic import Sensing
-from fastop.kernels.radio.panel import panel_of
+from fastop.kernels.radio.network.panel import panel_of, site_of
+from fastop.kernels.radio.sensing import Sensing
 
 _STEP = 1e-7
 
@@ -75,20 +75,17 @@ def _draft_error(link: NetworkLink, sensing: Sensing, prior: Matrix) -> Matrix:
     return sandwich(transposed(view.panel.frame), view.error)
 
 
-def differenced(matrix_of: Any) -> Any:
+def differenced(matrix_of: Any, name: str) -> Any:
     """Make a kernel for the slopes of Σ per · matrix_of(link, sensing, prior), by forward differences.
 
     `depth` is 0 for the ratio's alone, 1 for the position's too, and 2 for the prior's as well.
     """
 
-    @routine
     def slopes(link: NetworkLink, sensing: Sensing, prior: Matrix, per: Matrix, depth: int) -> Slope:
         here, found, (point, station, ratio) = matrix_of(link, sensing, prior), scratch(13), sensing
         lower = factor(prior)
-        columns, step = (
-            transposed(lower),
-            _STEP * norm(minus(point, vector_at(link.stations[station], 0, 1))) + 1e-12,
-        )
+        columns = transposed(lower)
+        step = _STEP * norm(minus(point, site_of(link, station))) + 1e-12
         for k in range(13):
             found[k] = 0.0
         for k in range((1, 4, 13)[depth]):
@@ -108,10 +105,10 @@ def differenced(matrix_of: Any) -> Any:
         whitened = vector_at(found, 4, 1), vector_at(found, 7, 1), vector_at(found, 10, 1)
         return Slope(vector_at(found, 1, 1), found[0], sandwich(transposed(lower_inverse(lower)), whitened))
 
-    return slopes
+    return routine(renamed(slopes, __name__, f"slopes_of_{name}"))
 
 
-_through_sensing = differenced(_draft_error)
+_through_sensing = differenced(_draft_error, "draft_error")
 
 
 @routine
@@ -120,10 +117,8 @@ def _rate(problem: Problem, sensing: Sensing, error: Matrix, bias: float) -> Rat
     view = view_of(panel_of(problem.link, sensing.station), sensing.point, sensing.point, error)
     target = invert(problem.link, view, problem.limit, bias, DRAFT)
     spend(problem, target.work + 2)
-    (snr, scale), (position, covariance) = (
-        capped_rate(problem.link, view, target),
-        slopes_of(view.panel, target.outage),
-    )
+    (snr, scale) = capped_rate(problem.link, view, target)
+    (position, covariance) = slopes_of(view.panel, target.outage)
     if scale == 0:
         return Rate(bits(snr) if snr > 0 else 0.0, Slope(ORIGIN, 0.0, ZEROS), snr, target.bias)
     return Rate(

@@ -7,12 +7,12 @@ from fastop.kernels.compiler.intrinsics import Array, larger, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vectors import Vector, minus, norm, plus, unit, vector_at
 from fastop.kernels.radio.link import NetworkLink
-from fastop.kernels.radio.panel import AT_STATION
+from fastop.kernels.radio.network.panel import AT_STATION, site_of
 
 _ROUNDS = 8
 _OUTSIDE = 1 + 1e-9
 # An exhaustive search is a cubic grid, then smaller grids of half the last spacing about the best point.
-GRID_POINTS, ZOOM_POINTS, ZOOMS = 7**3, 3**3, 8
+GRID_POINTS, ZOOM_POINTS = 7**3, 3**3
 
 
 class Ball(NamedTuple):
@@ -44,18 +44,18 @@ def _within_limits(link: NetworkLink, centre: Vector, reach: float, point: Vecto
 @routine
 def _too_close(link: NetworkLink, point: Vector) -> int:
     """The nearest station that the point is within `min_distance` of, or −1."""
-    nearest, least = -1, larger(link.min_distance, 1e3 * AT_STATION)
+    closest, least = -1, larger(link.min_distance, 1e3 * AT_STATION)
     for station in range(len(link.stations)):
-        distance = norm(minus(point, vector_at(link.stations[station], 0, 1)))
+        distance = norm(minus(point, site_of(link, station)))
         if distance < least:
-            nearest, least = station, distance
-    return nearest
+            closest, least = station, distance
+    return closest
 
 
 @inlined
 def _away_from(link: NetworkLink, station: int, point: Vector) -> Vector:
     """Never quite vertical, so that a ceiling leaves a way out."""
-    return unit(plus(unit(minus(point, vector_at(link.stations[station], 0, 1))), 1e-6, (1.0, 0.0, 0.0)))
+    return unit(plus(unit(minus(point, site_of(link, station))), 1e-6, (1.0, 0.0, 0.0)))
 
 
 @routine
@@ -76,7 +76,7 @@ def reachable(link: NetworkLink, estimate: Array) -> Ball:
 
 
 @routine
-def project(link: NetworkLink, region: Ball, point: Vector) -> Vector:
+def nearest(link: NetworkLink, region: Ball, point: Vector) -> Vector:
     """An allowed point, and the nearest one unless a station is in the way."""
     if not region.in_reach:
         return region.anchor
@@ -86,7 +86,7 @@ def project(link: NetworkLink, region: Ball, point: Vector) -> Vector:
         if station < 0:
             return point
         radius = _OUTSIDE * larger(link.min_distance, 1e3 * AT_STATION)
-        point = plus(vector_at(link.stations[station], 0, 1), radius, _away_from(link, station, point))
+        point = plus(site_of(link, station), radius, _away_from(link, station, point))
     good, bad = region.anchor, _within_limits(link, region.centre, region.reach, point)
     for _ in range(30):
         middle = plus(good, 0.5, minus(bad, good))
@@ -98,4 +98,11 @@ def project(link: NetworkLink, region: Ball, point: Vector) -> Vector:
 def grid_point(link: NetworkLink, region: Ball, about: Vector, zoom: int, k: int) -> Vector:
     side = 3 if zoom else 7
     cell = float(k % side - side // 2), float(k // side % side - side // 2), float(k // side**2 - side // 2)
-    return project(link, region, plus(about, region.reach / 3 / (1 << max(zoom - 1, 0)), cell))
+    return nearest(
+        link, region, plus(about if zoom else region.centre, region.reach / 3 / (1 << max(zoom - 1, 0)), cell)
+    )
+
+
+@inlined
+def way_in(_: NetworkLink, region: Ball) -> tuple[Vector, bool]:
+    return region.anchor, region.in_reach

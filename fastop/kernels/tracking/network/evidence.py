@@ -12,7 +12,8 @@ from fastop.kernels.numerics.vectors import (
     transposed,
 )
 from fastop.kernels.radio.link import NetworkLink
-from fastop.kernels.radio.multistatic import MEASUREMENTS, Measurement, Sensing, measurements
+from fastop.kernels.radio.network.multistatic import MEASUREMENTS, Measurement, measurements
+from fastop.kernels.radio.sensing import Sensing
 
 PRECISION, DIRECTION, EXPECTED, ROW = 0, 1, 4, 5
 EVIDENCE = ROW * MEASUREMENTS

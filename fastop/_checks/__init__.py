@@ -1,0 +1,1 @@
+"""What a bad argument gets: values, arrays, units and declared fields."""

@@ -1,0 +1,32 @@
+"""The choices and size limits of the interface. Loads no Numba, so the command line can list them."""
+
+from fastop.kernels.outage import MODELS as MODELS
+from fastop.kernels.radio import MAX_STATIONS as MAX_STATIONS
+from fastop.kernels.radio.network.elements import ELEMENTS as ELEMENTS
+from fastop.kernels.tracking.filters import FILTERS as FILTERS
+
+SOLVERS = ("direct", "ao", "search", "grid")
+POLICIES = ("capacity", "hover", "pcrb", "azimuth", "lookahead")
+METHODS = ("plain", "importance")
+GAIN_LAWS = ("amplitude", "power")
+SWEEP_RESULTS = ("capacity", "realised_outage", "realised_low", "realised_high", "untrusted", "not_converged")
+SWEEP_TRIALS = 2000
+FIGURE_FORMATS = ("png", "pdf", "svg")
+STAGES = ("prediction", "estimation")
+STATE = ("x", "vx", "y", "vy")
+ACCESS = ("tdma", "fdma")
+OBJECTIVES = ("max-min", "sum")
+
+MAX_ANTENNAS = 65_536
+MAX_UAVS = 256
+MAX_SLOTS = 10_000_000
+MAX_ROWS = 20_000_000
+MAX_TARGET_PAIRS = 10_000
+MAX_SWEEP_POINTS = 100_000
+MAX_TRIALS = 10**15
+MAX_SEED = 2**63 - 1
+
+
+def state_of(axes: int) -> tuple[str, ...]:
+    """The names in a state: x, vx, y, vy, and in three dimensions z, vz."""
+    return tuple(rate + axis for axis in "xyz"[:axes] for rate in ("", "v"))

@@ -1,0 +1,1 @@
+"""The flight loop, its policies, and the filter alone."""

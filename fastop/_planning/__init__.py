@@ -1,0 +1,1 @@
+"""Plans for one slot, and for a whole route."""

@@ -1,0 +1,96 @@
+"""A route's mean capacity and its gradient."""
+
+import numpy as np
+
+from fastop._checks.arrays import Floats
+from fastop._planning.routes.task import Task
+from fastop.kernels.planning import route_value
+from fastop.kernels.planning.route_value import Route, Samples
+
+_SAMPLES_PER_CALL = 1024  # compiled code ignores Ctrl-C
+_DENSE_ENDS = 6  # slots at each end that all count: capacity changes fastest there
+
+
+def _sampled(slots: int, stride: int) -> tuple[np.ndarray, Floats]:
+    """Slots about `stride` apart, and their weights under the trapezoid rule."""
+    ends = np.arange(min(_DENSE_ENDS, slots))
+    chosen = np.unique(np.concatenate([ends, np.arange(0, slots, stride), slots - 1 - ends]))
+    return chosen, np.diff((np.r_[-1, chosen] + np.r_[chosen, slots]) / 2) / slots
+
+
+def empty_route(task: Task, slots: int) -> Route:
+    point = np.tile(task.geometry.point(task.link, task.start.tolist()), (slots, 1))
+    covariance = np.empty((slots + 1, task.covariance.size))
+    covariance[0] = task.covariance
+    return Route(point, np.empty(slots), covariance, np.empty(slots, np.int64))
+
+
+class Objective:
+    """Call it with a route for its mean draft capacity. The other members then describe that route."""
+
+    def __init__(self, task: Task, stride: int) -> None:
+        self.task, total = task, task.slots * task.laps
+        self.route = empty_route(task, total)
+        if task.track is not None:
+            self.route.point[:] = task.track
+        slot, weight = _sampled(task.slots, stride)
+        count = len(slot)
+        self.samples = Samples(
+            slot.astype(np.int64) + total - task.slots,
+            weight,
+            np.empty(count),
+            np.ones((count, 2)),
+            np.zeros((count, route_value.DERIVATIVES)),
+        )
+
+    def propagate(self, position: Floats, ratio: Floats) -> None:
+        self.route.point.reshape(self.task.laps, -1, 3)[..., : self.task.axes] = position
+        self.route.ratio.reshape(self.task.laps, -1)[:] = ratio
+        self.route.station[:] = -1
+        route_value.propagate(self.task.link, self.route)
+
+    def __call__(self, position: Floats, ratio: Floats) -> float:
+        self.propagate(position, ratio)
+        return float(self.capacities() @ self.samples.weight)
+
+    def capacities(self) -> Floats:
+        """Of each sample."""
+        link, limit, count = self.task.link, self.task.limit, len(self.samples.slot)
+        for first in range(0, count, _SAMPLES_PER_CALL):
+            route_value.evaluate_samples(
+                link, limit, self.route, self.samples, first, min(first + _SAMPLES_PER_CALL, count)
+            )
+        return self.samples.capacity
+
+    def gradient(self) -> Floats:
+        """By each slot's coordinates and sensing ratio."""
+        gradient = np.empty((len(self.route.ratio), self.task.axes + 1))
+        route_value.back_propagate(self.task.link, self.route, self.samples, gradient)
+        return np.nan_to_num(
+            gradient.reshape(self.task.laps, self.task.slots, -1).sum(axis=0), posinf=0, neginf=0
+        )
+
+    def covariances(self) -> Floats:
+        """Before the first slot of the last lap, and after each: (slots + 1) matrices."""
+        return self.route.covariance[-1 - self.task.slots :].reshape(
+            -1, 2 * self.task.axes, 2 * self.task.axes
+        )
+
+    def predicted_error(self) -> Floats:
+        """Each slot's Λp, in m²."""
+        m, link = self.covariances()[:-1], self.task.link
+        t = link.slot_duration
+        noise = np.diag([getattr(link, f"process_noise_{axis}") for axis in "xyz"[: link.axes]])
+        return m[:, ::2, ::2] + t * (
+            m[:, ::2, 1::2] + m[:, 1::2, ::2] + t * (m[:, 1::2, 1::2] + t * noise / 3)
+        )
+
+    def scatter(self) -> Floats:
+        """Λp − Λe: the covariance of each slot's correction to the estimate."""
+        return self.predicted_error() - self.covariances()[1:, ::2, ::2]
+
+    def clears_zones(self) -> bool:
+        task = self.task
+        return not task.mission.no_fly or task.clears_zones(
+            self.route.point[-task.slots :], self.predicted_error()
+        )

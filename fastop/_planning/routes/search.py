@@ -1,0 +1,163 @@
+"""Race the candidate routes: all climb a little, and fewer and fewer climb on."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fastop._checks.arrays import Floats
+from fastop._model.mission import Mission
+from fastop._planning.routes import seeds
+from fastop._planning.routes.ascent import Ascent, Candidate
+from fastop._planning.routes.objective import Objective
+from fastop._planning.routes.paths import Map
+from fastop._planning.routes.rollout import one_slot_policy, settled
+from fastop._planning.routes.task import Task, length, on_the_ground
+
+Report = Callable[[float], None]  # the share of the work that is done
+
+# How many climb, and by at most how many steps. The last heat is for a winner that gamed its samples.
+_HEATS = ((math.inf, 8), (4, 20), (2, 30), (1, 400), (1, 300))
+_LOOP_HEATS = ((math.inf, 12), (2, 50))
+_STAYS = 3
+_TRUST_BONUS = 2e-3  # bit/s/Hz that a route may give up to be trusted throughout
+_TRIAL_SLOTS = 250  # the one-slot policy is dropped once this many fall short of hovering
+_JUDGED_SLOTS = 300
+
+
+class Found(NamedTuple):
+    route: Candidate
+    converged: bool
+    history: list[float]
+
+
+def _untrusted_cost(ascent: Ascent) -> float:
+    """Under a filter that may be overconfident, the price of the slots in which it may be."""
+    if ascent.best is None or ascent.task.link.filter == "robust":
+        return 0.0
+    objective = Objective(ascent.task, ascent.task.slots)
+    objective.propagate(ascent.best.position, ascent.best.ratio)
+    link, covariances = ascent.task.link, objective.covariances()
+    trusted = ascent.task.geometry.trusted(link, ascent.best.position, covariances, objective.route.station)
+    return _TRUST_BONUS * (~trusted).mean()
+
+
+def _race(
+    ascents: list[Ascent], heats: tuple[tuple[float, int], ...], report: Report
+) -> tuple[Ascent | None, list[float]]:
+    history: list[float] = []
+    for heat, (entrants, steps) in enumerate(heats):
+        if len(ascents) > entrants:
+            ascents = sorted(
+                ascents,
+                key=lambda each: (each.judge() - _untrusted_cost(each), not each.stopped),
+                reverse=True,
+            )[: int(entrants)]
+        elif heat and len(ascents) == 1:
+            ascents[0].judge()
+        for step in range(steps):
+            if all(each.stopped for each in ascents):
+                break
+            for ascent in ascents:
+                if not ascent.stopped:
+                    ascent.step()
+                    report((heat + step / steps) / len(heats))
+            history.append(max(each.value for each in ascents))
+    winner = max(ascents, key=lambda each: each.judge() - _untrusted_cost(each), default=None)
+    return winner if winner and winner.best else None, history
+
+
+def _best_loop(task: Task, stay: seeds.Stay, spare: int, report: Report) -> Candidate | None:
+    winner, _ = _race(
+        [Ascent(lap, seed, 1 + lap.slots // 100) for lap, seed in seeds.loops(task, stay.hover, spare)],
+        _LOOP_HEATS,
+        report,
+    )
+    if winner is None or winner.best is None or winner.value < stay.hover.capacity + 1e-3:
+        return None
+    return winner.best._replace(corners=tuple(winner.curve.breaks.tolist()))
+
+
+def _charts(task: Task, stops: Floats) -> list[Map]:
+    """The zones with the margin that the direct route's error needs, if a way is left; and then with less."""
+    bare = Map(task, 0.0)
+    if not task.mission.no_fly or (direct := seeds.itinerary(task, bare, stops)) is None:
+        return [bare]
+    objective = Objective(task, task.slots)
+    objective.propagate(direct.position, direct.ratio)
+    xx, _, yy = on_the_ground(objective.predicted_error()).T
+    margin = 1.1 * task.zones.quantile * math.sqrt(np.median(xx + yy))
+    return [Map(task, margin), bare]
+
+
+def _itineraries(
+    task: Task, stays: list[seeds.Stay], stops: Floats, report: Report
+) -> Iterator[Candidate | None]:
+    charts = _charts(task, stops)
+    for index, stay in enumerate([*stays, None]):
+        if stay is None and not (task.has_goals or task.mission.no_fly):
+            continue
+        for chart in charts[: 1 if index else None] if stay else charts:
+            yield seeds.itinerary(task, chart, stops, stay)
+        if task.acceleration and task.step.any():
+            yield seeds.itinerary(task, charts[0], stops, stay, brake=True)
+    if not stays:
+        return
+    stay, origin = stays[0], stops[stays[0].after]
+    place = stay.hover.position
+    for detour in task.geometry.detours(task.link, origin, place):
+        yield seeds.itinerary(task, charts[0], stops, stay, via=detour)
+    spare = task.slots - math.ceil(
+        length(np.diff(np.insert(stops, stay.after + 1, place, axis=0), axis=0)).sum() / task.link.reach
+    )
+    if loop := _best_loop(task, stay, spare, report):
+        yield seeds.itinerary(task, charts[0], stops, stay, loop, brake=True)
+
+
+def _greedy(task: Task, stay: seeds.Stay | None, report: Report) -> tuple[Candidate, float] | None:
+    """The one-slot policy's route and capacity, unless it has had time to arrive and loses to hovering."""
+    rows = np.empty((task.slots, 5))
+    arrival = length(stay.hover.position - task.start) / task.link.reach + _TRIAL_SLOTS if stay else math.inf
+    done = 0
+    for done, decision in enumerate(one_slot_policy(task), start=1):
+        rows[done - 1] = decision.x, decision.y, decision.z, decision.ratio, decision.capacity
+        report(done / task.slots)
+        on_trial = arrival < done < task.slots - _TRIAL_SLOTS and done % 50 == 0
+        if stay and on_trial and rows[done - _TRIAL_SLOTS : done, 4].max() < stay.hover.capacity:
+            return None
+    return (
+        (Candidate(rows[:, : task.axes].copy(), rows[:, 3].copy()), float(rows[:, 4].mean()))
+        if done == task.slots
+        else None
+    )
+
+
+def _part(report: Report, start: float, stop: float) -> Report:
+    return lambda share: report(start + share * (stop - start))
+
+
+def best_route(task: Task, report: Report) -> Found | None:
+    """None if no candidate could be made feasible."""
+    candidates: list[Candidate | None]
+    if task.track is not None:
+        candidates = [Candidate(task.track[:, : task.axes].copy(), np.full(task.slots, task.link.max_ratio))]
+        stays = []
+    else:
+        stops = seeds.stops_of(task)
+        stays = seeds.stays(task, stops, _STAYS if task.mission != Mission() else task.axes - 1)
+        candidates = list(_itineraries(task, stays, stops, _part(report, 0, 0.1)))
+    free = replace(task.mission, no_fly=(), waypoint_radius=1.0) == Mission()
+    greedy = _greedy(task, stays[0] if stays else None, _part(report, 0.1, 0.25)) if free else None
+    ascents = [Ascent(task, each) for each in [*candidates, greedy and greedy[0]] if each]
+    greedy_is_feasible = greedy and ascents[-1].best is not None
+    winner, history = _race(ascents, _HEATS, _part(report, 0.25, 1))
+    if winner is None or winner.best is None:
+        return None
+    route = winner.best
+    if greedy and greedy_is_feasible:
+        # The race ran on the draft OP, which can flatter a route.
+        judged = settled(task, route, max(task.slots // _JUDGED_SLOTS, 1) | 1)
+        route = greedy[0] if greedy[1] > np.mean([each.capacity for each in judged]) + 2e-3 else route
+    return Found(route, winner.converged, history)

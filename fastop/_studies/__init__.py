@@ -1,0 +1,1 @@
+"""Run a scenario, or sweep it."""

@@ -1,0 +1,110 @@
+"""Fly what a scenario describes."""
+
+import os
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fastop._checks.scalars import Progress
+from fastop._flight.flying import fly
+from fastop._flight.following import follow
+from fastop._model.scenario import FLEET_SETTINGS, missions_of
+from fastop._results import Fleet, Flight
+from fastop.files import Scenario, Track, read_scenario, read_track
+from fastop.files.station import EAST
+
+
+def _placing(scenario: Scenario) -> str:
+    line = "In a network, the height is z, and the station of these notes is the origin, (0, 0, 0)."
+    if scenario.station is None:
+        return line
+    bearing = EAST if scenario.heading is None else scenario.heading
+    return (
+        f"{line} It is at {','.join(f'{each:.10g}' for each in scenario.station)}, "
+        f"with x along the bearing {bearing:g}°."
+    )
+
+
+def track_of(scenario: Scenario) -> Track | None:
+    if scenario.track is None:
+        return None
+    track = read_track(
+        scenario.track, station=scenario.station, heading=scenario.heading, columns=scenario.columns
+    )
+    return (
+        replace(track, notes=(*track.notes, _placing(scenario)))
+        if scenario.system._listed_stations
+        else track
+    )
+
+
+def _followed(scenario: Scenario, track: Track, progress: Progress | None) -> Flight:
+    position, height = track.position, track.height
+    if scenario.system.axes > position.shape[1]:
+        if height is None:
+            raise ValueError(
+                f"{scenario.track or 'the track'} has no heights, and a network needs them as z; "
+                'add a column z, or name one with --columns "z=COLUMN"'
+            )
+        position, height = np.column_stack([position, height]), None
+    options = _among(scenario, "outage", "model", "seed", "lookahead")
+    return follow(
+        scenario.system,
+        track.time,
+        position,
+        scenario.state_covariance,
+        height=height,
+        progress=progress,
+        **options,
+    )
+
+
+def _among(scenario: Scenario, *names: str) -> dict[str, Any]:
+    return {name: getattr(scenario, name) for name in names}
+
+
+def run(
+    scenario: Scenario | str | os.PathLike[str],
+    *,
+    track: Track | None = None,
+    progress: Progress | None = None,
+) -> Flight | Fleet:
+    """The `Flight` or `Fleet` that `fastop fly` writes for a scenario.
+
+    scenario: a `fastop.files.Scenario`, or the path of its file.
+    track: a `fastop.files.Track` to follow, in place of any that the scenario names. The notes of one that is
+        read here become a `UserWarning` each.
+    progress: called with (done, total) in slots.
+
+    >>> len(fastop.run(fastop.files.Scenario(slots=50)).capacity)
+    50
+    """
+    if isinstance(scenario, str | os.PathLike):
+        scenario = read_scenario(scenario)
+    if not isinstance(scenario, Scenario):
+        raise TypeError(f"scenario must be a fastop.files.Scenario or a path, not {type(scenario).__name__}")
+    if not isinstance(track, Track | None):
+        raise TypeError(
+            f"track must be a fastop.files.Track, as read_track returns, not {type(track).__name__}"
+        )
+    if (track or scenario.track) and (scenario.mission or scenario.uavs):
+        raise ValueError("a track sets the path of one UAV, so it cannot be used with a mission or a fleet")
+    if track is None and (track := track_of(scenario)):
+        for line in track.notes:
+            warnings.warn(line, UserWarning, stacklevel=2)
+    if track:
+        return _followed(scenario, track, progress)
+    options = _among(scenario, "slots", "outage", "policy", "solver", "model", "seed", "goal")
+    if not scenario.uavs:
+        start = scenario.start, scenario.state_covariance
+        return fly(scenario.system, *start, mission=scenario.mission, progress=progress, **options)
+    from fastop._flight.fleets.flying import fly_fleet  # it loads much of SciPy
+
+    starts = np.array([uav.start for uav in scenario.uavs])
+    covariances = np.array([uav.state_covariance or scenario.state_covariance for uav in scenario.uavs])
+    options |= _among(scenario, *FLEET_SETTINGS)
+    return fly_fleet(
+        scenario.system, starts, covariances, missions=missions_of(scenario), progress=progress, **options
+    )

@@ -1,0 +1,305 @@
+"""A flight for each point of a grid of settings."""
+
+import contextlib
+import hashlib
+import inspect
+import itertools
+import json
+import math
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import asdict, fields, is_dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastop._checks import arrays, scalars
+from fastop._checks.arrays import Floats
+from fastop._checks.fields import checked, declared
+from fastop._checks.options import MAX_SWEEP_POINTS, MAX_TRIALS, SWEEP_RESULTS, SWEEP_TRIALS
+from fastop._checks.scalars import Progress
+from fastop._flight.flying import fly, usual_goal
+from fastop._model.changes import changed_system, station_and_key
+from fastop._model.mission import Mission, checked_mission
+from fastop._model.network import AnySystem, Station
+from fastop._model.scenario import Scenario
+from fastop._model.system import checked_system
+from fastop._montecarlo import runner
+from fastop._montecarlo.simulation import realised
+from fastop._results.flights import Flight
+from fastop._studies import running
+from fastop._version import __version__
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+FLY_KEYS = tuple(name for name in inspect.signature(fly).parameters if name not in ("system", "progress"))
+_MISSION_KEYS = tuple(each.name for each in fields(Mission))
+_READ_ONLY_BY = {"goal": "hover", "solver": "capacity"} | dict.fromkeys(_MISSION_KEYS, "lookahead")
+
+Settings = dict[str, Any]
+
+
+class Axis(NamedTuple):
+    """One dimension of the grid."""
+
+    cells: list[Settings]  # for each step, the table's cells by heading
+    changes: list[Settings]  # and the settings by name
+
+
+def _axis(key: Any, values: Any) -> Axis:
+    names = key if isinstance(key, tuple) and key else (key,)
+    scalars.refuse_unit(f"vary[{key!r}]", values)
+    if isinstance(values, str | bytes | Mapping | set | frozenset) or not np.iterable(values):
+        raise TypeError(f"vary[{key!r}] must be a list of values, not {values!r}")
+    listed = values.tolist() if isinstance(values, np.ndarray) else values
+    steps = [dict.fromkeys(names, each) for each in itertools.islice(listed, MAX_SWEEP_POINTS + 1)]
+    if not steps:
+        raise ValueError(f"vary[{key!r}] has no values")
+    return Axis(steps, steps)
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value) and not isinstance(value, type):
+        return asdict(value)
+    if callable(value):
+        raise ValueError(
+            "a checkpoint cannot tell one policy function from another, so it needs named policies"
+        )
+    return np.asarray(value).tolist() if np.asarray(value).dtype != object else repr(value)
+
+
+class Grid:
+    """Every combination of the axes' steps, the last axis fastest. `fixed` has `fly`'s other arguments."""
+
+    def __init__(self, system: AnySystem, fixed: Settings, axes: Sequence[Axis], trials: int) -> None:
+        self.system, self.fixed, self.axes = checked_system(system), fixed, axes
+        self.trials = scalars.whole("trials", trials, 0, MAX_TRIALS)
+        count = math.prod(len(axis.changes) for axis in axes)
+        self.size = scalars.whole("the number of points", count, 1, MAX_SWEEP_POINTS)
+        self.varied = [name for axis in axes for name in axis.changes[0]]
+        if "wavelength" in self.varied and "carrier_frequency" in self.varied:
+            raise ValueError("vary wavelength or carrier_frequency, not both")
+        keys = [*_keys_of(system), *_station_keys(system), *FLY_KEYS, *_MISSION_KEYS]
+        parts = [
+            station_and_key(system, each) if isinstance(each, str) else (None, each) for each in self.varied
+        ]
+        for name, part in zip(self.varied, parts, strict=True):
+            scalars.option("key to vary", part[1], keys if part[1] == name else _station_keys(system))
+            if parts.count(part) > 1:
+                raise ValueError(f"{name} is varied twice")
+        for name, value in fixed.items():  # a mistake here would fail every point
+            if scalars.option("option of fly", name, FLY_KEYS) == "mission":
+                checked_mission(value)
+            elif name in ("slots", "outage", "policy", "solver", "model", "seed") and not callable(value):
+                checked(Scenario, name, value)
+        self.policies = [step["policy"] for axis in axes for step in axis.changes if "policy" in step]
+        self.policies = self.policies or [fixed.get("policy", Scenario.policy)]
+        for name, policy in self.idle().items():
+            if name in self.varied:
+                raise ValueError(f"varying {name} has no effect unless the policy is {policy}")
+
+    def idle(self) -> dict[str, str]:
+        """The settings that none of the policies reads, each with the policy that would."""
+        return {name: policy for name, policy in _READ_ONLY_BY.items() if policy not in self.policies}
+
+    def points(self) -> Iterator[Settings]:
+        return _combinations(axis.changes for axis in self.axes)
+
+    def identity(self) -> Settings:
+        """What tells one sweep's checkpoint from another's. Another release may plan other flights."""
+        settings = json.dumps([self.system, sorted(self.fixed.items()), self.axes], default=_plain)
+        digest = hashlib.sha256(settings.encode()).hexdigest()[:16]
+        return {
+            "scope": "sweep",
+            "points": self.size,
+            "trials": self.trials,
+            "fastop": __version__,
+            "sweep": digest,
+        }
+
+
+def _keys_of(system: AnySystem) -> list[str]:
+    return [*(each.name for each in fields(system) if each.init), "carrier_frequency"]
+
+
+def _station_keys(system: AnySystem) -> list[str]:
+    return list(declared(Station)) if system._listed_stations else []
+
+
+def _combinations(axes: Iterable[list[Settings]]) -> Iterator[Settings]:
+    for steps in itertools.product(*axes):
+        yield {name: value for step in steps for name, value in step.items()}
+
+
+def _measure(system: Any, settings: Settings, trials: int, progress: Progress | None) -> Floats:
+    """The `SWEEP_RESULTS` of one point."""
+
+    def take(names: Iterable[str]) -> Settings:
+        return {name: settings.pop(name) for name in names if name in settings}
+
+    system = replace(system, **take(_keys_of(system)))
+    if changes := take(
+        [name for name in settings if station_and_key(system, name)[1] in _station_keys(system)]
+    ):
+        system = changed_system(system, changes)
+    if changes := take(_MISSION_KEYS):
+        settings["mission"] = replace(checked_mission(settings.get("mission")) or Mission(), **changes)
+    # `fly` takes an array in more forms than a scenario does, and has a goal of its own.
+    start = arrays.known("start", settings["start"], (2 * system.axes,))
+    covariance = arrays.known_covariance(settings["state_covariance"], system.axes)
+    goal = arrays.floats("goal", settings.get("goal", usual_goal(start)))
+    settings |= {"start": start, "state_covariance": (covariance + covariance.T) / 2, "goal": goal}
+    flight = running.run(Scenario(system=system, **settings), progress=progress)
+    assert isinstance(flight, Flight)
+    outage = np.zeros(3)
+    if trials:
+        replays = realised(flight, trials, flight.seed, progress)
+        outage = np.column_stack([replays.mean, replays.interval]).max(axis=0)  # the limit is on each stage
+    return np.array([flight.capacity.mean(), *outage, np.mean(~flight.trusted), np.mean(~flight.converged)])
+
+
+def _outcome(
+    sender: str, system: AnySystem, trials: int, progress: Progress | None, settings: Settings
+) -> Floats | str:
+    """A point's results, or why it has none. Points run side by side, so each takes one thread."""
+    runner.check_sender(sender)
+    threads = numba.get_num_threads()
+    numba.set_num_threads(1)
+    try:
+        return _measure(system, settings, trials, progress)
+    except (ValueError, TypeError, ArithmeticError) as error:
+        return str(error) or type(error).__name__
+    except Exception as error:  # such as a mistake in the user's policy
+        return f"{type(error).__name__}: {error}"
+    finally:
+        numba.set_num_threads(threads)
+
+
+@contextlib.contextmanager
+def _workers(grid: Grid, executor: Executor | None) -> Iterator[tuple[Executor | None, Progress | None]]:
+    """Where points run, and a callback that ends a point on a thread of ours once the sweep has stopped."""
+    threads = min(numba.get_num_threads(), grid.size)
+    if executor is not None or threads == 1 or any(map(callable, grid.policies)):  # they may keep state
+        yield executor, None
+        return
+    stopped = threading.Event()
+
+    def stop_if_asked(*_: int) -> None:
+        if stopped.is_set():
+            raise KeyboardInterrupt
+
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            yield pool, stop_if_asked
+        finally:
+            stopped.set()
+
+
+def run(
+    grid: Grid, executor: Executor | None, checkpoint: runner.Store | None, progress: Progress | None
+) -> "DataFrame":
+    runner.check_helpers(executor, checkpoint, progress)
+    # The last column is 1 for a point with results. A failed one is tried again, which recovers its message.
+    rows, errors = np.zeros((grid.size, len(SWEEP_RESULTS) + 1)), [""] * grid.size
+    identity = grid.identity() if checkpoint else {}
+
+    def save(final: bool) -> None:
+        if checkpoint:
+            checkpoint.save(identity, int(rows[:, -1].sum()), rows.ravel(), final=final)
+
+    if checkpoint and (stored := checkpoint.load(identity, rows.size)):
+        rows = stored[1].reshape(rows.shape)
+    save(final=True)  # an unwritable place should fail before the work
+    wanted = rows[:, -1] == 0
+    done = grid.size - int(wanted.sum())
+    tasks = ((grid.fixed | point,) for point in itertools.compress(grid.points(), wanted))
+    try:
+        with (
+            _workers(grid, executor) as (pool, callback),
+            contextlib.closing(
+                runner.in_order(pool, _outcome, (grid.system, grid.trials, callback), tasks)
+            ) as outcomes,
+        ):
+            for index, (_, outcome) in zip(np.flatnonzero(wanted), outcomes, strict=True):
+                if isinstance(outcome, str):
+                    errors[index] = outcome
+                else:
+                    rows[index] = *outcome, 1
+                save(final=False)
+                if progress:
+                    progress(done := done + 1, grid.size)
+    finally:
+        save(final=True)
+    if failed := list(filter(None, errors)):
+        count = f"{len(failed):,} of {grid.size:,} points failed"
+        warnings.warn(
+            f"{count}, as the column 'error' says; the first: {failed[0]}", UserWarning, stacklevel=3
+        )
+    return _table(grid, np.where(rows[:, -1:] > 0, rows[:, :-1], np.nan), errors)
+
+
+def as_cell(value: Any) -> Any:
+    """Tuples, unlike lists, let pandas group by a column."""
+    if scalars.is_list(value):
+        return tuple(map(as_cell, value.tolist() if isinstance(value, np.ndarray) else value))
+    return getattr(value, "__name__", "custom") if callable(value) else value
+
+
+def _table(grid: Grid, results: Floats, errors: list[str]) -> "DataFrame":
+    import pandas as pd
+
+    points = _combinations(axis.cells for axis in grid.axes)
+    table = pd.DataFrame([{name: as_cell(value) for name, value in point.items()} for point in points])
+    for name, column in zip(SWEEP_RESULTS, results.T, strict=True):
+        if grid.trials or not name.startswith("realised"):
+            table[name] = column
+    return table.assign(error=errors)
+
+
+def sweep(
+    system: AnySystem,
+    start: ArrayLike,
+    state_covariance: ArrayLike,
+    *,
+    vary: Mapping[Any, Iterable[Any]],
+    trials: int = SWEEP_TRIALS,
+    executor: Executor | None = None,
+    checkpoint: runner.Store | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **fly_options: Any,
+) -> "DataFrame":
+    """`fly` at every combination of the values in `vary`, and return a table with a row for each.
+
+    system, start, state_covariance, fly_options: `fly`'s arguments, the seed among them, for every point.
+    vary: maps keys to lists of values, in SI units or as text like "20 dBm". A key is an argument of `fly`,
+        of the system or of `Mission`, or on a network one of `Station`, for every station;
+        "station[1].azimuth" is one station's. A tuple of keys gives them all the same value.
+    trials: replays of each flight against fresh noise.
+    executor: where the points run; by default, on Numba's number of threads.
+    checkpoint: a `fastop.files.Checkpoint`, which lets an interrupted sweep resume.
+    progress: called with (done, total) as points finish.
+
+    The columns are the varied keys, the mean `capacity` in bit/s/Hz, the worse stage's `realised_outage` with
+    its 95 % interval `realised_low` to `realised_high` (unless `trials` is 0), the shares of slots
+    `untrusted` and `not_converged`, and `error`, which is empty unless the point failed. See docs/sweeps.md.
+
+    >>> table = fastop.sweep(fastop.System(), [20, 0, 20, 0], 1e-3, vary={"tx_antennas": [16, 32]}, slots=50)
+    >>> table["capacity"].round(1).tolist()
+    [5.2, 6.2]
+    """
+    if not isinstance(vary, Mapping):
+        raise TypeError(
+            f"vary must be a mapping such as {{'tx_antennas': [16, 32]}}, not {type(vary).__name__}"
+        )
+    if not vary:
+        raise ValueError("vary is empty: give at least one key and its values")
+    fixed = {"start": start, "state_covariance": state_covariance} | fly_options
+    grid = Grid(system, fixed, [_axis(key, values) for key, values in vary.items()], trials)
+    if both := [name for name in grid.varied if name in fly_options]:
+        raise ValueError(f"{both[0]} is both varied and fixed; give one")
+    return run(grid, executor, checkpoint, progress)

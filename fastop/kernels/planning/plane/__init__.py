@@ -1,0 +1,1 @@
+"""Planning in the paper's plane, with its own solvers and ours."""

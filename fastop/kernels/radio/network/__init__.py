@@ -1,0 +1,1 @@
+"""Planar arrays, and what every station hears of the echo."""

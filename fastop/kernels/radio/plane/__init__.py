@@ -1,0 +1,1 @@
+"""The paper's linear array: the beam's frame, and what its echo measures."""

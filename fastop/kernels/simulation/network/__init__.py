@@ -1,0 +1,1 @@
+"""Trials on a network."""

@@ -1,0 +1,1 @@
+"""A filter whose covariance stays honest where the EKF's does not."""

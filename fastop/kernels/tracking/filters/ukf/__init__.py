@@ -1,0 +1,1 @@
+"""The unscented Kalman filter."""
