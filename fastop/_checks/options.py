@@ -13,7 +13,6 @@ SWEEP_RESULTS = ("capacity", "realised_outage", "realised_low", "realised_high",
 SWEEP_TRIALS = 2000
 FIGURE_FORMATS = ("png", "pdf", "svg")
 STAGES = ("prediction", "estimation")
-STATE = ("x", "vx", "y", "vy")
 ACCESS = ("tdma", "fdma")
 OBJECTIVES = ("max-min", "sum")
 

@@ -80,7 +80,7 @@ def whole(name: str, value: Any, least: int, most: int) -> int:
     return number
 
 
-def outage_limit(value: Any, name: str = "outage") -> float:
+def probability(name: str, value: Any) -> float:
     limit = value if type(value) is float else real(name, value)
     if not 0 < limit < 1:
         raise ValueError(
@@ -110,8 +110,9 @@ def whole_within(least: int, most: int) -> Callable[[str, Any], int]:
     return lambda name, value: whole(name, value, least, most)
 
 
-def probability(name: str, value: Any) -> float:
-    return outage_limit(value, name)
+def instance(name: str, value: Any, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a {kind.__module__}.{kind.__name__}, not {type(value).__name__}")
 
 
 def text(name: str, value: Any) -> str:

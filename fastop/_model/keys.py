@@ -5,12 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fastop._checks import scalars
-from fastop._checks.options import (
-    MAX_TARGET_PAIRS,
-    POLICIES,
-    STAGES,
-    state_of,
-)
+from fastop._checks.options import MAX_TARGET_PAIRS, POLICIES, STAGES, state_of
 from fastop._checks.scalars import vector
 
 Vector = tuple[float, ...]

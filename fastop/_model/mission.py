@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from fastop._checks.fields import check_settings, public, setting
-from fastop._checks.scalars import is_list, positive, vector
+from fastop._checks.scalars import instance, is_list, positive, vector
 
 MAX_WAYPOINTS = 200
 MAX_ZONE_VERTICES = 2000  # of all zones together; a disc counts as `DISC_VERTICES`
@@ -111,9 +111,10 @@ class Mission:
 
 
 def checked_mission(mission: Any, axes: int | None = None) -> Mission | None:
-    if mission is not None and not isinstance(mission, Mission):
-        raise TypeError(f"mission must be a fastop.Mission, not {type(mission).__name__}")
-    if mission is None or axes is None:
+    if mission is None:
+        return None
+    instance("mission", mission, Mission)
+    if axes is None:
         return mission
     waypoints = {f"waypoints[{index}]": each for index, each in enumerate(mission.waypoints)}
     for name, point in ({"end": mission.end} | waypoints).items():

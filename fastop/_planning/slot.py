@@ -82,7 +82,8 @@ def plan_slot(
     plan, geometry = solver_of(link, solver), geometry_of(link)
     state = arrays.shaped("estimate", estimate, (2 * link.axes,))
     covariance, history = arrays.state_covariance(state_covariance, link.axes), np.empty(HISTORY)
-    decision = plan(link, state, covariance.ravel(), scalars.outage_limit(outage), codes.NO_GUESS, history)
+    limit = scalars.probability("outage", outage)
+    decision = plan(link, state, covariance.ravel(), limit, codes.NO_GUESS, history)
     if decision.iterations == codes.BAD_INPUT:
         arrays.known("estimate", state, state.shape)
         arrays.known_covariance(covariance, link.axes)
@@ -117,7 +118,8 @@ def plan_rates(
     geometry = geometry_of(link)
     point = geometry.point(link, known_position(link, position).tolist())
     ratio = 0.5 if sensing_ratio is None else allowed_ratio("sensing_ratio", sensing_ratio, system)
-    covariance, limit = arrays.known_covariance(state_covariance, link.axes), scalars.outage_limit(outage)
+    covariance = arrays.known_covariance(state_covariance, link.axes)
+    limit = scalars.probability("outage", outage)
     decision = geometry.plan_in_place(link, point, ratio, sensing_ratio is None, covariance.ravel(), limit)
     return _plan(link, decision, np.array([decision.capacity]))
 

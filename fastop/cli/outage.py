@@ -53,7 +53,7 @@ def outage(
         [name for name in changes if name not in used], "here: only the system and the model are used"
     )
     if limit is not None:
-        limit = scalars.outage_limit(limit, "--limit")
+        limit = scalars.probability("--limit", limit)
     as_text = out is None or result_suffix(out) == ".csv"
 
     with atomic_file(out, inputs=[table, scenario]) if out else nullcontext() as temporary:

@@ -61,8 +61,7 @@ def _stages(stage: str | int | None) -> tuple[int, ...]:
 
 
 def _simulation(simulated: OutageEstimate, rows: int) -> tuple[Floats, Floats]:
-    if not isinstance(simulated, OutageEstimate):
-        raise TypeError(f"simulated must be a fastop.OutageEstimate, not {type(simulated).__name__}")
+    scalars.instance("simulated", simulated, OutageEstimate)
     rate = numbers("simulated.probability", np.atleast_2d(simulated.probability), (rows, 2))
     return rate, simulated.interval.reshape(rows, 2, 2)
 
@@ -122,8 +121,7 @@ def plot_flight_outage(
 
     >>> plot_flight_outage(fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=20), stage="prediction")
     """
-    if not isinstance(flight, Flight):
-        raise TypeError(f"flight must be a fastop.Flight, not {type(flight).__name__}")
+    scalars.instance("flight", flight, Flight)
     if taylor is not None:
         flight.system.link("taylor")  # a network refuses it, with the reason
     time, slots = flight.time, len(flight.capacity)

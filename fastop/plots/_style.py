@@ -13,7 +13,7 @@ from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter, ScalarFormatter
 from numpy.typing import ArrayLike
 
-from fastop._checks import arrays
+from fastop._checks import arrays, scalars
 from fastop._checks.arrays import Floats
 
 # Okabe and Ito's colour-blind-safe set, without its yellow, which is faint on white.
@@ -191,8 +191,7 @@ def labelled(name: str, series: Mapping[str, Any], kind: type = object) -> dict[
     if not isinstance(series, Mapping):
         raise TypeError(f"{name} must be a mapping from labels, not {type(series).__name__}")
     for label, each in series.items():
-        if not isinstance(each, kind):
-            raise TypeError(f"{name}[{label!r}] must be a fastop.{kind.__name__}, not {type(each).__name__}")
+        scalars.instance(f"{name}[{label!r}]", each, kind)
     return {str(label): each for label, each in series.items()}
 
 
