@@ -13,7 +13,7 @@ from fastop.paper._common import panels, stacked
 from fastop.paper._results import Claim, Findings, claim
 from fastop.plots import plot_convergence
 from fastop.plots._pages import share_legend
-from fastop.plots._style import GUIDE, entitle
+from fastop.plots._style import entitle, guide
 
 SYSTEM, COVARIANCE, LIMITS = System(), 1e-3 * np.eye(4), (1e-2, 1e-3)
 ESTIMATE = np.add([0, 0, 4, 0], [0.083, -0.001, 0.037, 0.042])  # the true state, and the filter's error
@@ -51,9 +51,7 @@ def _draw(plans: Plans) -> Figure:
     figure, axes = panels(1, len(plans), (10, 4))
     for (limit, solved), ax in zip(plans.items(), axes, strict=True):
         plot_convergence({label: solved[solver] for solver, label in _LABELS.items()}, ax=ax)
-        best = ax.axhline(
-            solved["grid"].capacity, color=GUIDE, linewidth=0.8, zorder=1.5, label="grid's optimum"
-        )
+        best = guide(ax, solved["grid"].capacity, label="grid's optimum")
         entitle(ax, f"ε = {limit:g}")
     share_legend(figure, 3, best)
     return figure

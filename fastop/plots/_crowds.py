@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fastop._checks.arrays import Floats
 from fastop._results.flights import Flight
-from fastop.plots._style import COLOURS, GUIDE, Legend, envelope, pen, thickness
+from fastop.plots._style import GUIDE, Legend, envelope, pen, thickness
 
 _MOST_COLUMNS = 2000
 _MOST_NUMBERED = 64
@@ -76,7 +76,3 @@ def draw_spread(ax: Axes, time: Floats, rows: Floats) -> Legend:
         (ax.plot(time[kept], values[kept], **pen(index, len(kept), color="black"))[0], f"{name} rate")
         for index, (name, values) in enumerate(series.items())
     ]
-
-
-def is_crowd(flights: int) -> bool:
-    return flights > len(COLOURS)

@@ -12,9 +12,10 @@ from fastop._checks.arrays import Floats
 from fastop._geometry import geometry_of
 from fastop._model.mission import Mission, is_disc
 from fastop._results.flights import Fleet, Flight
-from fastop.plots._crowds import Crowd, draw_rows, draw_spread, is_crowd, number_starts, pen_among
+from fastop.plots._crowds import Crowd, draw_rows, draw_spread, number_starts, pen_among
 from fastop.plots._network import draw_altitude_limits, draw_servers, draw_sites, most_stations
 from fastop.plots._style import (
+    COLOURS,
     GUIDE,
     RATIO_LABEL,
     TIME_LABEL,
@@ -22,9 +23,10 @@ from fastop.plots._style import (
     add_legend,
     capacity_axes,
     envelope,
+    guide,
     label_narrow_log_scale,
     labelled,
-    marker_size,
+    mark,
     prepared,
 )
 
@@ -39,7 +41,7 @@ def _by_label(flights: Flights) -> dict[str, Flight]:
         return {"": flights}
     if isinstance(flights, Fleet):
         named = {f"UAV {index}": each for index, each in enumerate(flights.flights)}
-        return Crowd(named) if is_crowd(len(named)) else named
+        return Crowd(named) if len(named) > len(COLOURS) else named
     if not isinstance(flights, Mapping):
         raise TypeError(
             f"flights must be a Flight or a mapping from labels, or a Fleet, not {type(flights).__name__}"
@@ -65,29 +67,14 @@ def _draw_mission(ax: Axes, mission: Mission, numbered: bool) -> Legend:
     for zone in zones:
         ax.add_patch(zone)
     entries += [(zone, "no-fly zone") for zone in zones[:1]]
-    for number, waypoint in enumerate(mission.waypoints, start=1):
-        ax.add_patch(
-            Circle(
-                (waypoint[0], waypoint[1]), mission.waypoint_radius, fill=False, color=GUIDE, linewidth=0.8
-            )
-        )
+    for number, (x, y, *_) in enumerate(mission.waypoints, start=1):
+        ax.add_patch(Circle((x, y), mission.waypoint_radius, fill=False, color=GUIDE, linewidth=0.8))
         if numbered:
-            ax.annotate(
-                str(number), (waypoint[0], waypoint[1]), (5, 5), textcoords="offset points", fontsize="small"
-            )
+            ax.annotate(str(number), (x, y), (5, 5), textcoords="offset points", fontsize="small")
     if mission.waypoints:
-        entries.append(
-            (ax.plot(*np.transpose(mission.waypoints)[:2], "x", color="black", zorder=3)[0], "waypoint")
-        )
+        entries.append((mark(ax, mission.waypoints, "x", zorder=3), "waypoint"))
     if mission.end:
-        entries.append(
-            (
-                ax.plot(*mission.end[:2], "*", color="black", markersize=marker_size(13), fillstyle="none")[
-                    0
-                ],
-                "mission's end",
-            )
-        )
+        entries.append((mark(ax, mission.end, "*", 13, fillstyle="none"), "mission's end"))
     return entries
 
 
@@ -106,22 +93,9 @@ def plot_path(flights: Flights, *, ax: Axes | None = None) -> Axes:
         path = np.vstack([flight.start[::2], flight.position])[:, :2]
         path = path[np.linspace(0, len(path) - 1, min(len(path), _MOST_PATH_POINTS)).round().astype(int)]
         (line,) = ax.plot(*path.T, **pen_among(named, index))
-        ax.plot(
-            *path[0],
-            "o",
-            color=line.get_color(),
-            markerfacecolor="white",
-            markersize=marker_size(4 if crowded else 6),
-            zorder=3,
-        )
-        ax.plot(
-            *path[-1],
-            "s",
-            color=line.get_color(),
-            markeredgecolor="white",
-            markersize=marker_size(4.5 if crowded else 7),
-            zorder=3,
-        )
+        look: dict[str, Any] = {"color": line.get_color(), "zorder": 3}
+        mark(ax, path[0], "o", 4 if crowded else 6, markerfacecolor="white", **look)
+        mark(ax, path[-1], "s", 4.5 if crowded else 7, markeredgecolor="white", **look)
         if label and not crowded:
             entries.append((line, label))
     entries += [
@@ -133,7 +107,7 @@ def plot_path(flights: Flights, *, ax: Axes | None = None) -> Axes:
         drawn = _draw_mission(ax, mission, numbered=not crowded)  # a crowd's numbers are its UAVs
         entries += [entry for entry in drawn if entry[1] not in dict(entries).values()]
     for min_y in sorted({y for y in map(_binding_min_y, named.values()) if y is not None}):
-        entries.append((ax.axhline(min_y, color=GUIDE, linewidth=0.8, zorder=1.5), f"$y_0$ = {min_y:g} m"))
+        entries.append((guide(ax, min_y), f"$y_0$ = {min_y:g} m"))
     ax.set_aspect("equal", adjustable="datalim")
     add_legend(ax, entries)
     return ax

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fastop._model.network import Network, Station
 from fastop._results.flights import Flight
-from fastop.plots._style import GUIDE, Legend, marker_size, pen
+from fastop.plots._style import GUIDE, Legend, guide, mark, pen
 
 _STEEPEST_ARROW = np.radians(80)  # a boresight above this has no bearing worth showing
 _ARROW = 20  # points
@@ -45,19 +45,11 @@ def draw_sites(ax: Axes, flights: Iterable[Flight]) -> Legend:
     sites = [*indices, *[(0.0, 0.0)] * any(each.system not in networks for each in flights)]
     if networks:
         ax.margins(0.1)  # for the labels and arrows
-    entries: Legend = [
-        (
-            ax.plot(*np.transpose(sites), "^", color="black", markersize=marker_size(8), zorder=2.5)[0],
-            "station",
-        )
-    ]
+    entries: Legend = [(mark(ax, sites, "^", 8, zorder=2.5), "station")]
     # More would hide the route; `plot_serving_station` shows them all.
     places = [each.position[hand_overs(each), :2] for each in flights]
     if 0 < sum(map(len, places)) <= _MOST_HAND_OVERS:
-        (marks,) = ax.plot(
-            *np.vstack(places).T, "D", color="black", fillstyle="none", markersize=marker_size(5), zorder=3
-        )
-        entries.append((marks, "hand-over"))
+        entries.append((mark(ax, np.vstack(places), "D", 5, fillstyle="none", zorder=3), "hand-over"))
     return entries
 
 
@@ -71,7 +63,7 @@ def draw_altitude_limits(ax: Axes, flights: Iterable[Flight]) -> None:
     networks = networks_of(each for each in flights if each.policy != "follow")
     for limit in {z for each in networks for z in (each.min_altitude, each.max_altitude)}:
         if ax.dataLim.y0 - 1 <= limit <= ax.dataLim.y1 + 1:
-            ax.axhline(limit, color=GUIDE, linewidth=0.8, zorder=1.5)
+            guide(ax, limit)
 
 
 def draw_servers(ax: Axes, flights: dict[str, Flight]) -> Legend:

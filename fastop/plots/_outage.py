@@ -32,6 +32,7 @@ from fastop.plots._style import (
     marker_size,
     numbers,
     pen,
+    positive,
     prepared,
     sparse_markers,
     thickness,
@@ -64,11 +65,6 @@ def _simulation(simulated: OutageEstimate, rows: int) -> tuple[Floats, Floats]:
     scalars.instance("simulated", simulated, OutageEstimate)
     rate = numbers("simulated.probability", np.atleast_2d(simulated.probability), (rows, 2))
     return rate, simulated.interval.reshape(rows, 2, 2)
-
-
-def _positive(values: Floats) -> Floats:
-    """A log axis has no place for 0, so a line breaks there."""
-    return np.where(values > 0, values, np.nan)
 
 
 def _log_axis(ax: Axes, shown: list[Floats], floor: float) -> None:
@@ -147,7 +143,7 @@ def plot_flight_outage(
                 look |= sparse_markers(2 * own + order, len(kept))
             if order:
                 look["color"] = pen(5 - own)["color"]  # the paler colour of the same hue
-            (line,) = ax.plot(time[kept], _positive(values[kept, index]), **look, zorder=3)
+            (line,) = ax.plot(time[kept], positive(values[kept, index]), **look, zorder=3)
             entries.append((line, f"{model}{' (planned)' if model == flight.model else ''}{suffix}"))
         if counted is not None:
             rate, colour = counted[0][:, index], pen(2 + order)["color"]
@@ -155,7 +151,7 @@ def plot_flight_outage(
             look = pen(0, slots, color=colour, linewidth=thickness(0.7))
             if stage is None:
                 look |= sparse_markers(4 + order, len(kept), markerfacecolor=colour)
-            (line,) = ax.plot(time[kept], _positive(rate[kept]), **look)
+            (line,) = ax.plot(time[kept], positive(rate[kept]), **look)
             band = ax.fill_between(*_band(time, counted[1][:, index]), color=colour, alpha=0.25, linewidth=0)
             entries.append(((band, line), literal(_SIMULATED) + suffix))
     limit = ax.axhline(
@@ -175,7 +171,7 @@ def _on_snr_axis(name: str, target_snr: ArrayLike, db: bool) -> Floats:
         return targets
     if (targets < 0).any():
         raise ValueError(f"{name} must be linear, also for an axis in dB, but it has {targets.min():g}")
-    return 10 * np.log10(_positive(targets))
+    return 10 * np.log10(positive(targets))
 
 
 def _drawn_on(ax: Axes) -> dict[Line2D, _Curve]:
@@ -200,7 +196,7 @@ def _draw_counts(ax: Axes, snr: Floats, rate: Floats, interval: Floats, stage: i
         (line,) = ax.plot(snr[seen], rate[seen], shape, color="black", fillstyle="none", ms=marker_size(4.5))
         _CURVES[line] = _Curve(dots, stage, db)
     if not seen.all():
-        (line,) = ax.plot(snr[~seen], _positive(high[~seen]), "v", color=GUIDE, ms=marker_size(4.5))
+        (line,) = ax.plot(snr[~seen], positive(high[~seen]), "v", color=GUIDE, ms=marker_size(4.5))
         if UNSEEN_LABEL not in earlier:  # one entry in the legend explains them all
             _CURVES[line] = _Curve(UNSEEN_LABEL, stage, db)
 
@@ -252,7 +248,7 @@ def plot_outage_curve(
             look = pen(own, len(snr))
             if counted is not None and len(snr) > 1 and own < len(DASHES):
                 look["marker"] = ""  # they are for the simulation
-            (line,) = ax.plot(snr[order, index], _positive(values[order, index]), **look)
+            (line,) = ax.plot(snr[order, index], positive(values[order, index]), **look)
             _CURVES[line] = _Curve(label, index, db, own)
         if counted is not None:
             _draw_counts(ax, marked[:, index], counted[0][:, index], counted[1][:, index], index, db)

@@ -9,6 +9,7 @@ from matplotlib import cbook, rcParams, rcParamsDefault
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter, ScalarFormatter
 from numpy.typing import ArrayLike
@@ -122,6 +123,23 @@ def label_narrow_log_scale(ax: Axes) -> None:
         ax.yaxis.set_major_formatter(
             "{x:g}" if low > 1e-3 else LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))
         )
+
+
+def positive(values: Floats) -> Floats:
+    """A log axis has no place for 0, so a line breaks there."""
+    return np.where(values > 0, values, np.nan)
+
+
+def mark(ax: Axes, points: ArrayLike, shape: str, size: float | None = None, **changes: Any) -> Line2D:
+    """A marker at one point or at each of several, seen from above. It is black unless `color` says so."""
+    x, y = np.atleast_2d(points).T[:2]
+    sized = {} if size is None else {"markersize": marker_size(size)}
+    return ax.plot(x, y, shape, **{"color": "black"} | sized | changes)[0]
+
+
+def guide(ax: Axes, y: float, **changes: Any) -> Line2D:
+    """A thin level line behind the data."""
+    return ax.axhline(y, color=GUIDE, linewidth=0.8, zorder=1.5, **changes)
 
 
 def sparse_markers(index: int, points: int | None, **changes: Any) -> dict[str, Any]:

@@ -23,6 +23,7 @@ from fastop.plots._style import (
     label_narrow_log_scale,
     literal,
     pen,
+    positive,
     prepared,
     thickness,
 )
@@ -133,7 +134,7 @@ def plot_sweep(
 
     ax, entries = prepared(ax, "", literal(_LABELS[y])), Legend()
     if outage:
-        values = np.where(values > 0, values, np.nan)
+        values = positive(values)
         low, high = table["realised_low"].to_numpy(float), table["realised_high"].to_numpy(float)
         if np.nanmax(high) > _WIDE * np.nanmin(np.fmin(values, high)):
             ax.set_yscale("log")
