@@ -8,6 +8,7 @@ import typer
 
 from fastop._model.changes import with_changes
 from fastop._model.scenario import Scenario
+from fastop._studies import presets
 from fastop.cli import options
 from fastop.cli.drawing import Figures, Formats, OneColumn
 from fastop.cli.progress import note
@@ -35,7 +36,7 @@ def fly(
         raise ValueError("--mat cannot be used without --out")
     suffixes = (".csv", ".npz", ".mat") if mat else (".csv", ".npz")
     output = _Output(out, suffixes, Figures(out, figure, one_column), scenario)
-    system = systems.description(settings.system, scenario or options.WEAK_SENSING, changes)
+    system = systems.description(settings.system, scenario or presets.WEAK_SENSING, changes)
     print((_fleet if settings.uavs else _alone)(settings, system, output), flush=True)
     saved = "flights and their" if settings.uavs else "flight and its"
     note(f"Wrote {out}." if out else f"Add --out DIR to save the {saved} figure.")
@@ -116,7 +117,7 @@ def _resolved(path: Path | None, changes: options.Changes) -> Scenario:
 
     if path and path.suffix.lower() == ".csv":
         raise ValueError(f"{path} is a table, not a scenario; to fly a track, use --follow {path}")
-    scenario = read_scenario(path) if path else options.weak_sensing_flight()
+    scenario = read_scenario(path) if path else presets.weak_sensing_flight()
     scenario = replace(with_changes(scenario, changes), saved_flight=None)
     changes.note_unused(options.names_in("validate"), "on a flight; it is for fastop validate")
     if scenario.uavs and scenario.compare:

@@ -9,7 +9,6 @@ from typing import Annotated, Any
 import typer
 
 from fastop._model.scenario import SETTINGS, Scenario
-from fastop._model.system import System
 from fastop.cli.progress import note
 
 Out = Annotated[
@@ -97,17 +96,3 @@ def with_scenario_flags(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run
-
-
-WEAK_SENSING, ACCURACY_SLOT = "the paper's weak-sensing preset", "the paper's slot-accuracy preset"
-
-
-def weak_sensing_flight() -> Scenario:
-    """The paper's flight with weak sensing, with the default model and solver."""
-    return Scenario(system=System(azimuth_noise=1, range_noise=1, process_noise=1e-5))
-
-
-def accuracy_slot() -> Scenario:
-    """The slot in which the paper checks its formula against Monte Carlo."""
-    system = System(tx_antennas=16, rx_antennas=16, azimuth_noise=0.1, range_noise=0.1)
-    return Scenario(system=system, state_covariance=1e-2)  # type: ignore[arg-type]

@@ -8,7 +8,7 @@ from fastop._checks.options import POLICIES, SOLVERS
 from fastop._model.changes import changes_the_system, with_changes
 from fastop._model.scenario import NETWORK_DEFAULTS
 from fastop._results.flights import Flight
-from fastop._studies import folder
+from fastop._studies import folder, presets
 from fastop.cli import options, systems
 from fastop.cli.progress import note
 from fastop.files import Scenario, load_flight, read_scenario
@@ -44,9 +44,9 @@ def subject_of(source: Path | None, changes: options.Changes) -> Subject:
         flight = load_flight(saved)
         scenario = Scenario(system=flight.system, seed=flight.seed)
     elif changes.get("scope") == "flight":
-        scenario, origin = options.weak_sensing_flight(), options.WEAK_SENSING
+        scenario, origin = presets.weak_sensing_flight(), presets.WEAK_SENSING
     else:
-        scenario, origin = options.accuracy_slot(), options.ACCURACY_SLOT
+        scenario, origin = presets.accuracy_slot(), presets.ACCURACY_SLOT
     if "saved_flight" in changes:
         saved, flight = changes["saved_flight"], None
     else:

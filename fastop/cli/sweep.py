@@ -11,6 +11,7 @@ import typer
 from fastop._checks.options import SWEEP_TRIALS
 from fastop._model.changes import with_changes
 from fastop._model.scenario import Scenario
+from fastop._studies import presets
 from fastop.cli import options
 from fastop.cli.cluster import executor_at
 from fastop.cli.drawing import Figures, Formats, OneColumn
@@ -102,7 +103,7 @@ def _resolved(path: Path | None, changes: options.Changes) -> Scenario:
 
     changes.refuse(_NOT_IN_A_SWEEP, "in a sweep, which plans one flight for each point")
     changes.note_unused(options.names_in("validate"), "on a sweep; it is for fastop validate")
-    scenario = with_changes(read_scenario(path) if path else options.weak_sensing_flight(), changes)
+    scenario = with_changes(read_scenario(path) if path else presets.weak_sensing_flight(), changes)
     if scenario.uavs:
         raise ValueError(
             f"{path} is a fleet, but a sweep flies one UAV; run fastop fly with --set for each point"

@@ -14,14 +14,15 @@ from fastop._montecarlo.simulation import simulate_slot
 from fastop._outage.pointwise import slot_outage
 from fastop._planning.slot import plan_rates
 from fastop._results.estimates import OutageEstimate
+from fastop._studies.presets import ACCURACY_VARIANCE, accuracy_system
 from fastop.paper import _ground
-from fastop.paper._common import panels, paper_system, place, stacked
+from fastop.paper._common import in_turn, panels, place, stacked
 from fastop.paper._results import Claim, Findings, Table, claim
 from fastop.plots import plot_outage_curve, plot_regions
 from fastop.plots._pages import share_legend
 from fastop.plots._style import entitle
 
-SYSTEM, COVARIANCE, RATIO = paper_system(16, 0.1), 1e-2 * np.eye(4), 0.5
+SYSTEM, COVARIANCE, RATIO = accuracy_system(), ACCURACY_VARIANCE * np.eye(4), 0.5
 POSITIONS = np.array([[0.0, 3.0], [0.0, 7.0], [0.0, 15.0]])
 REGION_SNR = 35.0
 
@@ -132,10 +133,7 @@ def _draw_regions(cases: list[_Case]) -> Figure:
 
 
 def run(model: str, seed: int, progress: Progress) -> Findings:
-    cases = []
-    for position in POSITIONS:
-        cases.append(_case(position, model, seed))
-        progress(len(cases), len(POSITIONS))
+    cases = [_case(position, model, seed) for position in in_turn(POSITIONS, progress)]
     claims = {
         "loose_at_3": _claim(cases[0], said_close=False),
         "close_at_7": _claim(cases[1], said_close=True),

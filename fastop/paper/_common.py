@@ -1,25 +1,23 @@
-"""What the experiments share: the paper's systems, long tables and pages of panels."""
+"""What the experiments share: progress, long tables and pages of panels."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from fastop._model.system import System
+from fastop._checks.scalars import Progress
 from fastop.paper._results import Table
 
+Case = TypeVar("Case")
 
-def paper_system(antennas: int, sensing_noise: float, **fields: Any) -> System:
-    """The paper always has N = Nr and a₁ = a₂."""
-    return System(
-        tx_antennas=antennas,
-        rx_antennas=antennas,
-        azimuth_noise=sensing_noise,
-        range_noise=sensing_noise,
-        **fields,
-    )
+
+def in_turn(cases: Collection[Case], progress: Progress, later: int = 0) -> Iterator[Case]:
+    """Yield each case, and report it once it is done. The total includes `later` steps."""
+    for done, case in enumerate(cases, start=1):
+        yield case
+        progress(done, len(cases) + later)
 
 
 def stacked(blocks: Iterable[Table]) -> Table:

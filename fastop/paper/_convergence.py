@@ -9,7 +9,7 @@ from fastop._checks.scalars import Progress
 from fastop._model.system import System
 from fastop._planning.slot import plan_slot
 from fastop._results.plans import Plan
-from fastop.paper._common import panels, stacked
+from fastop.paper._common import in_turn, panels, stacked
 from fastop.paper._results import Claim, Findings, claim
 from fastop.plots import plot_convergence
 from fastop.plots._pages import share_legend
@@ -59,13 +59,12 @@ def _draw(plans: Plans) -> Figure:
 
 def run(model: str, seed: int, progress: Progress) -> Findings:
     plans, claims = Plans(), dict[str, Claim]()
-    for limit in LIMITS:
+    for limit in in_turn(LIMITS, progress):
         plans[limit] = {
             solver: plan_slot(SYSTEM, ESTIMATE, COVARIANCE, limit, solver=solver, model=model)
             for solver in (*_LABELS, "grid")
         }
         claims |= _claims(limit, plans[limit])
-        progress(len(plans), len(LIMITS))
     table = stacked(
         {"outage_limit": limit, "solver": solver}
         | {"iteration": np.arange(1, plan.iterations + 1), "capacity": plan.history}

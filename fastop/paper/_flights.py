@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from fastop._checks.scalars import Progress
 from fastop._flight.flying import fly
 from fastop._results.flights import Flight
-from fastop.paper._common import panels, paper_system, stacked
+from fastop._studies.presets import flight_system
+from fastop.paper._common import in_turn, panels, stacked
 from fastop.paper._results import Claim, Findings, Table, claim
 from fastop.plots import plot_capacity, plot_path, plot_tracking_error
 from fastop.plots._flights import tracking_error
@@ -19,10 +20,7 @@ from fastop.plots._pages import share_legend
 from fastop.plots._style import entitle
 
 # The paper states neither the antennas nor the first covariance.
-SYSTEMS = {
-    "weak": paper_system(64, 1.0, process_noise=1e-5),
-    "strong": paper_system(64, 0.1, process_noise=1e-5),
-}
+SYSTEMS = {"weak": flight_system(), "strong": flight_system(0.1)}
 START, COVARIANCE = (20, 0, 20, 0), 1e-3 * np.eye(4)
 SETTLED = slice(200, None)
 
@@ -189,11 +187,9 @@ def _draw_flights(flights: Flights) -> Figure:
 
 def run(model: str, seed: int, progress: Progress) -> Findings:
     flights: Flights = {sensing: {} for sensing in SYSTEMS}
-    cases = list(product(SYSTEMS, _RUNS))
-    for done, (sensing, name) in enumerate(cases, start=1):
+    for sensing, name in in_turn(list(product(SYSTEMS, _RUNS)), progress):
         options = _DEFAULTS | _RUNS[name]
         flights[sensing][name] = fly(SYSTEMS[sensing], START, COVARIANCE, model=model, seed=seed, **options)
-        progress(done, len(cases))
     return (
         _planner_claims(flights) | _baseline_claims(flights) | _lead_claims(flights),
         {"flights": _table(flights)},

@@ -12,8 +12,9 @@ from fastop._checks.arrays import Floats
 from fastop._checks.scalars import Progress
 from fastop._model.system import System
 from fastop._outage.pointwise import slot_outage
+from fastop._studies.presets import paper_system
 from fastop.paper import _ground, _taylor_error
-from fastop.paper._common import panels, paper_system, place, stacked
+from fastop.paper._common import in_turn, panels, place, stacked
 from fastop.paper._results import Claim, Findings, claim
 from fastop.plots import plot_outage_map, plot_regions
 from fastop.plots._pages import share_legend
@@ -40,15 +41,13 @@ Maps = dict[tuple[str, int], _Map]  # by definition of γ_max, and antennas
 Outlines = dict[int, list[Floats]]  # by antennas, one for each of BEAMS
 
 
-def _system(antennas: int) -> System:
-    return paper_system(antennas, 0.1, min_y=MIN_Y)
+def _system(antennas: int, min_y: float = MIN_Y) -> System:
+    return paper_system(antennas, 0.1, min_y=min_y)
 
 
 def _map(definition: str, antennas: int, model: str) -> _Map:
     system = _system(antennas)
-    target = (
-        TARGET_SHARE * (system if definition == DEFINED else paper_system(antennas, 0.1, min_y=0)).max_snr
-    )
+    target = TARGET_SHARE * (system if definition == DEFINED else _system(antennas, min_y=0)).max_snr
 
     def outage_over(x: Floats, y: Floats) -> Floats:
         points = np.stack(np.meshgrid(x, y), axis=-1)
@@ -133,10 +132,8 @@ def _draw_regions(outlines: Outlines) -> Figure:
 
 
 def run(model: str, seed: int, progress: Progress) -> Findings:
-    cases, maps = list(product((DEFINED, OVERHEAD), ANTENNAS)), Maps()
-    for definition, antennas in cases:
-        maps[definition, antennas] = _map(definition, antennas, model)
-        progress(len(maps), len(cases) + 1)
+    cases = list(product((DEFINED, OVERHEAD), ANTENNAS))
+    maps = {case: _map(*case, model) for case in in_turn(cases, progress, later=1)}
     outlines = {
         count: [
             _ground.outline(_system(count), beam, maps[DEFINED, count].target_snr, "exact") for beam in BEAMS

@@ -11,7 +11,7 @@ from fastop._checks.arrays import Floats
 from fastop._checks.scalars import Progress
 from fastop._planning.slot import plan_rates, plan_slot
 from fastop._results.plans import Plan
-from fastop.paper._common import panels, place, stacked
+from fastop.paper._common import in_turn, panels, place, stacked
 from fastop.paper._convergence import COVARIANCE, ESTIMATE, SYSTEM
 from fastop.paper._results import Claim, Findings, claim
 from fastop.plots import plot_ratio_curve
@@ -62,10 +62,8 @@ def _draw(curves: list[_Curve]) -> Figure:
 
 def run(model: str, seed: int, progress: Progress) -> Findings:
     planned = plan_slot(SYSTEM, ESTIMATE, COVARIANCE, LIMIT, solver="grid", model=model).position
-    positions, curves = np.array([BROADSIDE, planned, ON_AXIS]), []
-    for position in positions:
-        curves.append(_curve(position, model))
-        progress(len(curves), len(positions))
+    positions = np.array([BROADSIDE, planned, ON_AXIS])
+    curves = [_curve(position, model) for position in in_turn(positions, progress)]
     spread = np.ptp(curves[2].capacity)
     claims = {
         "interior": _interior_claim(curves[0], place(BROADSIDE)),

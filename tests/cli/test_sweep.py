@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import fastop
-from fastop._studies import running
-from fastop.cli import drawing, options, sweep
+from fastop._studies import presets, running
+from fastop.cli import drawing, sweep
 
 
 @pytest.fixture
@@ -21,7 +21,7 @@ def test_writes_the_table_and_the_figure(cli):
     result = cli(["sweep", *vary, "--slots", 3, "--out", "run", "--figure", "svg"])
     assert set(os.listdir("run")) == {"sweep.csv", "sweep.svg", "scenario.toml", "command.txt"}
     table = pd.read_csv("run/sweep.csv")
-    flight = fastop.fly(options.weak_sensing_flight().system, [9, 0, 9, 0], 1e-3 * np.eye(4), slots=3)
+    flight = fastop.fly(presets.weak_sensing_flight().system, [9, 0, 9, 0], 1e-3 * np.eye(4), slots=3)
     assert table.iloc[4, :3].tolist() == [
         "20 dBm",
         "(9, 0, 9, 0)",
