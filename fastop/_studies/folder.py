@@ -1,6 +1,7 @@
 """An output folder that holds all that is needed to run it again."""
 
 import re
+import shlex
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fastop.files import Scenario, Track, write_scenario, write_track
+from fastop.files.archives import ARCHIVE_SUFFIXES
 from fastop.files.output import check_target, staged_folder
 
 SCENARIO, TRACK = "scenario.toml", "track.csv"
@@ -53,6 +55,33 @@ def output_folder(
         for name in (*sorted(each.name for each in stage.iterdir()), *results):
             check_target(stage / name, out / name, inputs)
         yield stage
+
+
+def scenario_and_flight(source: Path | None) -> tuple[Path | None, Path | None]:
+    """The scenario file and the saved flight that an argument stands for."""
+    if source is None:
+        return None, None
+    if source.is_dir():
+        file, saved = source / SCENARIO, source / FLIGHT_ARCHIVE
+        if not (file.exists() or saved.exists()):
+            raise ValueError(f"{source} holds neither {FLIGHT_ARCHIVE} nor {SCENARIO}")
+        return file if file.exists() else None, saved if saved.exists() else None
+    if source.suffix.lower() == ".csv":
+        raise ValueError(f"{source} does not hold a whole flight; give its folder, or a .npz or .mat file")
+    return (None, source) if source.suffix.lower() in ARCHIVE_SUFFIXES else (source, None)
+
+
+def flight_stems(scenario: Scenario, policies: Sequence[str]) -> dict[str, str]:
+    """The file of each flight, less its suffix: by UAV for a fleet, and otherwise by policy."""
+    if scenario.uavs:
+        return {f"UAV {index}": f"{UAV_STEM}{index}" for index in range(len(scenario.uavs))}
+    others = {name: f"flight-{name}" for name in policies if name != scenario.policy}
+    return others | {"follow" if scenario.track else scenario.policy: "flight"}
+
+
+def write_sweep_command(stage: Path, vary: Sequence[str]) -> None:
+    words = ["fastop", "sweep", SCENARIO, *(word for each in vary for word in ("--vary", each))]
+    (stage / SWEEP_COMMAND).write_text(shlex.join(words) + "\n", "utf-8", "backslashreplace")
 
 
 def left_over_uavs(out: Path, results: Sequence[str]) -> list[str]:

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from fastop._checks.options import POLICIES, SOLVERS
 from fastop._checks.scalars import Progress
 from fastop._flight.flying import fly
 from fastop._flight.following import follow
-from fastop._model.scenario import FLEET_SETTINGS, missions_of
+from fastop._model.scenario import FLEET_SETTINGS, NETWORK_DEFAULTS, SETTINGS, missions_of
 from fastop._results import Fleet, Flight
 from fastop.files import Scenario, Track, read_scenario, read_track
 from fastop.files.station import EAST
+
+NO_TRACK = {name: each.default for name, each in SETTINGS.items() if each.table == "track"}
 
 
 def _placing(scenario: Scenario) -> str:
@@ -108,3 +111,22 @@ def run(
     return fly_fleet(
         scenario.system, starts, covariances, missions=missions_of(scenario), progress=progress, **options
     )
+
+
+def describing(flight: Flight, scenario: Scenario) -> Scenario:
+    """The scenario with the saved flight's settings, as a record: the flight itself is what counts."""
+    settings: dict[str, Any] = {
+        "system": flight.system,
+        "start": flight.start,
+        "state_covariance": flight.start_covariance,
+        "slots": len(flight.capacity),
+        "outage": flight.outage_limit,
+        "model": flight.model,
+        "mission": flight.mission,
+    }
+    if flight.system != scenario.system:  # these may not fit the flight's system, and play no part
+        unfit = ["serving_station", *(NETWORK_DEFAULTS if flight.system.axes != scenario.system.axes else ())]
+        settings = {name: getattr(Scenario, name) for name in unfit} | settings
+    if flight.policy in POLICIES and flight.solver in SOLVERS:
+        settings |= {"policy": flight.policy, "solver": flight.solver}
+    return replace(scenario, **settings, **NO_TRACK)

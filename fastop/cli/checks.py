@@ -11,6 +11,7 @@ from fastop._montecarlo import simulation
 from fastop._results.estimates import OutageEstimate
 from fastop._results.flights import Flight
 from fastop._studies import formulas
+from fastop._studies.measures import validation_columns
 from fastop.cli.flight_report import description
 from fastop.cli.flights import evaluated
 from fastop.cli.printing import mean_probability, probability, table
@@ -72,17 +73,15 @@ class SlotCheck:
         return "\n".join([*lines, "", "* outside the interval; chance alone does that to 1 value in 20."])
 
     def columns(self, simulated: OutageEstimate) -> dict[str, Any]:
-        return _stage_columns(self.targets, self.outage, simulated)
+        return validation_columns(self.targets, self.outage, simulated)
 
     def draw(self, simulated: OutageEstimate) -> "Figure":
-        from matplotlib.figure import Figure
-
         from fastop import plots
+        from fastop.plots._pages import mosaic
 
-        figure = Figure(figsize=(11, 4.6), dpi=130, layout="constrained")
-        for stage, ax in figure.subplot_mosaic([list(STAGES)]).items():
+        figure, axes = mosaic([list(STAGES)], (11, 4.6), self.title(simulated))
+        for stage, ax in axes.items():
             plots.plot_outage_curve(self.targets, self.outage, simulated, stage=stage, db=self.db, ax=ax)
-        figure.suptitle(self.title(simulated), parse_math=False)
         return figure
 
 
@@ -136,17 +135,16 @@ class FlightCheck:
         return {
             "slot": np.arange(1, len(flight.capacity) + 1),
             "time": flight.time,
-            **_stage_columns(flight.target_snr, self.outage, simulated),
+            **validation_columns(flight.target_snr, self.outage, simulated),
             "nees": simulated.nees,
         }
 
     def draw(self, simulated: OutageEstimate) -> "Figure":
-        from matplotlib.figure import Figure
-
         from fastop import plots
+        from fastop.plots._pages import mosaic
 
-        figure = Figure(figsize=(11, 7.5), dpi=130, layout="constrained")
-        axes = figure.subplot_mosaic([list(STAGES), ["nees", "nees"]], height_ratios=[2, 1])
+        layout = [list(STAGES), ["nees", "nees"]]
+        figure, axes = mosaic(layout, (11, 7.5), self.title(simulated), height_ratios=[2, 1])
         exact, taylor = self.outage["exact"], self.outage.get("taylor")
         for stage in STAGES:
             plots.plot_flight_outage(
@@ -162,27 +160,9 @@ class FlightCheck:
         ax.set(xlabel="Time (s)", ylabel="Mean NEES", yscale="log" if nees.max() > 100 else "linear")
         ax.grid(color="#E4E4E4", linewidth=0.6)
         ax.legend(loc="upper left", fontsize="small")
-        figure.suptitle(self.title(simulated), parse_math=False)
         return figure
 
 
 def _capped_nees(simulated: OutageEstimate) -> Floats:
     """Each slot's mean NEES, with anything larger or not finite as `_DIVERGED_NEES`."""
     return np.fmin(np.asarray(simulated.nees), _DIVERGED_NEES)
-
-
-def _stage_columns(targets: Floats, outage: dict[str, Floats], simulated: OutageEstimate) -> dict[str, Any]:
-    pairs = {
-        "target_snr": targets,
-        **outage,
-        "simulated": simulated.probability,
-        "low": simulated.interval[..., 0],
-        "high": simulated.interval[..., 1],
-        "outages": simulated.outages,
-    }
-    columns = {
-        f"{name}_{stage}": values[:, index]
-        for index, stage in enumerate(STAGES)
-        for name, values in pairs.items()
-    }
-    return columns | {"trials": np.full(len(targets), simulated.trials)}

@@ -10,7 +10,9 @@ from fastop._checks.arrays import Floats
 from fastop._checks.options import STAGES
 from fastop._montecarlo.replays import count_to_resolve, worst_window
 from fastop._montecarlo.simulation import Realised
+from fastop._planning.lookahead import hovering_instead
 from fastop._results.flights import Flight
+from fastop._studies.measures import Measured
 from fastop.cli.printing import mean_probability, table
 from fastop.cli.systems import point
 from fastop.files.tables.reader import counted
@@ -35,32 +37,27 @@ def description(flight: Flight) -> str:
     )
 
 
-def summary(
-    system: str,
-    flights: Mapping[str, Flight],
-    exact: Mapping[str, Floats],
-    replays: Mapping[str, Realised | None],
-    hovering: tuple[Floats, float] | None,
-) -> str:
-    """One table with a column for each flight. `exact` has the exact OP of the plans made with taylor."""
-    columns = [_figures(flight, exact.get(name), replays[name]) for name, flight in flights.items()]
+def summary(system: str, flights: Mapping[str, Measured]) -> str:
+    """One table with a column for each flight."""
+    columns = [_figures(*each) for each in flights.values()]
     rows = [["Policy", *flights], *([label, *(each[label] for each in columns)] for label in columns[0])]
-    name, first = next(iter(flights.items()))
-    remarks = [about_replays(first, replays[name]), *_untrusted(list(flights.values()))]
-    remarks += broken_limits(flights, exact)
-    if hovering:
-        remarks += _below_hovering(flights["capacity"], *hovering)
-    return "\n".join([f"Flew {description(first)}.", system, "", table(rows), "", *remarks])
+    first = next(iter(flights.values()))
+    remarks = [about_replays(first), *_untrusted([each.flight for each in flights.values()])]
+    remarks += broken_limits(flights)
+    if "capacity" in flights:
+        remarks += _below_hovering(flights["capacity"].flight)
+    return "\n".join([f"Flew {description(first.flight)}.", system, "", table(rows), "", *remarks])
 
 
-def broken_limits(flights: Mapping[str, Flight], exact: Mapping[str, Floats]) -> list[str]:
+def broken_limits(flights: Mapping[str, Measured]) -> list[str]:
     """Remarks on lost tracks, and on plans whose exact OP is too high. They call each flight by its key."""
-    lost = [line for name, flight in flights.items() if (line := _lost_track(name, flight))]
-    excesses = [line for name, values in exact.items() if (line := _excess(name, flights[name], values))]
+    lost = [line for name, each in flights.items() if (line := _lost_track(name, each.flight))]
+    excesses = [line for name, each in flights.items() if (line := _excess(name, each.flight, each.exact))]
     return [*lost, "", *excesses, "Plan with --model exact to keep the limit."] if excesses else lost
 
 
-def about_replays(flight: Flight, replays: Realised | None) -> str:
+def about_replays(measured: Measured) -> str:
+    flight, _, replays = measured
     if replays is None:
         return "The flight was not replayed; --replays COUNT measures its realised outage."
     trials, needed = replays.per_slot.trials, count_to_resolve(flight)
@@ -92,7 +89,10 @@ def about_trust(flight: Flight) -> str:
     )
 
 
-def _below_hovering(flight: Flight, place: Floats, capacity: float) -> list[str]:
+def _below_hovering(flight: Flight) -> list[str]:
+    if not (hovering := hovering_instead(flight)):
+        return []
+    place, capacity = hovering
     if flight.capacity.mean() > capacity - _WORTH_SAYING:
         return []
     return [
@@ -175,9 +175,8 @@ def _lost_track(name: str, flight: Flight) -> str | None:
     )
 
 
-def _excess(name: str, flight: Flight, exact: Floats) -> str | None:
-    above = int((exact > flight.outage_limit).any(axis=1).sum())
-    if not above:
+def _excess(name: str, flight: Flight, exact: Floats | None) -> str | None:
+    if exact is None or not (above := int((exact > flight.outage_limit).any(axis=1).sum())):
         return None
     return (
         f"The exact outage of the {name} plan is above the limit in {above:,} of {len(exact):,} "
@@ -185,27 +184,17 @@ def _excess(name: str, flight: Flight, exact: Floats) -> str | None:
     )
 
 
-def draw(
-    flights: Mapping[str, Flight], policy: str, exact: Floats | None, replays: Realised | None
-) -> "Figure":
+def draw(flights: Mapping[str, Measured], policy: str) -> "Figure":
     """Every flight's path and link, and the outage of the one with this policy."""
-    from matplotlib.figure import Figure
-
     from fastop import plots
+    from fastop.plots._flights import overview
     from fastop.plots._pages import share_legend
 
-    flight, several = flights[policy], len(flights) > 1
-    shown = flights if several else flight
-    panels = _PANELS[flight.system.axes]
-    figure = Figure(figsize=(14, 3 * len(panels) + 2), dpi=110, layout="constrained")
-    axes = figure.subplot_mosaic(panels)
-    if "server" in axes:
-        plots.plot_altitude(shown, ax=axes["altitude"])
-        plots.plot_serving_station(shown, ax=axes["server"])
-    plots.plot_path(shown, ax=axes["path"])
-    plots.plot_capacity(shown, ax=axes["capacity"])
-    plots.plot_tracking_error(shown, ax=axes["error"])
-    plots.plot_sensing_ratio(shown, ax=axes["ratio"])
+    flight, exact, replays = flights[policy]
+    several = len(flights) > 1
+    shown = {name: each.flight for name, each in flights.items()} if several else flight
+    subject = "All policies" if several else f"Policy {policy}"
+    figure, axes = overview(shown, _PANELS[flight.system.axes], 2, f"{subject}: {description(flight)}")
     if several or flight.mission:  # a long legend would hide the route; it names the other panels' lines too
         share_legend(figure, None)
     for stage in STAGES:
@@ -214,6 +203,4 @@ def draw(
         )
         if several:
             axes[stage].set_title(f"{stage.capitalize()} stage, policy {policy}", fontsize="medium")
-    subject = "All policies" if several else f"Policy {policy}"
-    figure.suptitle(f"{subject}: {description(flight)}", parse_math=False)
     return figure

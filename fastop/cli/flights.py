@@ -1,20 +1,20 @@
-"""Run a scenario with notes and progress, then measure and save its flights."""
+"""Run a scenario with notes and progress, then measure its flights."""
 
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fastop._checks.arrays import Floats
-from fastop._checks.options import STAGES
 from fastop._montecarlo.replays import usual_count
 from fastop._montecarlo.simulation import Realised, realised
 from fastop._results.flights import Flight
 from fastop._studies.formulas import flight_outage
+from fastop._studies.measures import Measured
 from fastop._studies.running import run, track_of
 from fastop.cli.progress import note, progress
-from fastop.files import Scenario, Track, save_flight
+from fastop.files import Scenario, Track
 from fastop.files.tables.reader import counted
 
 
@@ -49,33 +49,20 @@ def _replayed(scenario: Scenario, name: str, flight: Flight, flights: int) -> Re
         return realised(flight, trials, flight.seed, report)
 
 
-def measured(
-    scenario: Scenario, flights: Mapping[str, Flight]
-) -> tuple[dict[str, Floats], dict[str, Realised | None]]:
-    """By name, the exact OP of the flights that another model planned, and every flight's replays."""
+def measured(scenario: Scenario, flights: Mapping[str, Flight]) -> dict[str, Measured]:
     exact = {name: evaluated(each, "exact") for name, each in flights.items() if each.model != "exact"}
-    return exact, {name: _replayed(scenario, name, each, len(flights)) for name, each in flights.items()}
+    return {
+        name: Measured(each, exact.get(name), _replayed(scenario, name, each, len(flights)))
+        for name, each in flights.items()
+    }
 
 
-def _stage_columns(name: str, outage: Floats) -> dict[str, Any]:
-    return {f"{name}_{stage}": column for stage, column in zip(STAGES, outage.T, strict=True)}
-
-
-def save_flights(
-    folder: Path,
-    files: Mapping[str, str],
-    flights: Mapping[str, Flight],
-    exact: Mapping[str, Floats],
-    replays: Mapping[str, Realised | None],
-    *,
-    rates: bool = False,
-) -> None:
-    """`files` maps each file's name to its flight's."""
-    for file, name in files.items():
-        flight = flights[name]
-        extra = {"rate": flight.share * flight.capacity} if rates else {}
-        if exact:
-            extra |= _stage_columns("exact_outage", exact[name])
-        if replayed := replays[name]:
-            extra |= _stage_columns("realised_outage", replayed.per_slot.probability)
-        save_flight(folder / file, flight, extra=extra)
+def each_policy(scenario: Scenario, track: Track | None, policies: Sequence[str]) -> dict[str, Flight]:
+    """By the policy as it was flown. Only the lookahead policy flies the mission."""
+    flights = [
+        flown(
+            replace(scenario, policy=name, mission=scenario.mission if name == "lookahead" else None), track
+        )
+        for name in policies
+    ]
+    return {each.policy: each for each in flights}

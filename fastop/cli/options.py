@@ -3,14 +3,20 @@
 import functools
 import inspect
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from fastop._model.changes import with_changes
 from fastop._model.scenario import SETTINGS, Scenario
+from fastop._studies import presets
 from fastop.cli.progress import note
 
+ScenarioFile = Annotated[
+    Path | None, typer.Argument(metavar="SCENARIO.toml", help="Default: the paper's weak sensing.")
+]
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write the results and the resolved scenario here.")
 ]
@@ -55,6 +61,14 @@ class Changes(dict[str, Any]):
 
 def names_in(*tables: str) -> list[str]:
     return [name for name, each in SETTINGS.items() if each.table in tables]
+
+
+def flight_scenario(path: Path | None, changes: Changes) -> Scenario:
+    """What a `ScenarioFile` and the flags ask to fly."""
+    from fastop.files import read_scenario
+
+    scenario = read_scenario(path) if path else presets.weak_sensing_flight()
+    return replace(with_changes(scenario, changes), saved_flight=None)
 
 
 def refuse_idle_mission(scenario: Scenario) -> None:

@@ -1,7 +1,6 @@
 """`fastop sweep`: a flight for each point of a grid."""
 
 import re
-import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,7 +10,6 @@ import typer
 from fastop._checks.options import SWEEP_TRIALS
 from fastop._model.changes import with_changes
 from fastop._model.scenario import Scenario
-from fastop._studies import presets
 from fastop.cli import options
 from fastop.cli.cluster import executor_at
 from fastop.cli.drawing import Figures, Formats, OneColumn
@@ -29,9 +27,7 @@ _NOT_IN_A_SWEEP = ["compare", *options.names_in("track")]
 
 @options.with_scenario_flags
 def sweep(
-    scenario: Annotated[
-        Path | None, typer.Argument(metavar="SCENARIO.toml", help="Default: the paper's weak sensing.")
-    ] = None,
+    scenario: options.ScenarioFile = None,
     vary: Annotated[
         list[str] | None,
         typer.Option(
@@ -79,13 +75,7 @@ def sweep(
         some_flew = (table["error"] == "").any()
         if stage:
             write_csv(stage / folder.SWEEP_TABLE, {name: column.to_numpy() for name, column in table.items()})
-            words = [
-                "fastop",
-                "sweep",
-                folder.SCENARIO,
-                *(word for each in vary for word in ("--vary", each)),
-            ]
-            (stage / folder.SWEEP_COMMAND).write_text(shlex.join(words) + "\n", "utf-8", "backslashreplace")
+            folder.write_sweep_command(stage, vary)
             if some_flew:
                 figures.save(lambda: _draw(table), stage, folder.SWEEP_FIGURE)
     if kept and not checkpoint:
@@ -99,11 +89,9 @@ def sweep(
 
 
 def _resolved(path: Path | None, changes: options.Changes) -> Scenario:
-    from fastop.files import read_scenario
-
     changes.refuse(_NOT_IN_A_SWEEP, "in a sweep, which plans one flight for each point")
     changes.note_unused(options.names_in("validate"), "on a sweep; it is for fastop validate")
-    scenario = with_changes(read_scenario(path) if path else presets.weak_sensing_flight(), changes)
+    scenario = options.flight_scenario(path, changes)
     if scenario.uavs:
         raise ValueError(
             f"{path} is a fleet, but a sweep flies one UAV; run fastop fly with --set for each point"
@@ -113,7 +101,7 @@ def _resolved(path: Path | None, changes: options.Changes) -> Scenario:
     if scenario.compare:
         note("The scenario's compare has no effect on a sweep; use --vary policy=capacity,hover.")
     replays = SWEEP_TRIALS if scenario.replays is None else scenario.replays
-    return replace(scenario, saved_flight=None, compare=False, replays=replays)
+    return replace(scenario, compare=False, replays=replays)
 
 
 def _grid(scenario: Scenario, vary: list[str], changes: options.Changes) -> "Grid":
@@ -203,15 +191,13 @@ def _report(table: "DataFrame", trials: int) -> str:
 
 
 def _draw(table: "DataFrame") -> "Figure":
-    from matplotlib.figure import Figure
-
     from fastop import plots
-    from fastop.plots._pages import share_legend
+    from fastop.plots._pages import mosaic, share_legend
 
     shown = {name: column for name, column in _PANELS.items() if column in table}
-    figure = Figure(figsize=(5.5 * len(shown), 4.6), dpi=130, layout="constrained")
-    for name, ax in figure.subplot_mosaic([list(shown)]).items():
-        plots.plot_sweep(table, y=shown[str(name)], ax=ax)
+    figure, axes = mosaic([list(shown)], (5.5 * len(shown), 4.6))
+    for name, ax in axes.items():
+        plots.plot_sweep(table, y=shown[name], ax=ax)
     if any(ax.get_legend() for ax in figure.axes):
         share_legend(figure, None)
     return figure

@@ -14,6 +14,7 @@ from fastop._model.mission import Mission, is_disc
 from fastop._results.flights import Fleet, Flight
 from fastop.plots._crowds import Crowd, draw_rows, draw_spread, number_starts, pen_among
 from fastop.plots._network import draw_altitude_limits, draw_servers, draw_sites, most_stations
+from fastop.plots._pages import Page, mosaic
 from fastop.plots._style import (
     COLOURS,
     GUIDE,
@@ -236,3 +237,24 @@ def plot_serving_station(flights: Flights, *, ax: Axes | None = None) -> Axes:
     else:
         add_legend(ax, draw_servers(ax, named))
     return ax
+
+
+_PANELS = {
+    "path": plot_path,
+    "capacity": plot_capacity,
+    "share": plot_share,
+    "rate": plot_rate,
+    "error": plot_tracking_error,
+    "ratio": plot_sensing_ratio,
+    "altitude": plot_altitude,
+    "server": plot_serving_station,
+}
+
+
+def overview(flights: Flights, layout: list[Any], margin: float, title: str) -> Page:
+    """Rows of panels and `margin` inches more. A panel that names none of these plots is left empty."""
+    figure, axes = mosaic(layout, (14, 3 * len(layout) + margin), title, dpi=110)
+    for name, ax in axes.items():
+        if name in _PANELS:
+            _PANELS[name](flights, ax=ax)
+    return figure, axes

@@ -13,6 +13,8 @@ from matplotlib.legend import Legend
 from fastop._checks.options import FIGURE_FORMATS
 from fastop.plots._style import preferred
 
+Page = tuple[Figure, dict[Any, Axes]]  # the panels by name
+
 # Journals refuse Matplotlib's default Type 3 fonts.
 _TRUE_TYPE: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}
 # Without a date, a rerun gives the same bytes.
@@ -52,6 +54,16 @@ def save_figure(figure: Figure | Axes, path: str | os.PathLike[str]) -> None:
     dpi = preferred("savefig.dpi", "figure" if kind == "png" else _RASTER_DPI)
     with matplotlib.rc_context(fixed), atomic_file(path) as temporary:
         page.savefig(temporary, dpi=dpi, metadata=_UNDATED.get(kind))
+
+
+def mosaic(
+    layout: list[Any], size: tuple[float, float], title: str = "", dpi: int = 130, **grid: Any
+) -> Page:
+    """A figure of named panels. The title is never read as mathematics."""
+    figure = Figure(figsize=size, dpi=dpi, layout="constrained")
+    if title:
+        figure.suptitle(title, parse_math=False)
+    return figure, figure.subplot_mosaic(layout, **grid)
 
 
 def _entries(*legends: Legend | None) -> dict[str, Any]:

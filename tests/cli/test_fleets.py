@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import fastop
-from fastop.cli import drawing, fleet_report, flights
+from fastop._studies import measures
+from fastop.cli import drawing, flights
 from fastop.files import load_flight
 from tests.cli.test_fly import row
 
@@ -99,7 +100,7 @@ def test_a_late_failure_writes_nothing(refused, monkeypatch):
     def fail(_):
         raise OSError("disk full")
 
-    monkeypatch.setattr(fleet_report, "columns", fail)
+    monkeypatch.setattr(measures, "fleet_columns", fail)
     assert "disk full" in refused("fly trio.toml --replays 0 --out run")
 
 

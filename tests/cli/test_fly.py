@@ -160,7 +160,7 @@ def test_a_late_failure_leaves_nothing(refused, monkeypatch):
         path.write_text("half")
         raise OSError("No space left on device")
 
-    monkeypatch.setattr("fastop.cli.flights.save_flight", full)
+    monkeypatch.setattr("fastop.files.save_flight", full)
     assert "No space" in refused("fly --slots 2 --out deep/run")
 
 
