@@ -152,7 +152,7 @@ def _measure(system: Any, settings: Settings, trials: int, progress: Progress | 
     # `fly` takes an array in more forms than a scenario does, and has a goal of its own.
     start = arrays.known("start", settings["start"], (2 * system.axes,))
     covariance = arrays.known_covariance(settings["state_covariance"], system.axes)
-    goal = arrays.floats("goal", settings.get("goal", usual_goal(start)))
+    goal = arrays.known("goal", settings.get("goal", usual_goal(start)), (system.axes,))
     settings |= {"start": start, "state_covariance": (covariance + covariance.T) / 2, "goal": goal}
     flight = running.run(Scenario(system=system, **settings), progress=progress)
     assert isinstance(flight, Flight)

@@ -133,8 +133,10 @@ def positive(values: Floats) -> Floats:
 def mark(ax: Axes, points: ArrayLike, shape: str, size: float | None = None, **changes: Any) -> Line2D:
     """A marker at one point or at each of several, seen from above. It is black unless `color` says so."""
     x, y = np.atleast_2d(points).T[:2]
-    sized = {} if size is None else {"markersize": marker_size(size)}
-    return ax.plot(x, y, shape, **{"color": "black"} | sized | changes)[0]
+    look: dict[str, Any] = {"color": "black"}
+    if size:
+        look["markersize"] = marker_size(size)
+    return ax.plot(x, y, shape, **look | changes)[0]
 
 
 def guide(ax: Axes, y: float, **changes: Any) -> Line2D:

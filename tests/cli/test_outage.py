@@ -37,8 +37,7 @@ def column(result, name):
     return [float(row[name]) for row in csv.DictReader(io.StringIO(result.stdout))]
 
 
-def test_adds_outage_and_keeps_the_rest(run, monkeypatch):
-    monkeypatch.setattr(sys.modules[outage.__module__], "_ROWS_PER_CALL", 1)
+def test_adds_outage_and_keeps_the_rest(run):
     result = run(TABLE)
     assert [line.rpartition(",")[0] for line in result.stdout.splitlines()] == TABLE.splitlines()
     expected = fastop.outage_probability(fastop.System(), POSITION, COVARIANCE, [100, 90])

@@ -46,10 +46,10 @@ def test_the_folder_repeats_the_sweep(cli, undrawn, monkeypatch):
 
 
 def test_an_interrupted_command_resumes(cli, undrawn, monkeypatch):
-    def fly(system, **settings):
+    def fly(*arguments, **settings):
         if settings["seed"] == 2:
             raise KeyboardInterrupt
-        return fastop.fly(system, **settings)
+        return fastop.fly(*arguments, **settings)
 
     line = "sweep --vary seed=0,1,2 --slots 2 --out "
     with monkeypatch.context() as patch:
