@@ -1,17 +1,18 @@
 """The reference values in tests/data, and helpers that several test files share."""
 
 import json
+import math
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 
 from fastop import Network, Station, System, simulate_flight
-from fastop._montecarlo import replays
 
 DATA = Path(__file__).parent / "data"
 MODELS = ("taylor", "exact")
 SIGMAS = 4.5  # a seeded comparison fails by chance about once in 150,000 seeds
+WINDOW = 200  # slots
 
 
 def system_of(row):
@@ -65,8 +66,42 @@ def assert_rate_agrees(probability, count, trials):
     assert abs(count / trials - probability) <= SIGMAS * np.sqrt(probability * (1 - probability) / trials)
 
 
+def window_rates(found):
+    """Each stage's realised outage over every `WINDOW` slots in a row, or over all if there are fewer."""
+    length = min(WINDOW, len(found.outages))
+    running = np.cumsum(np.pad(found.outages, ((1, 0), (0, 0))), axis=0)
+    return (running[length:] - running[:-length]) / (length * found.trials)
+
+
+def assert_outage_below(bound, flight):
+    """Show that every window's outage is below `bound` times the limit, and return the mean NEES.
+
+    It replays until each is three standard errors below. Doubt fails, so a flight that is truly at the bound
+    passes about once in a hundred. The errors come from independent batches, since a window's slots
+    fail together to an unknown degree.
+    """
+    batch, rates, nees = 256 * math.ceil(0.02 / flight.outage_limit), [], []
+    for batches in 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024:
+        for seed in range(len(rates), batches):
+            found = simulate_flight(flight, trials=batch, seed=seed)
+            rates.append(window_rates(found).ravel() / flight.outage_limit)
+            nees.append(found.nees.mean())
+        mean, error = np.mean(rates, axis=0), np.std(rates, axis=0, ddof=1) / np.sqrt(batches)
+        if (mean + 3 * error).max() < bound:
+            return np.mean(nees)
+        if (mean - SIGMAS * error).max() > bound:
+            break
+    raise AssertionError(
+        f"the worst window has {mean.max():.3f} ± {error[mean.argmax()]:.3f} times the limit "
+        f"in {batches * batch} replays, which is not clearly below {bound}"
+    )
+
+
 def worst_window(flight, trials, seed=0):
-    """The realised outage of the worst 200 slots over the limit, less its sampling error; and the NEES."""
+    """A lower confidence limit on the worst window's outage, in units of the limit; and the NEES.
+
+    It can show that a flight exceeds a bound. To show that one keeps it, use `assert_outage_below`.
+    """
     found = simulate_flight(flight, trials=trials, seed=seed)
-    rate = replays.worst_window(found).rate
+    rate = window_rates(found).max()
     return (rate - 3 * np.sqrt(rate / trials)) / flight.outage_limit, found.nees.mean()

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from fastop import System, fly, follow, plan_rates, simulate_flight, simulate_slot
-from fastop._montecarlo.replays import worst_window
-from tests.cases import SIGMAS, far_cell, flight_system
+from tests.cases import assert_outage_below, far_cell, flight_system, window_rates, worst_window
 
 
 def flown(system, start, variance, slots, **options):
@@ -77,28 +76,38 @@ def flight(case, name="robust"):
     return (FLIGHTS | MORE_FLIGHTS)[case](name)
 
 
-def excess(flight, trials):
-    """How far the worst window is above 1.2 times the limit, in standard errors, and the mean NEES."""
-    estimate, allowed = simulate_flight(flight, trials=trials, seed=1), 1.2 * flight.outage_limit
-    return (worst_window(estimate).rate - allowed) / np.sqrt(allowed / trials), estimate.nees.mean()
+# Their errors last for thousands of slots, so that showing 1.2 ε takes ten times the replays of 1.4 ε.
+COSTLY = ["far, capacity", "far, hover", "far, straight", "weak, capacity"]
 
 
 @pytest.mark.parametrize(
-    ("case", "trials"),
-    [(case, 8000) for case in FLIGHTS]
-    + [pytest.param(case, 100_000, marks=pytest.mark.long) for case in FLIGHTS | MORE_FLIGHTS],
+    "case",
+    [pytest.param(case, marks=[pytest.mark.slow] * (case in COSTLY)) for case in FLIGHTS]
+    + [pytest.param(case, marks=pytest.mark.long) for case in MORE_FLIGHTS],
 )
-def test_keeps_the_promise(case, trials):
-    errors, nees = excess(flight(case), trials)
-    assert errors < 2
+def test_outage_is_below_1_2_times_the_limit(case):
+    nees = assert_outage_below(1.2, flight(case))
     assert nees < 4.6
+
+
+@pytest.mark.parametrize("case", COSTLY)
+def test_outage_is_below_1_4_times_the_limit(case):
+    nees = assert_outage_below(1.4, flight(case))
+    assert nees < 4.6
+
+
+def test_a_flight_at_1_25_times_the_limit_would_fail():
+    honest = flight("beside the vertical")
+    realised = window_rates(simulate_flight(honest, trials=16384, seed=10**6)).max()
+    with pytest.raises(AssertionError, match=r"not clearly below 1\.2"):
+        assert_outage_below(1.2, replace(honest, outage_limit=realised / 1.25))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["ekf", "ukf"])
 @pytest.mark.parametrize("case", ["far, hover", "overhead"])
 def test_the_other_filters_do_not(case, name):
-    assert excess(flight(case, name), 2000)[0] > SIGMAS
+    assert worst_window(flight(case, name), 2000, seed=1)[0] > 2
     assert not flight(case, name).trusted.all()
 
 
@@ -127,8 +136,7 @@ WIDE_ERRORS = {
 @pytest.mark.slow
 @pytest.mark.parametrize("case", WIDE_ERRORS)
 def test_a_route_does_not_exploit_the_filter(case):
-    errors, nees = excess(WIDE_ERRORS[case]("robust"), 20_000)
-    assert errors < 2
+    nees = assert_outage_below(1.2, WIDE_ERRORS[case]("robust"))
     assert nees < 4.6
 
 
@@ -152,8 +160,8 @@ def test_a_wide_prior_with_sharp_sensing(position, method):
         slot = System(azimuth_noise=0.1, range_noise=0.1, filter=name), position, 0.1 * np.eye(4)
         plans[name] = plan = plan_rates(*slot, 1e-4, sensing_ratio=0.5)
         found = simulate_slot(*slot, 0.5, [plan.target_snr[1]] * 2, trials=3 * 10**6, method=method)
-        rates[name] = found.interval[1, 0]
-    assert rates["robust"] < 1.2e-4 < 1e-3 < rates["ekf"]
+        rates[name] = found.interval[1]
+    assert rates["robust"][1] < 1.2e-4 < 1e-3 < rates["ekf"][0]
     assert plans["robust"].target_snr[1] > 0.9 * plans["ekf"].target_snr[1]
 
 

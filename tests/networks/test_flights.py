@@ -18,7 +18,7 @@ from fastop import (
     simulate_flight,
     slot_outage,
 )
-from tests.cases import SIGMAS, load, worst_window
+from tests.cases import SIGMAS, assert_outage_below, load, worst_window
 from tests.networks import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*echo SNR is below")
@@ -114,8 +114,7 @@ def test_a_pass_over_two_stations():
     assert_array_equal(flight.station[clear], flight.position[clear, 0] > 0)
     peak = np.log2(1 + 64 * PAIR.snr_scale / ((abs(flight.position) - [60, 0, 10]) ** 2).sum(axis=1))
     assert 0 < (peak - flight.capacity).min() < (peak - flight.capacity).max() < 0.007
-    worst, nees = worst_window(flight, 8192)
-    assert worst < 1.2
+    nees = assert_outage_below(1.2, flight)
     assert 5.5 < nees < 6.6
     assert_array_equal(flight.in_outage, flight.snr < flight.target_snr)
     served = [reference.snr(PAIR, flight.position, flight.true_state[:, ::2], each) for each in (0, 1)]
@@ -125,7 +124,7 @@ def test_a_pass_over_two_stations():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", HARD)
 def test_the_robust_filter_keeps_the_promise_where_the_ekf_does_not(name):
-    assert worst_window(hard_flight(name, "robust"), 8192)[0] < 1.2
+    assert_outage_below(1.2, hard_flight(name, "robust"))
     naive = hard_flight(name, "ekf")
     assert worst_window(naive, 2048)[0] > 3
     assert not naive.trusted.all()
@@ -134,8 +133,7 @@ def test_the_robust_filter_keeps_the_promise_where_the_ekf_does_not(name):
 def test_hovering_over_a_linear_array_stays_consistent():
     """Range is weakly measured there, so any steady pull on the estimate adds up."""
     network = Network(**HARD["line"][0], process_noise=0.1, min_sensing_ratio=1, filter="robust")
-    worst, nees = worst_window(follow(network, [0, 7], [(0, 0, 30)] * 2, 1e-3), 4096)
-    assert worst < 1.2
+    nees = assert_outage_below(1.2, follow(network, [0, 7], [(0, 0, 30)] * 2, 1e-3))
     assert 4.5 < nees < 6.3
 
 
