@@ -5,13 +5,31 @@ import pytest
 from numba import njit
 from scipy.optimize import minimize
 
-from fastop import Mission, System
+from fastop import Mission, Network, Station, System
 from fastop._planning.routes.curve import Curve, half_planes
 from fastop._planning.routes.objective import Objective
 from fastop._planning.routes.task import Task, zones_of
 from fastop.kernels.numerics.matrices import covariance_of
 from fastop.kernels.planning import projection, zones
 from tests.cases import rotated
+
+
+def assert_gradient_matches(objective, route, rng):
+    """A route has a row of coordinates and a ratio for each slot. Each direction moves one column."""
+
+    def value(route):
+        return objective(route[:, :-1], route[:, -1])
+
+    for _ in range(3):  # lets the warm starts settle
+        value(route)
+    gradient, columns = objective.gradient(), route.shape[1]
+    steps = 3e-4 * rng.normal(size=(8, *route.shape))
+    for direction in steps * rng.permutation(np.eye(columns)[np.arange(8) % columns])[:, None]:
+        expected = (value(route + direction) - value(route - direction)) / 2
+        assert expected != 0
+        assert (gradient * direction).sum() == pytest.approx(
+            expected, abs=5e-3 * np.linalg.norm(gradient * direction)
+        )
 
 
 @pytest.mark.parametrize(("model", "name"), [("exact", "ekf"), ("exact", "robust"), ("taylor", "ukf")])
@@ -35,21 +53,35 @@ def test_the_gradient_matches_finite_differences(model, name, centre, noise, lap
         laps=laps,
     )
     route = np.column_stack([centre + 0.3 * rng.normal(size=(slots, 2)), rng.uniform(0.3, 0.9, slots)])
+    assert_gradient_matches(Objective(task, 2), route, rng)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["robust", *(pytest.param(name, marks=pytest.mark.long) for name in ("ekf", "ukf"))]
+)
+@pytest.mark.parametrize(
+    ("centres", "deviation", "laps", "servers"),
+    [
+        ([(-40, 15, 50)], 0.04, 1, {0}),
+        ([(30, -10, 60)], 0.04, 2, {1}),
+        ([(-45, 20, 40), (35, 5, 70)], 0.1, 1, {0, 1}),
+        ([(-55, 4, 30)], 0.5, 1, {0}),  # so wide that the robust filter caps what it takes from the echo
+    ],
+)
+def test_a_networks_gradient_matches_finite_differences(name, centres, deviation, laps, servers):
+    rng, slots = np.random.default_rng(0), 24
+    tilted = Station((60, 0, 10), (16, 4), (8, 4), (0.5, 0.8), azimuth=3, elevation=1.1, element="3gpp")
+    network = Network(
+        stations=[Station((-60, 0, 10)), tilted], transmit_power=1, process_noise=(0.1, 0.3, 0.2), filter=name
+    )
+    root = deviation * rng.normal(size=(6, 6))
+    covariance = (root @ root.T).ravel()
+    task = Task(network.link(), 1e-2, slots, np.zeros(3), np.zeros(3), covariance, Mission(), laps=laps)
+    position = np.repeat(centres, slots // len(centres), axis=0) + 0.3 * rng.normal(size=(slots, 3))
     objective = Objective(task, 2)
-
-    def value(route):
-        return objective(route[:, :2], route[:, 2])
-
-    for _ in range(3):  # lets the warm starts settle
-        value(route)
-    gradient = objective.gradient()
-    for direction in (
-        3e-4 * rng.normal(size=(8, slots, 3)) * rng.permutation(np.eye(3)[np.arange(8) % 3])[:, None]
-    ):
-        expected = (value(route + direction) - value(route - direction)) / 2
-        assert (gradient * direction).sum() == pytest.approx(
-            expected, abs=5e-3 * np.linalg.norm(gradient * direction)
-        )
+    assert_gradient_matches(objective, np.column_stack([position, rng.uniform(0.3, 0.9, slots)]), rng)
+    assert set(objective.route.station) == servers
 
 
 @pytest.mark.parametrize("seed", range(6))
