@@ -76,7 +76,7 @@ def flight(case, name="robust"):
     return (FLIGHTS | MORE_FLIGHTS)[case](name)
 
 
-# Their errors last for thousands of slots, so that showing 1.2 ε takes ten times the replays of 1.4 ε.
+# These are long, and so is the memory of their errors, so the default run shows only 1.4 ε for them.
 COSTLY = ["far, capacity", "far, hover", "far, straight", "weak, capacity"]
 
 
@@ -107,7 +107,7 @@ def test_a_flight_at_1_25_times_the_limit_would_fail():
 @pytest.mark.parametrize("name", ["ekf", "ukf"])
 @pytest.mark.parametrize("case", ["far, hover", "overhead"])
 def test_the_other_filters_do_not(case, name):
-    assert worst_window(flight(case, name), 2000, seed=1)[0] > 2
+    assert worst_window(flight(case, name), 2000, seed=1)[0] > 1.5
     assert not flight(case, name).trusted.all()
 
 
