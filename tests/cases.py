@@ -77,7 +77,7 @@ def assert_outage_below(bound, flight):
     """Show that every window's outage is below `bound` times the limit, and return the mean NEES.
 
     It replays until each is three standard errors below. Doubt fails, so a flight that is truly at the bound
-    passes about once in a hundred. The errors come from independent batches, since a window's slots
+    passes about once in sixty. The errors come from independent batches, since a window's slots
     fail together to an unknown degree.
     """
     batch, rates, nees = 256 * math.ceil(0.02 / flight.outage_limit), [], []

@@ -21,6 +21,7 @@ FOLDER = record.DATA / "0.2"
 
 # These need kernels that no other test in the default run compiles.
 RARE = {
+    "ukf",
     "ukf.mat",
     "network-ukf",
     "network-robust",
