@@ -2,6 +2,7 @@
 
 import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from fastop._version import __version__ as __version__
@@ -61,10 +62,6 @@ _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split
 
 __all__ = sorted(_HOME_OF)
 
-# Pickles made by 0.1 and 0.2 look for the classes here.
-for _old in "mission", "network", "system", "tracker":
-    sys.modules[f"fastop._{_old}"] = sys.modules[__name__]
-
 
 def __getattr__(name: str) -> Any:
     # Names load on first use, so that `fastop --help` does not wait for the numerical packages.
@@ -78,3 +75,14 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
+
+
+class _FormerHome(ModuleType):
+    """Where pickles made by releases 0.1 and 0.2 look for a class."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(__getattr__("files"), name) if name in ("Scenario", "Uav") else __getattr__(name)
+
+
+for _name in "mission", "network", "scenario", "system", "tracker":
+    sys.modules[f"fastop._{_name}"] = _FormerHome(f"fastop._{_name}")

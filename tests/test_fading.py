@@ -19,7 +19,7 @@ from fastop import (
     slot_outage,
 )
 from tests import reference
-from tests.cases import SIGMAS, assert_rate_agrees, flight_system, load, worst_window
+from tests.cases import SIGMAS, assert_outage_below, assert_rate_agrees, flight_system, load, worst_window
 
 CASES = [pytest.param(case, marks=[pytest.mark.slow] * (case.system.axes == 3)) for case in load("fading")]
 FADED = System(rician_k="15 dB", filter="robust")
@@ -115,7 +115,8 @@ def test_plans_allow_for_the_fade(solver):
 )
 def test_a_faded_flight_keeps_the_promise(system, policy):
     flight, k = fly(system, [20, 0, 20, 0, 50, 0][: 2 * system.axes], 1e-3, policy=policy), system.rician_k
-    assert 0.7 < worst_window(flight, 16384)[0] < 1
+    assert worst_window(flight, 16384)[0] > 0.7
+    assert_outage_below(1.1, flight)
     assert kstest(2 * (k + 1) * flight.fade, ncx2(2, 2 * k + 1e-9).cdf).pvalue > 1e-5
     assert_array_equal(flight.in_outage, flight.snr < flight.target_snr)
 

@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 
 from fastop import Mission, Network, Station, System, fly, fly_fleet, plan_rates
 from fastop.files import load_flight, save_flight
-from tests.cases import far_cell, worst_window
+from tests.cases import assert_outage_below, far_cell
 
 ROBUST = System(filter="robust")
 STARTS = np.array([[20.0, 0, 20, 0], [-45, 0, 30, 0], [60, 0, 90, 0]])
@@ -104,8 +104,7 @@ def test_each_flight_replays_alone_within_the_limit(access, tmp_path):
         save_flight(tmp_path / "uav.npz", flight)
         loaded = load_flight(tmp_path / "uav.npz")
         assert loaded == flight
-        worst, nees = worst_window(loaded, 32768)
-        assert worst < 1.2
+        nees = assert_outage_below(1.2, loaded)
         assert 3.5 < nees < 4.3
     assert (
         fleet.rate.mean() > fly_fleet(ROBUST, STARTS, 1e-3, slots=400, access=access, policy=stay).rate.mean()
@@ -167,8 +166,7 @@ def test_a_fleet_on_a_network(k):
     assert [set(each.station) for each in fleet.flights] == [{0}, {0}, {1}]
     assert np.ptp(fleet.rate, axis=1).max() < 0.005
     for flight in fleet.flights:
-        worst, nees = worst_window(flight, 16384)
-        assert worst < 1.2
+        nees = assert_outage_below(1.2, flight)
         assert 5.5 < nees < 6.6
 
 

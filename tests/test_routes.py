@@ -4,21 +4,15 @@ import numpy as np
 import pytest
 from matplotlib.path import Path
 
-from fastop import Mission, System, fly, follow, plan_flight, simulate_flight, slot_outage
-from fastop._montecarlo.replays import worst_window
+from fastop import Mission, System, fly, follow, plan_flight, slot_outage
 from fastop._planning.lookahead import hovering_capacity, task_of
 from fastop._planning.routes import search
 from tests import reference
-from tests.cases import SIGMAS, far_cell, load
+from tests.cases import SIGMAS, assert_outage_below, far_cell, load
 
 COVARIANCE = 1e-3 * np.eye(4)
 SQUARE = [(5, 15), (25, 15), (25, 25), (5, 25)]
 TOUR = Mission((40, 10), [(-20, 12), (15, 32)], 0.5, [(0, 0, 6), SQUARE])
-
-
-def assert_keeps_the_limit(flight, trials):
-    allowed = 1.2 * flight.outage_limit
-    assert worst_window(simulate_flight(flight, trials=trials)).rate < allowed + 3 * np.sqrt(allowed / trials)
 
 
 def assert_flies(mission, flight):
@@ -60,7 +54,7 @@ def test_reference_missions(case, name):
     assert flight.capacity.mean() > case.capacity - 0.005
     assert flight.converged.all()
     assert_flies(mission, flight)
-    assert_keeps_the_limit(flight, round(30 / case.outage))
+    assert_outage_below(1.2, flight)
 
 
 @pytest.mark.parametrize(
@@ -71,7 +65,7 @@ def test_reference_missions(case, name):
 def test_long_flights_beat_the_reference_loops(case, slots):
     flight = fly(case.system, [20, 0, 20, 0], COVARIANCE, slots=slots, outage=case.outage, policy="lookahead")
     assert flight.capacity[500:].mean() > case.loop_capacity - 0.02 > case.capacity
-    assert_keeps_the_limit(flight, min(round(slots / 50 / case.outage), 200_000))
+    assert_outage_below(1.2, flight)
 
 
 @pytest.mark.parametrize(
@@ -111,7 +105,7 @@ def test_a_far_cell():
     )
     # Flying straight to the best hover, as planned without noise and as flown.
     assert flight.capacity.mean() > max(hovering, straight.capacity.mean())
-    assert_keeps_the_limit(flight, 50_000)
+    assert_outage_below(1.2, flight)
 
 
 @pytest.mark.parametrize("acceleration", [None, 12])

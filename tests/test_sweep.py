@@ -26,7 +26,7 @@ def flown(monkeypatch):
     """The arguments of each call to `fly`."""
     calls = []
 
-    def fly(system, **options):
+    def fly(system, *start, **options):
         calls.append(options | {"system": system})
         return fastop.fly(system, **options)
 
@@ -77,7 +77,8 @@ def test_a_networks_stations_and_carrier(monkeypatch):
 
     systems, flight = [], fastop.fly(SYSTEM, START, COVARIANCE, slots=2)
     monkeypatch.setattr(running, "fly", lambda system, *_, **__: systems.append(system) or flight)
-    sweep({"tx_antennas": [[2, 4]], "carrier_frequency": ["60 GHz"]}, network([8, 8]), trials=0)
+    vary = {"tx_antennas": [[2, 4]], "carrier_frequency": ["60 GHz"]}
+    fastop.sweep(network([8, 8]), [*START, 50, 0], 1e-3, vary=vary, trials=0)
     assert systems == [network([2, 4], carrier_frequency=60e9)]
 
 
@@ -136,7 +137,7 @@ def test_other_processes_give_the_same_table():
 def test_points_run_side_by_side_and_stop_with_the_sweep(monkeypatch):
     both, ended = threading.Barrier(2, timeout=30), []
 
-    def fly(system, seed, progress, **options):
+    def fly(*_, seed, progress, **options):
         both.wait()
         deadline = time.monotonic() + 30
         while seed and time.monotonic() < deadline:

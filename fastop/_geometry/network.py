@@ -142,7 +142,8 @@ def hover_sites(link: NetworkLink, stops: Floats, corners: Floats, radius: float
     ranked = np.argsort(_distances(link, stops), axis=1)[:, :_SURVEYED]
     sites = []
     for row in link.stations[list(dict.fromkeys(ranked.T.ravel()))[:_MOST_SURVEYED]]:
-        site, (edge, _, boresight) = row[_ROW.position], row[_ROW.frame]
+        site = row[_ROW.position]
+        (edge, _, boresight) = row[_ROW.frame]
         height = min(max(site[2], link.min_altitude), link.max_altitude) - site[2]
         size = max(abs(height), link.min_distance, 1.0)
         radii = np.r_[0, size * _RADII, np.geomspace(size, farthest, 5)[1:] if farthest > size else []]

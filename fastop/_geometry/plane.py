@@ -117,7 +117,8 @@ def district(_: Link, points: Floats) -> np.ndarray:
 
 
 def neighbourhood(_: Link, point: Floats) -> Floats:
-    (x, y), offsets = point, np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j])
+    (x, y) = point
+    offsets = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j])
     return offsets * np.array([math.hypot(x, y), abs(y) + 0.05 * abs(x)])
 
 

@@ -104,7 +104,7 @@ class Station:
 
     def _row(self, snr_scale: float) -> list[float]:
         """Its row of `NetworkLink.stations`."""
-        from fastop.kernels.radio.network.element import PATTERNS  # it loads NumPy
+        from fastop.kernels.radio.network.element import CODES, PATTERNS  # it loads NumPy
         from fastop.kernels.radio.network.panel import Panel
 
         (cos_a, sin_a), (cos_b, sin_b) = ((math.cos(x), math.sin(x)) for x in (self.azimuth, self.elevation))
@@ -120,7 +120,7 @@ class Station:
             ),
             "antennas": self.tx_antennas,
             "spacing": self.spacing,
-            "element": kind,
+            "element": CODES[kind],
             "peak_snr": snr_scale * lighting,
             "lighting": lighting,
             "listening": PATTERNS[kind].PEAK_GAIN * math.prod(self.rx_antennas),

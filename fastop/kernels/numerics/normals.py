@@ -51,7 +51,8 @@ def normal_pair(high: uint32, low: uint32) -> tuple[float32, float32]:
 @inlined
 def four_normals(seed: int, trial: int, step: int, stream: int) -> tuple[float, float, float, float]:
     a, b, c, d = philox(seed, trial, trial >> 32, step, stream)
-    (z0, z1), (z2, z3) = normal_pair(a, b), normal_pair(c, d)
+    (z0, z1) = normal_pair(a, b)
+    (z2, z3) = normal_pair(c, d)
     return np.float64(z0), np.float64(z1), np.float64(z2), np.float64(z3)
 
 

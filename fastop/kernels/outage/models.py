@@ -24,7 +24,8 @@ def _steady(link: Any, spot: Any, snr: float, floor: float, care: int, slopes: b
 
 @routine
 def _faded(link: Any, spot: Any, snr: float, floor: float, care: int, slopes: bool) -> Any:
-    (still, reshaping), accuracy = geometry(link, "held_still")(spot), _FADED_TOLERANCE[care]
+    (still, reshaping) = geometry(link, "held_still")(spot)
+    accuracy = _FADED_TOLERANCE[care]
     if not reshaping > _SLIGHT[care]:
         found = over_position.outage(link, still, snr, accuracy, floor, slopes)
         if not math.isnan(found.value):

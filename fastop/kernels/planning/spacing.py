@@ -21,7 +21,8 @@ _SPARE = 0.02  # of the reach, so that the sweeps end
 
 @inlined
 def _move(uav: Array, step: Vector) -> None:
-    centre, (x, y, z) = vector_at(uav, CENTRE, 1), plus(vector_at(uav, POINT, 1), 1.0, step)
+    centre = vector_at(uav, CENTRE, 1)
+    (x, y, z) = plus(vector_at(uav, POINT, 1), 1.0, step)
     anchor = centre[0], larger(centre[1], uav[LEAST_Y]), smaller(larger(centre[2], uav[FLOOR]), uav[CEILING])
     point = x, larger(y, uav[LEAST_Y]), smaller(larger(z, uav[FLOOR]), uav[CEILING])
     # Both ends of this line keep the bounds, and the anchor is in reach.

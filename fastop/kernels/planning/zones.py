@@ -40,7 +40,10 @@ def _clearance(deviations: float, x: float, y: float) -> Clearance:
 @inlined
 def _from_disc(dx: float, dy: float, radius: float, error: Covariance) -> Clearance:
     """The nearest point is u = (1 + μΛ)⁻¹ d with |u| = radius. Newton's method on 1/|u| rises to that μ."""
-    (a, b, c, det), ux, uy, mu = error, dx, dy, 0.0
+    (a, b, c, det) = error
+    ux = dx
+    uy = dy
+    mu = 0.0
     for _ in range(30):
         length = sqrt(ux * ux + uy * uy)
         if length <= radius * (1 + 1e-9):

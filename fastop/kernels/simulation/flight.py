@@ -8,14 +8,7 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from fastop.kernels.compiler.intrinsics import (
-    Array,
-    accumulate,
-    larger,
-    scratch,
-    select,
-    single_scratch,
-)
+from fastop.kernels.compiler.intrinsics import Array, accumulate, larger, scratch, select, single_scratch
 from fastop.kernels.compiler.jit import entry, parallel_entry, routine
 from fastop.kernels.numerics.matrices import cholesky
 from fastop.kernels.numerics.normals import BLOCK, four_normals

@@ -58,7 +58,8 @@ _FEW_TARGETS = 16
 @inlined
 def _shift(link: Any, mixture: Array, draws: Draws, z: Singles) -> None:
     """Move each trial to a random component."""
-    picks, (seed, first, round_, stream) = word_scratch(BLOCK), draws
+    picks = word_scratch(BLOCK)
+    (seed, first, round_, stream) = draws
     for i in range(BLOCK):
         word, _, _, _ = philox(seed, first + i, first >> 32, round_, stream + COMPONENT_STREAM)
         picks[i] = (word * (mixture.size // COMPONENT) >> 32) * COMPONENT

@@ -69,7 +69,9 @@ def _at(knot: float) -> int:
 
 @routine
 def outage(link: Any, spot: Any, snr: float, tolerance: float, floor: float, care: int) -> Any:
-    table, (steady, scale), log_snr = scratch(_TABLE), amplitudes(link), math.log(snr)
+    table = scratch(_TABLE)
+    (steady, scale) = amplitudes(link)
+    log_snr = math.log(snr)
     axis = math.log(geometry(link, "axis_snr")(link, spot))
     floor = larger(floor, 0.3 * fade_below(link, math.exp(log_snr - axis))[0])
     inner_tolerance = 0.3 * tolerance if care == FULL else geometry(link, "tolerance")(link, spot)

@@ -64,7 +64,8 @@ def held_still(view: View) -> tuple[View, float]:
     if not is_averaged(view):
         return view, 0.0
     still = _moved(view, ORIGIN, larger(quadratic(view.scatter, _as_range(view)), 0.0))
-    (direction, inverse), error = direction_of(view.offset), still.error
+    (direction, inverse) = direction_of(view.offset)
+    error = still.error
     across = sqrt(larger(trace(view.scatter) - quadratic(view.scatter, direction), 0.0))
     return still, across * inverse * (sqrt(trace(error)) + 0.5 * across) * sqrt(trace(inverted(error)))
 
@@ -83,7 +84,8 @@ def _drift(view: View, shift: Vector, step: Vector) -> Pair:
 def _smoothed(view: View, shift: Vector, step: Vector, along: Vector) -> View:
     """`_moved`, with scatters `step` and `along` taken as range, to the same mean and variance of ln SNR."""
     node = replaced(view, "offset", plus(view.offset, 1.0, shift))
-    (slope, bow), (direction, inverse) = _drift(view, shift, step), direction_of(node.offset)
+    (slope, bow) = _drift(view, shift, step)
+    (direction, inverse) = direction_of(node.offset)
     variance = inner(along, _as_range(node)) ** 2 + slope * slope + 2 * bow * bow
     return _moved(view, plus(shift, bow + 0.5 * slope * slope * inverse, direction), variance)
 
@@ -113,7 +115,8 @@ def _over_scatter(link: NetworkLink, view: View, snr: float, level: float, care:
     cos, sin = (a / drift, b / drift) if drift > 0 else (1.0, 0.0)
     first, second = plus(times(cos, first), sin, second), plus(times(cos, second), -sin, first)
     reach = cutoff((1e-3 if care == FULL else 3e-3) * level)
-    blur2, bow = inner(along, along) + quadratic(view.error, as_range), abs(_drift(view, ORIGIN, first)[1])
+    blur2 = inner(along, along) + quadratic(view.error, as_range)
+    bow = abs(_drift(view, ORIGIN, first)[1])
     smoothed = larger(_SMOOTHED - blur2 / (drift * drift + 1e-300), 0.0)
     steps, spacing = _nodes(
         drift + reach * bow, blur2 + smoothed * (drift**2 + bow**2), reach, _MOST_STEPS[care]

@@ -90,7 +90,8 @@ def _lobe_at(view: View, shape: Shape, level: float, centre: Vector) -> Lobe:
 @routine
 def lobe_of(view: View, shape: Shape, level: float) -> Lobe:
     """About the mean, or if that is close to the edge or past it, about a point farther in."""
-    lobe, (first, second) = _lobe_at(view, shape, level, ORIGIN), shape.pointing
+    lobe = _lobe_at(view, shape, level, ORIGIN)
+    (first, second) = shape.pointing
     steepness = norm(lobe.slope)
     if lobe.margin >= _DEPTH * steepness or steepness == 0:
         return lobe
@@ -118,7 +119,8 @@ def _room(lobe: Lobe) -> float:
 @routine
 def nearest_edge(shape: Shape, lobe: Lobe) -> float:
     """About how far the edge is from the centre, erring towards too far."""
-    (first, second), nearest = shape.pointing, math.inf
+    (first, second) = shape.pointing
+    nearest = math.inf
     for way in (times(-1.0, lobe.slope), first, second):
         w = unit(way)
         bend = inner(first, w) ** 2 + inner(second, w) ** 2
@@ -130,7 +132,8 @@ def nearest_edge(shape: Shape, lobe: Lobe) -> float:
 def stands_alone(fan: Fan, shape: Shape, lobe: Lobe) -> bool:
     """Whether no ray can return to coverage: on a side, grating or mirror lobe, or near the station."""
     view, reach = fan.scene, fan.reach + norm(fan.centre)
-    nearness, (direction, inverse) = reach * shape.spread, direction_of(view.offset)
+    nearness = reach * shape.spread
+    (direction, inverse) = direction_of(view.offset)
     closer = reach * sqrt(quadratic(view.error, direction)) * inverse
     if not (nearness < 1 and closer < 0.5):
         return False
@@ -154,7 +157,11 @@ def stands_alone(fan: Fan, shape: Shape, lobe: Lobe) -> bool:
 @routine
 def _sum_rays(fan: Fan, shape: Shape, lobe: Lobe, rule: int, farthest_guess: float, sums: Array) -> None:
     b, guesses, count = scratch(BATCH), scratch(_RING), 0
-    order, first_node, (p, q), g, room = _ORDERS[rule], _FIRST[rule], shape.pointing, lobe.slope, _room(lobe)
+    order = _ORDERS[rule]
+    first_node = _FIRST[rule]
+    (p, q) = shape.pointing
+    g = lobe.slope
+    room = _room(lobe)
     cos, sin = _COS[2 * first_node :], _SIN[2 * first_node :]
     g = times(room / lobe.margin, g)
     clear(sums)

@@ -2,11 +2,7 @@
 
 from fastop.kernels.compiler.intrinsics import Array
 from fastop.kernels.compiler.loops import over_elements
-from fastop.kernels.numerics.vectors import (
-    ZEROS,
-    block_of,
-    vector_at,
-)
+from fastop.kernels.numerics.vectors import ZEROS, block_of, vector_at
 from fastop.kernels.outage.network.view import view_of
 from fastop.kernels.radio.link import NetworkLink
 from fastop.kernels.radio.network.multistatic import echo_snr

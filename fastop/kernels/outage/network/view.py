@@ -103,7 +103,8 @@ def _stiffness(panel: Panel, axis: int) -> float:
 
 @routine
 def shape_of(view: View) -> Shape:
-    panel, (direction, inverse) = view.panel, direction_of(view.offset)
+    panel = view.panel
+    (direction, inverse) = direction_of(view.offset)
     root, stiffness = root_of(direction, view.error), (_stiffness(panel, 0), _stiffness(panel, 1))
     slope = times(inverse, minus(element_at(panel, direction)[1], direction))
     pointing = (

@@ -116,15 +116,18 @@ def _trapezoid(
     link: Link, spot: Spot, rule: _Rule, path: _Path, low: float, high: float, step: float, width: float
 ) -> _Sum:
     """The OP along a path and its slope in log SNR, with nodes crowded on a step of the given width."""
-    step, width = smaller(larger(step, low), high), smaller(larger(width, 1e-4), 1.0)
+    step = smaller(larger(step, low), high)
+    width = smaller(larger(width, 1e-4), 1.0)
     first = _GRADING * math.asinh(math.sinh((low - step) / _GRADING) / width) - _OFFSET
     last = _GRADING * math.asinh(math.sinh((high - step) / _GRADING) / width) - _OFFSET
     total = slope = change = work = 0.0
     snr, level = rule.snr, rule.level
-    spacing, mean_lobes = 2 * _SPACING, _spans_lobes(link, spot)
+    spacing = 2 * _SPACING
+    mean_lobes = _spans_lobes(link, spot)
     faint = snr * (spot.range**2 + link.altitude**2) < link.peak_snr * _FAINT**link.gain_exponent
     for halving in range(path.most_halvings + 1):
-        earlier, total, slope = total, 0.5 * total, 0.5 * slope
+        earlier = total
+        total, slope = 0.5 * total, 0.5 * slope
         for j in range(math.ceil(first / spacing), math.floor(last / spacing) + 1):
             if halving > 0 and j % 2 == 0:
                 continue
@@ -136,14 +139,8 @@ def _trapezoid(
                 continue
             cos, sin = along / r, across / r
             error = widened(turned(spot.error, cos, sin), spread * r * r)
-            aimed = Spot(
-                r,
-                spot.cos * cos - spot.sin * sin,
-                spot.sin * cos + spot.cos * sin,
-                error,
-                no_scatter(),
-                spot.miss,
-            )
+            aim = spot.cos * cos - spot.sin * sin, spot.sin * cos + spot.cos * sin
+            aimed = Spot(r, *aim, error, no_scatter(), spot.miss)
             floor, tolerance = level / weight, 0.1 * rule.tolerance
             found = exact.outage(link, aimed, snr, tolerance, floor, True, mean_lobes, rule.exact_nulls)
             work += found.work + 1
@@ -181,36 +178,40 @@ def _scatter_axes(spot: Spot) -> tuple[float, float]:
 @inlined
 def _across_rays(link: Link, spot: Spot, rule: _Rule) -> _Sum:
     """For an estimate that stays on one side of the station."""
-    (drift, unit), snr = _scatter_axes(spot), rule.snr
+    drift, unit = _scatter_axes(spot)
     radius = smaller(cutoff(rule.tolerance * rule.level), 0.99 * spot.range / unit)
     blur2 = spot.error.a + unit * unit
-    step = (_peak_range(link, snr) - spot.range) / drift if drift * drift > 0.1 * blur2 else 0.0
+    step = (_peak_range(link, rule.snr) - spot.range) / drift if drift * drift > 0.1 * blur2 else 0.0
     width = sqrt(blur2 / (blur2 + drift * drift))
     # Close to the station, the beam swings round within a fraction of a standard deviation.
     pace = sqrt(spot.scatter.c + drift * drift)
     swing = spot.range / pace
     if swing < width:
         step, width = -swing * drift / pace, swing
-    path = _Path(
-        False, 0.0, 0.0, 0.0, 1.0, 3 if _side_lobes_reach(link, snr) and swing < radius else 1, _HALVINGS
-    )
+    least_halvings = 3 if _side_lobes_reach(link, rule.snr) and swing < radius else 1
+    path = _Path(False, 0.0, 0.0, 0.0, 1.0, least_halvings, _HALVINGS)
     return _trapezoid(link, spot, rule, path, -radius, radius, step, width)
 
 
 @inlined
 def _round_the_station(link: Link, spot: Spot, rule: _Rule) -> _Sum:
     """For an estimate that may land on any side: integrate each ray by itself."""
-    (drift, unit), top = _scatter_axes(spot), _peak_range(link, rule.snr)
-    clearance, rays, radius = spot.range / unit, 8, cutoff(rule.tolerance * rule.level)
+    drift, unit = _scatter_axes(spot)
+    top = _peak_range(link, rule.snr)
+    clearance = spot.range / unit
+    radius = cutoff(rule.tolerance * rule.level)
+    rays = 8
     bounded = rule.allowance < math.inf
     least_halvings = 2 + (not bounded and _side_lobes_reach(link, rule.snr))
     total = slope = change = work = 0.0
     for halving in range(_HALVINGS - 1):
-        earlier, total, slope = total, 0.5 * total, 0.5 * slope
+        earlier = total
+        total, slope = 0.5 * total, 0.5 * slope
         for j in range(1 if halving else 0, rays, 2 if halving else 1):
             angle = math.tau * (j / rays + 1 / 48)  # never quite along the beam, where the peak is
             cos, sin = math.cos(angle), math.sin(angle)
-            ray_r, ray_t, closest = unit * cos + drift * sin, sqrt(spot.scatter.c) * sin, clearance * cos
+            ray_r, ray_t = unit * cos + drift * sin, sqrt(spot.scatter.c) * sin
+            closest = clearance * cos
             weight = math.exp(-0.5 * (clearance * sin) ** 2)
             path = _Path(True, ray_r, ray_t, closest, weight, 1, 1 if bounded else 2)
             length = math.hypot(ray_r, ray_t)
@@ -223,14 +224,14 @@ def _round_the_station(link: Link, spot: Spot, rule: _Rule) -> _Sum:
                 low = larger(low, smaller(math.log(0.1 * blur / length), -2.5))
                 width = width if step < high else 1.0
             found = _trapezoid(link, spot, rule, path, low, high, step, width)
-            total, slope, work = total + found.outage / rays, slope + found.slope / rays, work + found.work
+            total, slope = total + found.outage / rays, slope + found.slope / rays
+            work += found.work
         change = abs(total - earlier) / larger(total, 0.1 * rule.level)
         if halving >= least_halvings and rays > 4 * clearance and not change > rule.settled:
             break
         if halving and 2 * work > rule.allowance:
-            change = smaller(
-                larger(change, 0.05) + rule.settled, larger(change, 0.24)
-            )  # few rays may agree by chance
+            # So few rays may agree by chance.
+            change = smaller(larger(change, 0.05) + rule.settled, larger(change, 0.24))
             break
         rays *= 2
     # A planner's sum is good to a few per cent, and at a low SNR it costs no capacity to allow for that.
@@ -245,21 +246,22 @@ def outage(
     """`exact.outage`, averaged over `spot.scatter` if there is any; then the only slope is in SNR."""
     if spot.scatter.c == 0:
         return exact.outage(link, spot, snr, tolerance, floor, slopes, False, _EXACT_NULLS[care])
-    spans_lobes, exact_nulls = _spans_lobes(link, spot), math.inf if care == FULL else 0.0
+    spans_lobes = _spans_lobes(link, spot)
+    exact_nulls = math.inf if care == FULL else 0.0
     if spans_lobes:
         # So many beams cannot resolve an error thinner than this, which would only cost digits.
         a, b, c, det = spot.error
         blur = (a + c) * (0.02 / link.antennas) ** 2
         error = Covariance(a + blur, b, c + blur, det + blur * (a + c + blur))
         spot = replaced(spot, "error", error)
-    level, work = larger(floor, USUAL_OUTAGE), 0.0
+    level = larger(floor, USUAL_OUTAGE)
+    work = 0.0
     if care == FULL or floor == 0:
-        rough = Spot(
-            spot.range, spot.cos, spot.sin, widened(spot.error, spot.scatter.a), no_scatter(), spot.miss
+        rough = replaced(
+            replaced(spot, "error", widened(spot.error, spot.scatter.a)), "scatter", no_scatter()
         )
-        level = larger(
-            exact.outage(link, rough, snr, 1e-3, level, False, spans_lobes, exact_nulls).value, level
-        )
+        guess = exact.outage(link, rough, snr, 1e-3, level, False, spans_lobes, exact_nulls).value
+        level = larger(guess, level)
     else:
         level = 30 * floor
     while True:
@@ -271,7 +273,9 @@ def outage(
             slack = 10 if care == DRAFT else 3
             rule = _Rule(snr, level, slack * TOLERANCE, slack * _SETTLED, exact_nulls, _ALLOWANCE)
         found = _across_rays(link, spot, rule) if one_side else _round_the_station(link, spot, rule)
-        level, work = next_level(0.1 * level, found.outage, 3.1 * floor), work + found.work
+        level = next_level(0.1 * level, found.outage, 3.1 * floor)
+        work += found.work
         if level == 0:
-            value, unknown = smaller(larger(found.outage, 0.0), 1.0), math.nan
+            value = smaller(larger(found.outage, 0.0), 1.0)
+            unknown = math.nan
             return Outage(value, found.slope, unknown, unknown, unknown, unknown, unknown, work)

@@ -156,7 +156,9 @@ def _clear(sums: Array) -> None:
 
 @inlined
 def _nulls_spanned(integrand: Integrand) -> float:
-    r, (_, _, c, det), radius = integrand.spot.range, integrand.spot.error, integrand.radius
+    r = integrand.spot.range
+    (_, _, c, det) = integrand.spot.error
+    radius = integrand.radius
     return integrand.link.antennas * smaller(
         radius * sqrt(c / larger(r * r - radius**2 * det / c, 1e-300)), 2.0
     )

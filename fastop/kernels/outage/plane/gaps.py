@@ -38,9 +38,8 @@ _LANES, _MOST_CELLS = 8, 256
 _ROW = _MOST_CELLS + _LANES
 # Rows of the cells. From _SHARE on there are two of each, for the two nodes.
 _LOW, _HIGH, _ARC, _ELASTICITY, _SHARE, _, _COS, _, _SIN, _, _CELL_VALUES = range(0, 11 * _ROW, _ROW)
-_MASS, _PASSING, _TURN, _WIDENING, _FOUND = range(
-    0, 10 * _LANES, 2 * _LANES
-)  # what both nodes of some cells found
+# Rows of what both nodes of some cells found.
+_MASS, _PASSING, _TURN, _WIDENING, _FOUND = range(0, 10 * _LANES, 2 * _LANES)
 _NODE = 0.5 / math.sqrt(3)
 _GROUP = 0.25  # a group's width, as a share of its distance from a main lobe or from the axis
 _FIRST_GAP_TO = 0.04  # amplitude up to which the gap's formula holds on the main lobe's flank
@@ -94,9 +93,11 @@ def _list_cells(spot: Spot, gaps: _Gaps, low: float, high: float, cells: Array) 
     half = 0.5 * gaps.antennas
     # One standard deviation in x, at broadside.
     deviation = half * sqrt(spot.error.det / spot.error.a) / (spot.range + 2 * sqrt(spot.error.a))
-    least, count = np.ceil(half * (high - low) / 48), 0
+    least = np.ceil(half * (high - low) / 48)
+    count = 0
     for side in (1.0, -1.0):
-        axis, null = half * (1 + side * spot.cos), 1.0
+        axis = half * (1 + side * spot.cos)
+        null = 1.0
         last = smaller(np.floor(half * select(side > 0, high, -low) + 0.999), gaps.antennas - 1)
         while null <= last and count < _MOST_CELLS:
             width = _GROUP * smaller(null, 0.8 * (gaps.antennas - null))
@@ -108,7 +109,8 @@ def _list_cells(spot: Spot, gaps: _Gaps, low: float, high: float, cells: Array) 
             stop = smaller(null + larger(np.floor(width), 1.0) - 1, last)
             cells[_LOW + count] = smaller(side * null, side * stop)
             cells[_HIGH + count] = larger(side * null, side * stop)
-            null, count = stop + 1, count + 1
+            null = stop + 1
+            count += 1
     return count
 
 
@@ -132,7 +134,8 @@ def _place(spot: Spot, gaps: _Gaps, flank: Pair, at: Array) -> None:
     half = 0.5 * gaps.antennas
     for i in range(_LANES):
         first, last = at[_LOW + i], at[_HIGH + i]
-        middle, nulls = 0.5 * (first + last), last - first + 1
+        middle = 0.5 * (first + last)
+        nulls = last - first + 1
         single = nulls == 1
         sine = _sine_at(gaps, middle)
         offset = select(single, smaller(sine * (1 + 0.4 * sine * sine) * (1 / math.pi), 0.5), _NODE * nulls)
@@ -175,12 +178,14 @@ def _along_ray(spot: Spot, at_station: float, x: float, y: float) -> _Ray:
     _, b, c, det = spot.error
     lean = c * x - b * y
     inverse = 1 / sqrt((lean * lean + det * y * y) * (1 / c))
-    closest, passing = spot.range * lean * inverse * (1 / sqrt(det)), spot.range * y * inverse
+    closest = spot.range * lean * inverse * (1 / sqrt(det))
+    passing = spot.range * y * inverse
     # The moments of u under exp(−(u − closest)²/2 − passing²/2), for u > 0.
     behind = at_station * mills(abs(closest))
     zeroth = select(closest > 0, SQRT_TAU * bell(passing * passing) - behind, behind)
     first = larger(at_station + closest * zeroth, 1e-290)
-    mean, unit = closest + zeroth / first, sqrt(det) * inverse
+    mean = closest + zeroth / first
+    unit = sqrt(det) * inverse
     return _Ray(
         first * unit * inverse * (1 / math.tau), mean * unit, (closest * mean + 2) * unit * unit, passing
     )
@@ -188,7 +193,8 @@ def _along_ray(spot: Spot, at_station: float, x: float, y: float) -> _Ray:
 
 @inlined
 def _with_ray(spot: Spot, total: _Moments, mass: float, ray: _Ray, x: float, y: float) -> _Moments:
-    along, weighted = ray.mean * x - spot.range, ray.square * x - ray.mean * spot.range
+    along = ray.mean * x - spot.range
+    weighted = ray.square * x - ray.mean * spot.range
     return _Moments(
         accumulate(total.mass, mass),
         accumulate(total.r, mass * along),
@@ -202,7 +208,8 @@ def _with_ray(spot: Spot, total: _Moments, mass: float, ray: _Ray, x: float, y: 
 @inlined
 def _add_slopes(spot: Spot, gaps: _Gaps, moments: _Moments, sums: Array) -> None:
     """∂/∂mean = Λ⁻¹ E[offset] and ∂/∂Λ = ½ Λ⁻¹ (E[offset offsetᵀ] − Λ) Λ⁻¹, plus what distance does to t."""
-    (a, b, c, det), (mass, r, t, rr, rt, tt) = spot.error, moments
+    a, b, c, det = spot.error
+    mass, r, t, rr, rt, tt = moments
     excess = Covariance(rr - mass * a, rt - mass * b, tt - mass * c, 0.0)
     scale = sums[MASS] / larger(mass, 1e-300) / det
     sums[D_RANGE] = scale * (c * r - b * t) + sums[D_LOG_SNR] * 2 * spot.range / gaps.distance2
@@ -226,12 +233,16 @@ def add_outage(integrand: Integrand, amplitude: float, distance2: float, blurred
 
     Returns a rough measure of the relative error, which is large for a Gaussian that is narrow beside a cell.
     """
-    link, spot, cells, found = integrand.link, integrand.spot, scratch(_CELL_VALUES), scratch(_FOUND)
-    gaps, (low, high, mirrored) = _Gaps(link.antennas, amplitude, distance2, blurred), _span(integrand)
-    count, flank = _list_cells(spot, gaps, low, high, cells), _main_flank(gaps)
+    link, spot = integrand.link, integrand.spot
+    cells, found = scratch(_CELL_VALUES), scratch(_FOUND)
+    gaps = _Gaps(link.antennas, amplitude, distance2, blurred)
+    low, high, mirrored = _span(integrand)
+    count = _list_cells(spot, gaps, low, high, cells)
+    flank = _main_flank(gaps)
     for i in range(_LANES):  # beyond the axis, and so empty
         cells[_LOW + count + i] = cells[_HIGH + count + i] = 0.25 - link.antennas
-    at_station, per_exponent = bell(spot.range**2 * spot.error.c / spot.error.det), 1 / link.gain_exponent
+    at_station = bell(spot.range**2 * spot.error.c / spot.error.det)
+    per_exponent = 1 / link.gain_exponent
     mass = slope = turning = doubt = 0.0
     curved = smaller(20 * amplitude + link.gain_exponent - 1, 1.0)  # how far the gaps are from linear in d²
     moments = _Moments(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
@@ -257,19 +268,23 @@ def add_outage(integrand: Integrand, amplitude: float, distance2: float, blurred
                 first, second = found[_MASS + i], found[_MASS + _LANES + i]
                 v0, v1 = found[_PASSING + i], found[_PASSING + _LANES + i]
                 # The log density changes by `steep` over the cell, and the rule is made exact for that.
-                steep2, stride2 = 0.75 * (v0 * v0 - v1 * v1) ** 2, 3 * (v0 - v1) ** 2
+                steep2 = 0.75 * (v0 * v0 - v1 * v1) ** 2
+                stride2 = 3 * (v0 - v1) ** 2
                 here = (first + second) * (1 + steep2 * steep2 / (4320 + 125 * steep2))
                 at_edge = steep2 / (12 + 0.2 * steep2)  # how much denser the mass is where the gap widens
                 widening = abs(found[_WIDENING + i]) + abs(found[_WIDENING + _LANES + i])
                 error = (
                     steep2**3 / 3e6 + stride2**2 / 1400 + 0.5 * widening * (at_edge + 0.1 * widening * curved)
                 )
-                mass, doubt = accumulate(mass, here), accumulate(doubt, here * error)
+                mass = accumulate(mass, here)
+                doubt = accumulate(doubt, here * error)
                 slope = accumulate(slope, here * at[_ELASTICITY + i] * (1 + at_edge * (at[_SHARE + i] == 1)))
                 change = second * found[_TURN + _LANES + i] - first * found[_TURN + i]
                 turning = accumulate(turning, change * (0.5 - mirror) / larger(at[_ARC + i], 1e-300))
     sums[SPENT] += 2 + count * (2 + mirrored) / 16
-    sums[MASS], sums[D_LOG_SNR], sums[D_ANGLE] = mass, slope * per_exponent, turning / _NODE
+    sums[MASS] = mass
+    sums[D_LOG_SNR] = slope * per_exponent
+    sums[D_ANGLE] = turning / _NODE
     if integrand.slopes:
         _add_slopes(spot, gaps, moments, sums)
     return doubt / larger(mass, 0.03 * integrand.level) if count < _MOST_CELLS else math.inf

@@ -51,7 +51,9 @@ def clear_of_station(integrand: Integrand) -> bool:
 @inlined
 def window(integrand: Integrand) -> tuple[Pair, Pair]:
     """The directions of the two rays that touch a Gaussian which is clear of the station."""
-    r, (_, b, c, det), radius = integrand.spot.range, integrand.spot.error, integrand.radius
+    r = integrand.spot.range
+    (_, b, c, det) = integrand.spot.error
+    radius = integrand.radius
     forward = sqrt(r * r * c - radius * radius * det)
     return (forward - radius * b, -radius * c), (forward + radius * b, radius * c)
 
@@ -64,7 +66,8 @@ def no_slopes() -> Outage:
 @inlined
 def with_edge_node(integrand: Integrand, total: Outage, node: EdgeNode) -> Outage:
     """`total` plus one node's terms, in a vector loop. `add_slopes` applies the constant factors."""
-    spot, (cos, sin, vers, edge, slope, density) = integrand.spot, node
+    spot = integrand.spot
+    (cos, sin, vers, edge, slope, density) = node
     a, b, c, _ = spot.error
     outward = slope * (spot.cos * sin + spot.sin * cos) / (2 * larger(edge, 1e-100))
     normal_r, normal_t = density * (edge * cos + outward * sin), density * (edge * sin - outward * cos)

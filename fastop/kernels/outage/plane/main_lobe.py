@@ -123,7 +123,9 @@ def _sum_over(
 ) -> _Sum:
     """The midpoint rule. `near` flags the last round's nodes that are within a step of the Gaussian."""
     link, spot, radius2 = integrand.link, integrand.spot, integrand.radius**2
-    (_, b, c, det), top2, squared = spot.error, integrand.reach2 - link.altitude**2, link.gain_exponent - 1
+    (_, b, c, det) = spot.error
+    top2 = integrand.reach2 - link.altitude**2
+    squared = link.gain_exponent - 1
     per_across, per_along, lean = 1 / sqrt(c), sqrt(c / det), b / c
     mass = size = probe_cos = probe_sin = 0.0
     coarsest = to_bits(0.0)
@@ -217,7 +219,8 @@ def _stretches(spot: Spot, inner: float, outer: float, low: float, high: float, 
 def _applies(integrand: Integrand, lobe_width: float, low: float, high: float, outer_loss: float) -> bool:
     """Whether no other lobe is in reach, and rounding leaves the edge sharp."""
     link, spot = integrand.link, integrand.spot
-    top2, (_, _, c, det) = integrand.reach2 - link.altitude**2, spot.error
+    top2 = integrand.reach2 - link.altitude**2
+    (_, _, c, det) = spot.error
     if not (
         spot.range**2 < top2 < 1e13 * integrand.tolerance * spot.range * sqrt(det / c) and high * spot.sin < 1
     ):

@@ -2,15 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from fastop.kernels.compiler.intrinsics import (
-    Array,
-    accumulate,
-    by_class,
-    larger,
-    replaced,
-    smaller,
-    sqrt,
-)
+from fastop.kernels.compiler.intrinsics import Array, accumulate, by_class, larger, replaced, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import covariance_of, is_covariance, lower_of, widened
 from fastop.kernels.outage.plane import averaged, exact, taylor
@@ -117,7 +109,8 @@ def strips(link: Link, spot: Spot, share: float, reach: float) -> tuple[float, f
 
     That is for a target at this share of the axis SNR, out to `reach` deviations. It is 0 near the station.
     """
-    (_, l21, l22), deviation = lower_of(spot.error), sqrt(spot.error.c)
+    (_, l21, l22) = lower_of(spot.error)
+    deviation = sqrt(spot.error.c)
     nearest = spot.range - reach * sqrt(spot.error.a)
     if not nearest > 0.3 * spot.range:
         return 1.0, 0.0, 0.0

@@ -94,7 +94,8 @@ def _panel_mass(integrand: Integrand, at: Array) -> tuple[float, float, float]:
 
     where σ², in m², is the variance across the ray.
     """
-    r, (_, b, c, det) = integrand.spot.range, integrand.spot.error
+    r = integrand.spot.range
+    (_, b, c, det) = integrand.spot.error
     whiten = 1 / sqrt(det)
     mass = even = odd = noise = 0.0
     for i in range(ORDER):

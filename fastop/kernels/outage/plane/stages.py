@@ -85,7 +85,8 @@ def estimation_slope(link: Link, predicted: Spot, ratio: float, found: Outage) -
     )
     sensed = kalman.information_slope(link, predicted, ratio, per_information)
 
-    (da, db, dc), shrink = _turning(prior), det / prior.det
+    (da, db, dc) = _turning(prior)
+    shrink = det / prior.det
     growth = (gained.along * da + 2 * gained.cross * db + gained.across * dc) * shrink
     d_angle = found.d_angle + kept * found.d_a * da + shrink * (d_a * da + d_b * db + d_c * dc)
     d_angle -= growth * (d_a * a + d_b * b + d_c * c)

@@ -25,12 +25,7 @@ from fastop.kernels.planning.decision import (
     refusal,
 )
 from fastop.kernels.planning.network.rates import Point, cold_point, evaluate
-from fastop.kernels.planning.network.region import (
-    Ball,
-    grid_point,
-    nearest,
-    reachable,
-)
+from fastop.kernels.planning.network.region import Ball, grid_point, nearest, reachable
 from fastop.kernels.planning.rates import Problem, Solution, allowed, bits, is_spent, pose, scale_of, tuned
 from fastop.kernels.planning.region import ZOOMS, grid_size
 from fastop.kernels.radio import MAX_STATIONS

@@ -82,14 +82,19 @@ def differenced(matrix_of: Any, name: str) -> Any:
     """
 
     def slopes(link: NetworkLink, sensing: Sensing, prior: Matrix, per: Matrix, depth: int) -> Slope:
-        here, found, (point, station, ratio) = matrix_of(link, sensing, prior), scratch(13), sensing
+        here = matrix_of(link, sensing, prior)
+        found = scratch(13)
+        (point, station, ratio) = sensing
         lower = factor(prior)
         columns = transposed(lower)
         step = _STEP * norm(minus(point, site_of(link, station))) + 1e-12
         for k in range(13):
             found[k] = 0.0
         for k in range((1, 4, 13)[depth]):
-            moved, spread, size, (i, j) = sensing, prior, 10 * _STEP, divmod(max(k - 4, 0), 3)
+            moved = sensing
+            spread = prior
+            size = 10 * _STEP
+            (i, j) = divmod(max(k - 4, 0), 3)
             if k == 0:
                 moved, size = Sensing(point, station, ratio * (1 + size)), ratio * size
             elif k < 4:

@@ -96,7 +96,8 @@ def _with_final_outage(problem: Problem) -> Problem:
 @inlined
 def _finish_in_place(problem: Problem, solution: Solution, history: Array) -> Decision:
     """`_finish`, choosing the ratio again if the draft was off."""
-    settled, (draft, iterations, converged) = _finish(problem, solution, history), solution
+    settled = _finish(problem, solution, history)
+    (draft, iterations, converged) = solution
     if not _draft_is_off(problem, draft, settled) or is_spent(problem):
         return settled
     point = best_ratio(_with_final_outage(problem), draft.x, draft.y, draft)

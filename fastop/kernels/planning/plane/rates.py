@@ -57,7 +57,8 @@ def cold_point(x: float, y: float, ratio: float) -> Point:
 
 @inlined
 def _rate(link: Link, spot: Spot, target: Target, outage_slope: Slope) -> Rate:
-    (snr, scale), (x, y, ratio) = capped_rate(link, spot, target), outage_slope
+    (snr, scale) = capped_rate(link, spot, target)
+    (x, y, ratio) = outage_slope
     slope = Slope(scale * x, scale * y, scale * ratio) if scale else Slope(0.0, 0.0, 0.0)
     return Rate(bits(snr), slope, snr, target.bias)
 

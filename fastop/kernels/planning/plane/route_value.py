@@ -55,7 +55,8 @@ def _stage(link: Link, spot: Spot, limit: Limit, bias: Array, stage: int) -> tup
 @inlined
 def sample(link: Link, sensing: Sensing, covariance: Array, limit: Limit, bias: Array, out: Array) -> float:
     """One slot's draft capacity. Writes its derivatives at fixed covariances."""
-    (x, y, z), ratio = sensing.point, sensing.ratio
+    (x, y, z) = sensing.point
+    ratio = sensing.ratio
     link = at_height(link, z)
     predicted = kalman.predict(link, x, y, covariance, scratch(16))
     estimated = stages.estimation_spot(link, predicted, ratio, False)
@@ -128,7 +129,8 @@ def back_through_slot(
     link: Link, sensing: Sensing, covariances: Array, weight: float, own: Array, adjoint: Array, out: Array
 ) -> None:
     """Turn ∂/∂M into ∂/∂Mp, and write the slot's derivatives. `covariances` are before it and after it."""
-    (x, y, z), ratio = sensing.point, sensing.ratio
+    (x, y, z) = sensing.point
+    ratio = sensing.ratio
     link = at_height(link, z)
     spot = kalman.predict(link, x, y, covariances[0], scratch(16))
     _add_to_position(adjoint, weight, own[PER_UPDATED], own[PER_UPDATED + 1], own[PER_UPDATED + 2])

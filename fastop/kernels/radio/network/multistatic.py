@@ -103,7 +103,8 @@ def measurements(
 def change_of(hearer: Panel, server: Vector, point: Vector, offset: Vector) -> Vector:
     """How a station's three measurements differ between point + offset and the point."""
     here, there = seen_from(hearer, point), seen_from(hearer, plus(point, 1.0, offset))
-    (t0, inverse0), (t, inverse) = direction_of(here), direction_of(there)
+    (t0, inverse0) = direction_of(here)
+    (t, inverse) = direction_of(there)
     lit = norm(minus(plus(point, 1.0, offset), server)) - norm(minus(point, server))
     return t[0] - t0[0], t[1] - t0[1], 1 / inverse - 1 / inverse0 + lit
 

@@ -11,17 +11,7 @@ from typing import NamedTuple
 
 from fastop.kernels.compiler.intrinsics import Pair, filled, larger, select, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
-from fastop.kernels.numerics.vectors import (
-    IDENTITY,
-    ORIGIN,
-    Matrix,
-    Vector,
-    apply,
-    inner,
-    minus,
-    plus,
-    times,
-)
+from fastop.kernels.numerics.vectors import IDENTITY, ORIGIN, Matrix, Vector, apply, inner, minus, plus, times
 from fastop.kernels.radio.beam import amplitude, field_sign, gain_fraction
 from fastop.kernels.radio.link import NetworkLink
 from fastop.kernels.radio.network.element import element
@@ -36,7 +26,7 @@ class Panel(NamedTuple):
     frame: Matrix  # the rows e₁, e₂ and n
     antennas: Pair  # that transmit
     spacing: Pair  # wavelengths
-    element: float  # its place in `ELEMENTS`; 0 is isotropic
+    element: float  # its pattern, among `element.CODES`; 0 is isotropic
     peak_snr: float  # S N₁N₂ E_max
     lighting: float  # N₁N₂ E_max
     listening: float  # M₁M₂ E_max
@@ -124,7 +114,8 @@ def field_from(
     direction: Vector, inverse: float, first: Pair, second: Pair, gain: float, taper: Vector
 ) -> Field:
     """A from 1/d, each axis's D and slope, and what `element` gives."""
-    scale, (u, v, w) = gain * inverse, direction
+    scale = gain * inverse
+    (u, v, w) = direction
     value = scale * first[0] * second[0]
     per_u = scale * first[1] * second[0]
     per_v = scale * first[0] * second[1]

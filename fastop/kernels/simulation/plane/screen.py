@@ -219,7 +219,8 @@ def screen_for(link: Link, aim: Aim, spread: Lower, by: Correction, targets: Arr
 
 @inlined
 def _used(stage: _Stage, z0: float32, z1: float32, z2: float32, z3: float32, length2: float32) -> float32:
-    (a0, a1, _, _), (b0, b1, b2, b3) = stage.growth.linear, stage.pointing.linear
+    (a0, a1, _, _) = stage.growth.linear
+    (b0, b1, b2, b3) = stage.pointing.linear
     error = abs(fused(b0, z0, fused(b1, z1, fused(b2, z2, float32(b3) * z3))))
     error += fused(stage.pointing.square, length2, stage.pointing.fixed)
     return fused(error, error, fused(a0, z0, fused(a1, z1, float32(stage.growth.square) * length2)))

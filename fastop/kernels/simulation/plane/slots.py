@@ -85,7 +85,8 @@ class _Outcome(NamedTuple):
 @inlined
 def first_error(factor: Array, seed: int, trial: int, stream: int) -> State:
     """L z, a draw from N(0, M₀), given M₀'s Cholesky factor L."""
-    (z0, z1, z2, z3), f = four_normals(seed, trial, 0, stream), factor
+    (z0, z1, z2, z3) = four_normals(seed, trial, 0, stream)
+    f = factor
     y = f[8] * z0 + f[9] * z1 + f[10] * z2
     return State(f[0] * z0, f[4] * z0 + f[5] * z1, y, f[12] * z0 + f[13] * z1 + f[14] * z2 + f[15] * z3)
 
@@ -143,5 +144,6 @@ def replay_slot(link: Link, sensing: Sensing, covariance: Array, draws: Draws, n
         z = n[_N0 + i], n[_N1 + i], n[_N2 + i], n[_N3 + i], n[_N4 + i], n[_N5 + i]
         outcome = _step(link, aim, correction, State(b[_X + i], b[_VX + i], b[_Y + i], b[_VY + i]), z)
         b[_X + i], b[_VX + i], b[_Y + i], b[_VY + i] = difference(outcome.offset, outcome.shift)
-        b[DISTANCE2 + i], (b[SNR + i], b[SECOND_SNR + i]) = outcome.distance2, outcome.pointing
+        b[DISTANCE2 + i] = outcome.distance2
+        (b[SNR + i], b[SECOND_SNR + i]) = outcome.pointing
     to_snrs(link, b[DISTANCE2:])

@@ -87,7 +87,8 @@ def _shrinkage(prior: Covariance, gained: Information) -> float:
 @inlined
 def posterior(prior: Covariance, gained: Information) -> Covariance:
     """Λe from Λp, both in the beam's frame, in m²."""
-    (a, b, c, det), shrink = prior, _shrinkage(prior, gained)
+    (a, b, c, det) = prior
+    shrink = _shrinkage(prior, gained)
     a, b, c = a + gained.across * det, b - gained.cross * det, c + gained.along * det
     return Covariance(a * shrink, b * shrink, c * shrink, det * shrink)
 

@@ -32,7 +32,9 @@ class Evidence(NamedTuple):
 
 @inlined
 def evidence_of(fit: Fit) -> Evidence:
-    (h0, h1), (k0, k1), (a, b, c, det) = fit.first, fit.second, fit.noise
+    (h0, h1) = fit.first
+    (k0, k1) = fit.second
+    (a, b, c, det) = fit.noise
     per_first = (c * h0 - b * k0) / det, (c * h1 - b * k1) / det
     per_second = (a * k0 - b * h0) / det, (a * k1 - b * h1) / det
     gained = Information(

@@ -12,6 +12,7 @@ from fastop.kernels.numerics.vectors import Vector
 
 PEAK_GAIN = 10**0.8
 _TAPER = 1.2 * math.log(10) / math.radians(65) ** 2  # 1/rad²: 12 dB at the beamwidth of 65°
+CODE = _TAPER  # as checkpoints of release 0.2 have it
 _FLOOR = math.log(1000)  # 30 dB
 _STEEPEST = 3 * _TAPER  # of ln √E, per radian: the slope is taper √(α² + β²), and the floor stops it at 1.8
 

@@ -4,6 +4,7 @@ from fastop.kernels.compiler.jit import inlined
 from fastop.kernels.numerics.vectors import ORIGIN, Vector
 
 PEAK_GAIN = 1.0
+CODE = 0.0  # kernels skip the pattern for this
 
 
 @inlined

@@ -3,14 +3,7 @@
 from fastop.kernels.compiler.jit import inlined
 from fastop.kernels.numerics.vectors import ZEROS, Matrix
 from fastop.kernels.radio.link import NetworkLink
-from fastop.kernels.tracking.network.kalman import (
-    Gains,
-    Look,
-    gains_from,
-    gathered,
-    linear_shift,
-    listen,
-)
+from fastop.kernels.tracking.network.kalman import Gains, Look, gains_from, gathered, linear_shift, listen
 
 
 @inlined

@@ -108,7 +108,8 @@ def _refine(link: NetworkLink, by: Gains, innovation: Innovation) -> None:
     Fresh gradients would let a sharp angle pull the estimate towards the station, where that angle is a
     smaller miss. The pull has the same sign in every slot, and adds up wherever range is weakly measured.
     """
-    (echoes, count, b), sensing = innovation, by.look.sensing
+    (echoes, count, b) = innovation
+    sensing = by.look.sensing
     n = scratch(_ROWS)
     kept = matrix_sum(IDENTITY, -1.0, times_transposed(by.updated, by.precision))
     lit = minus(sensing.point, site_of(link, sensing.station))
@@ -118,7 +119,8 @@ def _refine(link: NetworkLink, by: Gains, innovation: Innovation) -> None:
         store(n, _NEXT + i, BLOCK, apply(kept, shift))
     for station in range(len(link.stations)):
         hearer, z = panel_of(link, station), echoes[3 * BLOCK * station :]
-        here, (e1, e2, _) = minus(sensing.point, hearer.position), hearer.frame
+        here = minus(sensing.point, hearer.position)
+        (e1, e2, _) = hearer.frame
         u0, v0, d0 = inner(e1, unit(here)), inner(e2, unit(here)), norm(here)
         gains = station_gains(by, station)
         for i in range(count):

@@ -24,10 +24,7 @@ from fastop.kernels.tracking.plane.regression import Fit, per_metre
 # What the line leaves out is the same from slot to slot, so it counts as this many slots' worth of noise.
 _PERSISTENCE, _MOST_PERSISTENCE = 50.0, 200.0  # fitted
 _RENEWED = 4.0  # it has changed in a quarter of the time that process noise takes to renew the error; fitted
-_SEEN, _SEEN_FROM = (
-    0.03,
-    0.6,
-)  # the range sees an error from 0.6 to 1.6 times this share of the altitude; fitted
+_SEEN, _SEEN_FROM = 0.03, 0.6  # the range sees errors from 0.6 to 1.6 times this share of H; fitted
 _REACH = 4.0  # standard deviations of f that are believed
 
 # Two rings of eight whitened points, exact for a Gaussian's moments up to degree seven.
@@ -71,7 +68,8 @@ def conversion(link: Link, spot: Spot, ratio: float) -> Conversion:
 
 @inlined
 def converted(by: Conversion, innovation: Innovation) -> Pair:
-    (cos, sin), change = unit_vector(innovation.azimuth), innovation.distance
+    (cos, sin) = unit_vector(innovation.azimuth)
+    change = innovation.distance
     return (by.constant + clipped(change * (by.per_metre + by.per_square * change), by.limit)) * cos, sin
 
 

@@ -44,7 +44,8 @@ _NOISY_SIGN, _LATER = _Ramp(0.2, 1.6 / 3), 1.3  # fitted
 
 # What the azimuth loses near the axis. These follow `axial`: the share of the true sin²θ that is the error's
 # doing. All are fitted.
-_STRAYING, _STRAYED_NOISE = _Ramp(0.04, 1.28 / 7), 1.5  # in √(axial (1 − axial)); the noise that it adds
+_STRAYING = _Ramp(0.04, 1.28 / 7)  # in √(axial (1 − axial))
+_STRAYED_NOISE = 1.5  # that a UAV which strays towards the axis has in addition
 _AXIAL_LOSS, _AXIAL_KNEE = 30.0, 5.0  # the gain varies over the error: a loss in axial², then in axial
 _TAIL_FROM = 32.0  # standard deviations from the station, within which the error has a tail towards the axis
 _TAIL_LOSS, _TAIL_KNEE = 20.0, 10.0  # what that tail costs: at most a factor of 3
@@ -62,10 +63,7 @@ _AXIAL_SLOPE = 0.2  # near the axis the innovation answers to the error this muc
 
 # Bounds on an innovation.
 _NOISE_REACH, _PRIOR_REACH = 4.0, 7.0  # standard deviations of each; fitted, as the prior has longer tails
-_SLACK_AXIAL, _LEAST_AXIAL = (
-    0.1,
-    0.01,
-)  # the bound doubles at this axial, and is 11 times as wide at 0; fitted
+_SLACK_AXIAL, _LEAST_AXIAL = 0.1, 0.01  # the bound is twice as wide at 0.1, and 11 times at 0; fitted
 _DESCENT = 3.0  # how steeply the bounded azimuth falls to 0 at ±π, where its sign means nothing; fitted
 
 _BEND = 0.0999  # just inside what counts as trusted
@@ -133,7 +131,8 @@ def _shares(spot: Spot, angle_precision: float) -> Pair:
 
     `angle_precision` is 1/σ_θ² square to the axis, in 1/rad².
     """
-    (a, _, c, _), r2 = spot.error, spot.range**2
+    (a, _, c, _) = spot.error
+    r2 = spot.range**2
     if r2 >= _RANGE_CLEAR.stop**2 * (a + c):
         return 1.0, 1.0
     clearance = sqrt(r2 / largest_variance(spot.error))
@@ -164,7 +163,8 @@ def _kept(axial: float, noise: float, width2: float) -> float:
 
 @inlined
 def _weights(link: Link, spot: Spot, ratio: float) -> _Weights:
-    (a, _, c, det), r2 = spot.error, spot.range**2
+    (a, _, c, det) = spot.error
+    r2 = spot.range**2
     d2, inverse_r2 = r2 + link.altitude**2, 1 / r2
     echo = ratio / (d2 * d2)
     shares = _shares(spot, echo * link.angle_precision)
@@ -202,7 +202,9 @@ def _overhead(link: Link, spot: Spot, ratio: float, shares: Pair) -> tuple[Pair,
     if shares[0] == 0 and shares[1] == 0:
         return (0.0, 0.0), Evidence(diagonal(0.0, 0.0), (0.0, 0.0), (0.0, 0.0))
     fit = overhead.fit(link, spot, ratio)
-    (a, b, c, det), first, second = fit.noise, 1 / larger(shares[0], 1e-20), 1 / larger(shares[1], 1e-20)
+    (a, b, c, det) = fit.noise
+    first = 1 / larger(shares[0], 1e-20)
+    second = 1 / larger(shares[1], 1e-20)
     noise = Covariance(a * first, b * sqrt(first * second), c * second, det * first * second)
     return fit.mean, evidence_of(replaced(fit, "noise", noise))
 
@@ -224,7 +226,8 @@ def information(link: Link, look: Look) -> Information:
 @inlined
 def gains(link: Link, look: Look) -> Gains:
     spot, ratio = look
-    (a, b, c, det), r2 = spot.error, spot.range**2
+    (a, b, c, det) = spot.error
+    r2 = spot.range**2
     weights = _weights(link, spot, ratio)
     expected, evidence = _overhead(link, spot, ratio, weights.overhead)
     near, d2 = evidence.information, r2 + link.altitude**2

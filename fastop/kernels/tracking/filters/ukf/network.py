@@ -32,14 +32,7 @@ from fastop.kernels.radio.link import NetworkLink
 from fastop.kernels.radio.network.multistatic import MEASUREMENTS, change_of
 from fastop.kernels.radio.network.panel import panel_of, site_of
 from fastop.kernels.tracking.network.evidence import DIRECTION, EXPECTED, PRECISION, ROW, row_at
-from fastop.kernels.tracking.network.kalman import (
-    Gains,
-    Look,
-    gains_from,
-    gathered,
-    linear_shift,
-    listen,
-)
+from fastop.kernels.tracking.network.kalman import Gains, Look, gains_from, gathered, linear_shift, listen
 
 _SPREAD = math.sqrt(3)
 _LOADINGS = 3 * MEASUREMENTS
