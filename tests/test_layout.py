@@ -11,7 +11,15 @@ import fastop
 PACKAGE = Path(fastop.__file__).parent
 SOURCES = sorted(PACKAGE.rglob("*.py"))
 KERNELS = ["compiler", "numerics", "radio", "tracking", "outage", "planning", "simulation"]
-ROLES = ["_version", *(f"kernels.{name}" for name in KERNELS), "_checks", "_model", "_geometry", "_results"]
+ROLES = [
+    "_version",
+    *(f"kernels.{name}" for name in KERNELS),
+    "_checks",
+    "_model",
+    "_geometry",
+    "_compiling",
+    "_results",
+]
 ROLES += ["_outage", "_planning", "_flight", "_montecarlo", "files", "plots", "_studies", "paper", "cli"]
 ROLES += ["__main__", "__init__"]
 NUMBAS_PUBLIC_NAMES = {"numba", "numba.prange"}

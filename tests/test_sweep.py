@@ -28,7 +28,7 @@ def flown(monkeypatch):
 
     def fly(system, *start, **options):
         calls.append(options | {"system": system})
-        return fastop.fly(system, **options)
+        return fastop.fly(system, *start, **options)
 
     monkeypatch.setattr(running, "fly", fly)
     return calls
@@ -137,14 +137,14 @@ def test_other_processes_give_the_same_table():
 def test_points_run_side_by_side_and_stop_with_the_sweep(monkeypatch):
     both, ended = threading.Barrier(2, timeout=30), []
 
-    def fly(*_, seed, progress, **options):
+    def fly(system, *start, seed, progress, **options):
         both.wait()
         deadline = time.monotonic() + 30
         while seed and time.monotonic() < deadline:
             time.sleep(0.001)
             progress(0, 1)
         ended.append(seed)
-        return fastop.fly(system, **options)
+        return fastop.fly(system, *start, **options)
 
     def interrupt(*_):
         raise KeyboardInterrupt

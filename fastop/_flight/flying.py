@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from fastop._checks import arrays, scalars
 from fastop._checks.fields import checked
 from fastop._checks.scalars import Progress
+from fastop._compiling import ahead_of, flight_jobs
 from fastop._flight.pilot import Pilot
 from fastop._flight.policies import Controller, Policy, controller_for
 from fastop._geometry import geometry_of
@@ -131,8 +132,9 @@ def fly(
     """
     settings = planned_settings(system, start, state_covariance, outage, policy, solver, model, seed, mission)
     scalars.callback("progress", progress)
-    pilot = Pilot(system.link(model), _checked("slots", slots), settings)
-    controller, routed = controller_of(pilot, policy, goal, progress), policy == "lookahead"
-    return pilot.alone(
-        controller, after_planning(progress) if routed else progress, not (routed or callable(policy))
-    )
+    with ahead_of(system.link(model), *flight_jobs(policy, solver)):
+        pilot = Pilot(system.link(model), _checked("slots", slots), settings)
+        controller, routed = controller_of(pilot, policy, goal, progress), policy == "lookahead"
+        return pilot.alone(
+            controller, after_planning(progress) if routed else progress, not (routed or callable(policy))
+        )

@@ -13,6 +13,7 @@ from fastop._geometry import geometry_of
 from fastop._geometry.trust import BLIND_SLOTS, warn_if_blind
 from fastop._model.network import AnySystem, checked_station_index
 from fastop._model.system import link_of
+from fastop.kernels.compiler.jit import patiently
 from fastop.kernels.tracking.steps import IN_DEGREES
 
 
@@ -73,7 +74,7 @@ class Tracker:
             sensing_ratio if type(sensing_ratio) is float else scalars.real("sensing_ratio", sensing_ratio)
         )
         station, belief = checked_station_index(self._system, station), np.empty(len(self._belief))
-        if code := self._geometry.filter_step(
+        if code := patiently(self._geometry.filter_step)(
             self._link, place, station, ratio, echo.ravel(), self._belief, belief
         ):
             self._explain(code, place, ratio, echo)

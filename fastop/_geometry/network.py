@@ -12,6 +12,7 @@ from fastop._checks import arrays, options
 from fastop._checks.arrays import Floats
 from fastop._geometry import trust
 from fastop._geometry.protocol import Costs, Echo, FilterStep, InPlace, Solver
+from fastop.kernels.compiler.loops import Loop
 from fastop.kernels.numerics.vectors import Vector
 from fastop.kernels.outage.network import pointwise
 from fastop.kernels.planning.network import planner
@@ -29,6 +30,8 @@ MIRROR: Floats | None = None
 
 plan_in_place: InPlace = planner.plan_in_place
 filter_step: FilterStep = measured.step
+LOOPS: tuple[Loop, ...] = pointwise.snrs, pointwise.echo_snrs, pointwise.trusted_slots
+SCALAR_KERNELS: tuple[Any, ...] = ()
 
 _SURVEYED = 3  # stations nearest to each stop of a mission
 _MOST_SURVEYED = 8
@@ -120,8 +123,10 @@ def snr(link: NetworkLink, uav: Floats, beam: Floats, _: Floats, station: np.nda
     return pointwise.snrs.over(link, uav, beam, station)
 
 
-def echo_snr(link: NetworkLink, position: ArrayLike, station: ArrayLike, ratio: ArrayLike) -> Floats | None:
-    return pointwise.echo_snrs.over(link, position, station, ratio)
+def echo_snr(
+    link: NetworkLink, position: ArrayLike, station: ArrayLike, ratio: ArrayLike, patient: bool = False
+) -> Floats | None:
+    return pointwise.echo_snrs.over(link, position, station, ratio, patient=patient)
 
 
 def trusted(

@@ -11,6 +11,7 @@ from fastop._checks import arrays, options
 from fastop._checks.arrays import Floats
 from fastop._geometry import trust
 from fastop._geometry.protocol import Costs, Echo, FilterStep, InPlace, Solver
+from fastop.kernels.compiler.loops import Loop
 from fastop.kernels.numerics.vectors import Vector
 from fastop.kernels.outage.plane import pointwise
 from fastop.kernels.planning.plane import planner
@@ -33,6 +34,8 @@ MIRROR: Floats | None = np.array([-1, 1])
 
 plan_in_place: InPlace = planner.plan_in_place
 filter_step: FilterStep = measured.step
+LOOPS: tuple[Loop, ...] = (pointwise.snrs,)
+SCALAR_KERNELS: tuple[Any, ...] = pointwise.outage_at, pointwise.outage_snr_at
 
 _RANGES, _BEARINGS = 14, np.radians([0, 2, 5, 10, 20, 40, 65, 90])
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastop._checks.arrays import Floats
+from fastop.kernels.compiler.loops import Loop
 from fastop.kernels.numerics.vectors import Vector
 from fastop.kernels.planning.decision import Decision, Guess
 
@@ -48,6 +49,8 @@ class Geometry(Protocol[Own]):
     # Kernels, with the arguments of the plane's.
     plan_in_place: InPlace
     filter_step: FilterStep
+    LOOPS: tuple[Loop, ...]  # all the others, so that they can be compiled ahead of time
+    SCALAR_KERNELS: tuple[Any, ...]
 
     def costs(self, link: Own, /) -> Costs: ...
 
@@ -88,7 +91,7 @@ class Geometry(Protocol[Own]):
         """The true one, without fading."""
 
     def echo_snr(
-        self, link: Own, position: ArrayLike, station: ArrayLike, ratio: ArrayLike, /
+        self, link: Own, position: ArrayLike, station: ArrayLike, ratio: ArrayLike, patient: bool = False, /
     ) -> Floats | None:
         """The server's own, if the geometry's noise follows from one."""
 

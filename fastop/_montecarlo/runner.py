@@ -22,7 +22,6 @@ from fastop._checks.arrays import Floats
 from fastop._version import __version__
 from fastop.kernels.compiler.threads import run_parts
 from fastop.kernels.numerics.normals import BLOCK
-from fastop.kernels.simulation import flight, trials
 
 _CHUNK_COST = 1 << 24  # plain trials: a tenth of a second on one core, so that Ctrl-C answers quickly
 _PARTS = 64  # of a chunk, for threads
@@ -30,14 +29,9 @@ _IN_FLIGHT = 128  # chunks; keeps some dozens of workers busy
 _BYTES_IN_FLIGHT = 1 << 28
 _PATIENCE = 0.25  # s
 
-_KERNELS: dict[str, tuple[Callable[..., None], Callable[..., None]]] = {
-    "slot": (trials.count_parts, trials.count_parts_in_parallel),
-    "flight": (flight.replay_parts, flight.replay_parts_in_parallel),
-}
-
 
 class Job(NamedTuple):
-    kernel: str
+    kernel: Callable[..., None]
     arguments: tuple[Any, ...]  # up to and including the seed
     width: int  # values in a tally
     cost: float  # of one trial, in plain trials
@@ -79,12 +73,11 @@ def count_chunk(job: Job, start: int, stop: int, threaded: bool) -> Floats:
     parts = min(blocks, _PARTS)
     edges = np.minimum(start + BLOCK * (np.arange(parts + 1, dtype=np.int64) * blocks // parts), stop)
     tallies = np.zeros((parts, job.width))
-    arguments = _writable(job.arguments)
-    serial, parallel = _KERNELS[job.kernel]
+    arguments = *_writable(job.arguments), edges, tallies.ravel()
     if threaded and parts > 1:
-        run_parts(serial, parallel, *arguments, edges, tallies.ravel())
+        run_parts(job.kernel, *arguments)
     else:
-        serial(*arguments, edges, tallies.ravel())
+        job.kernel(*arguments, 0, 1)
     return tallies.sum(axis=0)
 
 

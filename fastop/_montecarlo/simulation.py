@@ -24,9 +24,10 @@ from fastop._montecarlo.runner import Job, Store, digest
 from fastop._planning.slot import known_position
 from fastop._results.estimates import Interrupted, OutageEstimate
 from fastop._results.flights import Flight, sharpness
+from fastop.kernels.radio.sensing import Sensing
 from fastop.kernels.simulation import flight as flight_kernels
 from fastop.kernels.simulation import trials as slot_kernels
-from fastop.kernels.simulation.block import Command, Script
+from fastop.kernels.simulation.block import Script
 
 _FIRST_LINK_FIELDS = 15
 _FEWEST_EFFECTIVE = 100  # outages of equal weight that the normal interval needs
@@ -132,11 +133,16 @@ def simulate_slot(
     settings |= _identity(system) | {"slot": digest(place, ratio, covariance), "targets": digest(targets)}
     settings |= {"station": station} if station else {}
 
-    command = Command(*geometry_of(link).point(link, place.tolist()), station, float(ratio))
+    command = Sensing(geometry_of(link).point(link, place.tolist()), station, float(ratio))
     slot = link, command, covariance.ravel()
     mixture = fit_mixture(*slot, targets.reshape(-1, 2), seed) if weighted and targets.size else np.empty(0)
     cost = geometry_of(link).costs(link).trial + (7 + targets.size / 30 if weighted else targets.size / 100)
-    job = Job("slot", (*slot, targets.ravel(), mixture, seed), slot_kernels.TALLY * targets.size, cost)
+    job = Job(
+        slot_kernels.count_parts,
+        (*slot, targets.ravel(), mixture, seed),
+        slot_kernels.TALLY * targets.size,
+        cost,
+    )
     done, sums = runner.run(job, total, settings, executor, checkpoint, progress)
     if not done:
         raise Interrupted(None)
@@ -178,7 +184,7 @@ def _script(flight: Flight) -> Script:
 def _replay_job(flight: Flight, script: Script, seed: int, extra_sums: int = 0) -> Job:
     slots, link = len(script.ratio), link_of(flight.system)
     return Job(
-        "flight",
+        flight_kernels.replay_parts,
         (link, script, seed),
         flight_kernels.TALLY * slots + extra_sums,
         2 * slots * geometry_of(link).costs(link).trial,

@@ -14,7 +14,7 @@ from fastop._geometry import geometry_of
 from fastop._model.network import AnySystem, checked_station_index
 from fastop._model.system import link_of
 from fastop._results.plans import OutageGradient
-from fastop.kernels.compiler.loops import Loops
+from fastop.kernels.compiler.loops import Loop
 from fastop.kernels.compiler.threads import run_parts
 from fastop.kernels.outage import pointwise
 from fastop.kernels.outage.plane.pointwise import ellipse_masses
@@ -27,7 +27,7 @@ class _Argument(NamedTuple):
 
 
 class _Function(NamedTuple):
-    loops: Loops
+    loop: Loop
     arguments: tuple[_Argument, ...]
     result: Shape
     chunk: int = 1 << 18  # elements between chances for Ctrl-C, for the quickest kind of link
@@ -121,9 +121,10 @@ def _apply(function: _Function, link: Any, station: int, *values: ArrayLike) -> 
     for start in range(0, count, chunk):
         span = (constants, tuple(flat), out.ravel(), start, min(start + chunk, count))
         if count < min(_PARALLEL_FROM, chunk):
-            failures = function.loops.serial(*span)
+            is_small = function.loop.is_small(constants, count)
+            failures = (function.loop.patiently if is_small else function.loop)(*span, 0, 1)
         else:
-            failures = run_parts(function.loops.serial, function.loops.parallel, *span)
+            failures = run_parts(function.loop, *span)
         if failures:
             for argument, array in zip(function.arguments, given, strict=True):
                 (argument.check or partial(geometry_of(link).check_position, link))(argument.name, array)
@@ -148,8 +149,8 @@ def _at_points(
     single = type(last) in _NUMBERS and point.shape == (link.axes,) and spread.shape == 2 * point.shape
     if single and beam is None and not station:
         out = np.empty(1)
-        if not function.loops.serial(
-            link, (point, spread.ravel(), np.array((last,), float), point), out, 0, 1
+        if not function.loop.patiently(
+            link, (point, spread.ravel(), np.array((last,), float), point), out, 0, 1, 0, 1
         ):
             return out[0]
     return _apply(function, link, station, point, spread, last, point if beam is None else beam)

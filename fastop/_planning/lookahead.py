@@ -9,6 +9,7 @@ from fastop._checks import arrays, scalars
 from fastop._checks.arrays import Floats
 from fastop._checks.fields import checked
 from fastop._checks.scalars import Progress
+from fastop._compiling import ahead_of
 from fastop._geometry.trust import warn_if_faint
 from fastop._model.mission import Mission, checked_mission
 from fastop._model.network import AnySystem
@@ -95,7 +96,8 @@ def plan_flight(
     limit = checked(Scenario, "outage", outage)
     task = task_of(link, state, covariance, slots, limit, checked_mission(mission, link.axes))
     report = reporting(progress, slots)
-    route, converged, history = route_for(task, report)
+    with ahead_of(link, "route"):
+        route, converged, history = route_for(task, report)
     decisions = settled(
         task, route, 1, lambda slot: report(PLANNING_SHARE + (1 - PLANNING_SHARE) * (slot + 1) / slots)
     )

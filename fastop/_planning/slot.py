@@ -15,6 +15,7 @@ from fastop._geometry.trust import warn_if_faint
 from fastop._model.network import AnySystem
 from fastop._model.system import ROUNDING, link_of
 from fastop._results.plans import Plan
+from fastop.kernels.compiler.jit import patiently
 from fastop.kernels.planning import decision as codes
 from fastop.kernels.planning.decision import Decision
 from fastop.kernels.planning.rates import HISTORY
@@ -39,7 +40,7 @@ def _plan(link: Any, decision: Decision, history: Floats) -> Plan:
         converged=decision.converged,
         history=history[: decision.iterations].copy(),
     )
-    echo_snr = geometry_of(link).echo_snr(link, [plan.position], decision.station, decision.ratio)
+    echo_snr = geometry_of(link).echo_snr(link, [plan.position], decision.station, decision.ratio, True)
     if echo_snr is not None:
         plan.station, plan.echo_snr = decision.station, echo_snr.item()
         warn_if_faint(plan.echo_snr, stacklevel=3)
@@ -83,7 +84,7 @@ def plan_slot(
     state = arrays.shaped("estimate", estimate, (2 * link.axes,))
     covariance, history = arrays.state_covariance(state_covariance, link.axes), np.empty(HISTORY)
     limit = scalars.probability("outage", outage)
-    decision = plan(link, state, covariance.ravel(), limit, codes.NO_GUESS, history)
+    decision = patiently(plan)(link, state, covariance.ravel(), limit, codes.NO_GUESS, history)
     if decision.iterations == codes.BAD_INPUT:
         arrays.known("estimate", state, state.shape)
         arrays.known_covariance(covariance, link.axes)
@@ -120,7 +121,9 @@ def plan_rates(
     ratio = 0.5 if sensing_ratio is None else allowed_ratio("sensing_ratio", sensing_ratio, system)
     covariance = arrays.known_covariance(state_covariance, link.axes)
     limit = scalars.probability("outage", outage)
-    decision = geometry.plan_in_place(link, point, ratio, sensing_ratio is None, covariance.ravel(), limit)
+    decision = patiently(geometry.plan_in_place)(
+        link, point, ratio, sensing_ratio is None, covariance.ravel(), limit
+    )
     return _plan(link, decision, np.array([decision.capacity]))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastop._checks.arrays import Floats
 from fastop._checks.scalars import Progress
+from fastop._compiling import calls_of, compile_all
 from fastop._model.network import AnySystem
 from fastop._model.system import System
 from fastop._outage import pointwise
@@ -30,6 +31,7 @@ def flight_outage(flight: Flight, model: str, progress: Progress) -> Floats:
     """The OP of a flight's plan by either model, (slots, 2). NaN where it has no value."""
     if model == flight.model:
         return flight.outage
+    compile_all(calls_of(flight.system.link(model), "slot_outages"))  # so that a rerun writes the same bytes
     outage, covariance = np.zeros_like(flight.outage), flight.previous_covariance
 
     def evaluate(system: System, slots: np.ndarray) -> None:

@@ -9,8 +9,10 @@ import numpy as np
 
 from fastop._checks.options import POLICIES, SOLVERS
 from fastop._checks.scalars import Progress
+from fastop._compiling import calls_of, compile_all, flight_jobs
 from fastop._flight.flying import fly
 from fastop._flight.following import follow
+from fastop._geometry import geometry_of
 from fastop._model.scenario import FLEET_SETTINGS, NETWORK_DEFAULTS, SETTINGS, missions_of
 from fastop._results import Fleet, Flight
 from fastop.files import Scenario, Track, read_scenario, read_track
@@ -66,6 +68,27 @@ def _followed(scenario: Scenario, track: Track, progress: Progress | None) -> Fl
 
 def _among(scenario: Scenario, *names: str) -> dict[str, Any]:
     return {name: getattr(scenario, name) for name in names}
+
+
+def jobs_of(scenario: Scenario) -> list[str]:
+    """What `fastop fly` does for it, in the words of `_compiling.py`."""
+    policies = geometry_of(scenario.system).POLICIES if scenario.compare else [scenario.policy]
+    jobs = [job for policy in policies for job in flight_jobs(policy, scenario.solver)]
+    if scenario.track:
+        jobs = ["route"] * scenario.lookahead + ["flight"]
+    if any(each and each.no_fly for each in (scenario.mission, *missions_of(scenario))):
+        jobs.append("zones")
+    return jobs + ["fleet"] * bool(scenario.uavs) + ["hovers"] * ("capacity" in jobs) + ["replay"]
+
+
+def compile_for(scenario: Scenario, progress: Progress) -> None:
+    """All that the commands need for it, and all that its system needs for single slots."""
+    system = scenario.system
+    calls = calls_of(system.link(scenario.model), *jobs_of(scenario), "points", scenario.solver, "flight")
+    calls += calls_of(system.link(), "replay", "slot", "results")
+    for model in geometry_of(system).MODELS:
+        calls += calls_of(system.link(model), "slot_outages")
+    compile_all(calls, progress)
 
 
 def run(

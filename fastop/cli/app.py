@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from fastop._version import __version__
+from fastop.cli.compile import compile
 from fastop.cli.failures import plain_failures
 from fastop.cli.fly import fly
 from fastop.cli.outage import outage
@@ -21,7 +22,7 @@ app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-for command in (fly, sweep, outage, validate, reproduce):
+for command in (fly, sweep, outage, validate, reproduce, compile):
     app.command()(plain_failures()(compiling_notice()(command)))
 
 

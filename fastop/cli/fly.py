@@ -26,9 +26,11 @@ def fly(
     changes: options.Changes,
 ) -> None:
     """Plan and simulate a flight, or a fleet's. Flags override the scenario."""
+    from fastop._compiling import ahead_of
     from fastop._geometry import geometry_of
     from fastop._studies import folder
     from fastop._studies.measures import fleet_columns
+    from fastop._studies.running import jobs_of
     from fastop.cli import fleet_report, flight_report, systems
     from fastop.cli.flights import each_policy, flown, measured, noted_track
     from fastop.files import save_flight
@@ -49,7 +51,10 @@ def fly(
     else:
         results = [*files, *figures.names(folder.FLIGHT_FIGURE)]
 
-    with folder.output_folder(out, settings, track, results=results, inputs=[scenario]) as stage:
+    with (
+        folder.output_folder(out, settings, track, results=results, inputs=[scenario]) as stage,
+        ahead_of(settings.system.link(settings.model), *jobs_of(settings)),
+    ):
         if settings.uavs:
             fleet = flown(settings, None)
             flights = measured(settings, dict(zip(stems, fleet.flights, strict=True)))

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from time import monotonic
 
+from fastop.kernels.compiler.events import on_compiling
+
 Report = Callable[[int, int], None]  # done, total
 
 _SAMPLE_SECONDS = 0.1
@@ -21,10 +23,8 @@ def note(text: str) -> None:
 @contextmanager
 def compiling_notice() -> Iterator[None]:
     """Say so, once, if a kernel has to be compiled. `app` runs every command inside this."""
-    from fastop.kernels.compiler.events import on_first_compile
-
-    notice = "Compiling for this machine, which can take a minute. Later runs reuse the result."
-    with on_first_compile(lambda: note(notice)):
+    notices = ["Compiling for this machine, which can take a minute. Later runs reuse the result."]
+    with on_compiling(lambda compiling: note(notices.pop()) if notices else None):
         yield
 
 
@@ -34,22 +34,35 @@ def progress(label: str, unit: str) -> Iterator[Report]:
 
     A terminal gets a bar that vanishes at the end. A log gets a line now and then, and none for a short job.
     """
-    # The first sample is the first report, so neither compiling nor resumed work counts towards the pace.
+    # The first sample is the first report, so resumed work does not count towards the pace.
     samples: deque[tuple[float, int]] = deque(maxlen=_SAMPLES)
+    paused, last_total = 0.0, 1
 
     with (_bar if sys.stderr.isatty() else _lines)(label) as show:
 
         def report(done: int, total: int) -> None:
-            now = monotonic()
+            nonlocal last_total
+            now, last_total = monotonic(), max(total, 1)
             if samples and now - samples[-1][0] < _SAMPLE_SECONDS:
                 return
             samples.append((now, done))
             status, (then, done_then) = f"{done:,} of {total:,} {unit}", samples[0]
             if done > done_then:
                 status += f", {_duration((total - done) * (now - then) / (done - done_then))} left"
-            show(done / max(total, 1), status)
+            show(done / last_total, status)
 
-        yield report
+        def pause(compiling: bool) -> None:
+            nonlocal paused
+            if compiling:
+                paused = monotonic()
+                show(samples[-1][1] / last_total if samples else 0.0, "compiling")
+            else:  # as if the work so far had been done just now
+                for _ in range(len(samples)):
+                    then, done = samples.popleft()
+                    samples.append((then + monotonic() - paused, done))
+
+        with on_compiling(pause):
+            yield report
 
 
 @contextmanager

@@ -17,6 +17,7 @@ from fastop._checks.arrays import Floats
 from fastop._checks.fields import checked
 from fastop._checks.options import MAX_SLOTS, MAX_UAVS
 from fastop._checks.scalars import Progress
+from fastop._compiling import ahead_of, flight_jobs
 from fastop._flight.fleets.separation import Spacer, leads, too_close
 from fastop._flight.fleets.shares import Scheduler
 from fastop._flight.flying import after_planning, controller_of, fly, planned_settings
@@ -209,17 +210,19 @@ def fly_fleet(
     _refuse_crowding(
         "missions' ends", {k: each.end for k, each in enumerate(missions) if each and each.end}, separation
     )
-    pilots = [
-        Pilot(own, slots, each) for own, each in zip(scheduler.links(scheduler.equal), settings, strict=True)
-    ]
-    controllers = _controllers(pilots, policy, goal, progress)
-    shares = _fly_together(
-        pilots,
-        controllers,
-        scheduler,
-        separation,
-        after_planning(progress) if policy == "lookahead" else progress,
-    )
+    with ahead_of(link, *flight_jobs(policy, solver), "fleet"):
+        pilots = [
+            Pilot(own, slots, each)
+            for own, each in zip(scheduler.links(scheduler.equal), settings, strict=True)
+        ]
+        controllers = _controllers(pilots, policy, goal, progress)
+        shares = _fly_together(
+            pilots,
+            controllers,
+            scheduler,
+            separation,
+            after_planning(progress) if policy == "lookahead" else progress,
+        )
     flights = tuple(
         pilot.landed(access=access, share=share.copy()) for pilot, share in zip(pilots, shares.T, strict=True)
     )

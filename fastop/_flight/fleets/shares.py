@@ -77,11 +77,10 @@ class Scheduler:
 
     def links(self, share: Floats) -> list[Any]:
         """Each UAV's own."""
-        link = self.link
         return [
-            link._replace(
-                angle_precision=link.angle_precision * angle,
-                range_precision=link.range_precision * distance,
+            self.link._replace(
+                angle_precision=self.link.angle_precision * angle,
+                range_precision=self.link.range_precision * distance,
                 delay_share=delay,
                 max_ratio=most,
             )
@@ -96,8 +95,7 @@ class Scheduler:
         def plan(share: Floats) -> Split:
             requests[:, fleet.ANGLE :].T[:] = self._terms(share)
             decisions = np.empty((len(share), len(Decision._fields)))
-            arguments = self.link, requests, covariances, self.limit, decisions
-            run_parts(fleet.plan_each, fleet.plan_each_in_parallel, *arguments)
+            run_parts(fleet.plan_each, self.link, requests, covariances, self.limit, decisions)
             return Split(share, decisions)
 
         best = self._most_in_all(plan) if self.objective == "sum" else self._fairest(plan)

@@ -1,1 +1,4 @@
-"""Decorators, linking, the cache and intrinsics: all that touches Numba's internals."""
+"""How a kernel runs: as plain Python, or compiled and cached. Nothing else touches Numba's internals.
+
+`jit`, `intrinsics`, `math` and `loops` are what kernels import. They load Numba only when something compiles.
+"""

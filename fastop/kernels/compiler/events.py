@@ -1,24 +1,21 @@
-"""Tell a caller when compilation starts."""
+"""Tell a caller when compilation starts and ends."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
-from numba.core import event
+_listeners: list[Callable[[bool], None]] = []
+
+
+def announce(compiling: bool) -> None:
+    for listener in tuple(_listeners):
+        listener(compiling)
 
 
 @contextmanager
-def on_first_compile(action: Callable[[], None]) -> Iterator[None]:
-    class Listener(event.Listener):
-        done = False
-
-        def on_start(self, _: Any) -> None:
-            if not self.done:
-                self.done = True
-                action()
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
+def on_compiling(listener: Callable[[bool], None]) -> Iterator[None]:
+    """It is called with True as the compiler starts on a kernel, and with False when that is done."""
+    _listeners.append(listener)
+    try:
         yield
+    finally:
+        _listeners.remove(listener)

@@ -1,240 +1,180 @@
-"""The few operations that Python cannot say to LLVM."""
+"""The few operations that Python cannot say to LLVM, each as Python does it. `lowering.py` compiles them."""
 
-import itertools
+import functools
 from collections.abc import Callable
-from typing import Any
+from types import ModuleType
+from typing import Any, cast
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
+from numpy import float32, float64
 from numpy.typing import NDArray
+
+from fastop.kernels.compiler.interpreter import check_patience
+from fastop.kernels.compiler.jit import Function, Twin
 
 Array = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Pair = tuple[float, float]
 
 
-def _on_stack(dtype: Any) -> Any:
-    def typed(_: Any, size: Any) -> Any:
-        if not isinstance(size, types.IntegerLiteral):
-            return None
-        kind = dtype[::1]
+def _intrinsic(function: Function, *details: Any) -> Function:
+    """Its lowering has the same name. With `details`, that is a function of them which makes one."""
+    return cast(Function, Twin(function, lambda backend: backend.intrinsic_type(function.__name__, *details)))
 
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            with builder.goto_entry_block():  # Numba's own `alloca_once` would clear the memory
-                memory = builder.alloca(ir.ArrayType(context.get_data_type(dtype), size.literal_value))
-            memory.align = 64
-            array = context.make_array(kind)(context, builder)
-            length, width = (
-                context.get_constant(types.intp, n) for n in (size.literal_value, dtype.bitwidth // 8)
-            )
-            data = builder.bitcast(memory, array.data.type)
-            populate_array(array, data=data, shape=[length], strides=[width], itemsize=width, meminfo=None)
-            return array._getvalue()
 
-        return kind(size), emit
+def _on_stack(dtype: Any, junk: float) -> Callable[[int], Any]:
+    def on_stack(size: int) -> Any:
+        check_patience()
+        return np.full(size, junk, dtype)
 
-    return intrinsic(prefer_literal=True)(typed)
+    return _intrinsic(on_stack, dtype)
 
 
 # Uninitialised arrays of constant size on the stack. They must not outlive the function.
-scratch = _on_stack(types.float64)
-single_scratch = _on_stack(types.float32)
-word_scratch = _on_stack(types.uint32)
-index_scratch = _on_stack(types.int64)
+scratch = _on_stack(float64, np.nan)
+single_scratch = _on_stack(float32, np.nan)
+word_scratch = _on_stack(np.uint32, 0)
+index_scratch = _on_stack(np.int64, 0)
 
 
-@intrinsic
-def bit_mask(_: Any, words: Any) -> Any:
+@_intrinsic
+def bit_mask(words: np.ndarray) -> Any:
     """Bit i says whether words[i] is not 0, for the first 64 words."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes = ir.VectorType(ir.IntType(32), 64)
-        data = context.make_array(words)(context, builder, args[0]).data
-        loaded = builder.load(builder.bitcast(data, lanes.as_pointer()), align=4)
-        return builder.bitcast(builder.icmp_unsigned("!=", loaded, lanes(None)), ir.IntType(64))
-
-    return types.uint64(words), emit
+    return np.packbits(words[:64] != 0, bitorder="little").view("<u8")[0]
 
 
-@intrinsic
-def lowest_bit(_: Any, mask: Any) -> Any:
+@_intrinsic
+def lowest_bit(mask: Any) -> int:
     """The position of the lowest bit that is set."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.cttz(args[0], ir.IntType(1)(1))
-
-    return types.int64(types.uint64), emit
+    return (int(mask) & -int(mask)).bit_length() - 1
 
 
-@intrinsic
-def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
-    """Σ coefficients[k]·xᵏ by Estrin's scheme, whose short dependency chain suits short loops."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        power, terms = args[0], cgutils.unpack_tuple(builder, args[1])
-        while len(terms) > 1:
-            pairs = [
-                builder.fadd(low, builder.fmul(high, power, flags=["contract"]), flags=["contract"])
-                for low, high in zip(terms[::2], terms[1::2], strict=False)
-            ]
-            terms = pairs + terms[2 * len(pairs) :]
-            power = builder.fmul(power, power)
-        return terms[0]
-
-    return types.float64(types.float64, coefficients), emit
+@_intrinsic
+def polynomial(x: float, coefficients: tuple[float, ...]) -> float:
+    """Σ coefficients[k]·xᵏ, compiled by Estrin's scheme, whose short dependency chain suits short loops."""
+    x, total = float(x), 0.0
+    for coefficient in reversed(coefficients):
+        total = total * x + coefficient
+    return float64(total)
 
 
-@intrinsic
-def horner(_: Any, x: Any, coefficients: Any) -> Any:
+@_intrinsic
+def horner(x: Any, coefficients: tuple[Any, ...]) -> Any:
     """`polynomial` in the fewest operations, for long loops. In single precision each step is `fused`."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        *rest, total = cgutils.unpack_tuple(builder, args[1])
-        step = builder.module.declare_intrinsic(
-            name, [total.type], ir.FunctionType(total.type, [total.type] * 3)
-        )
-        for coefficient in reversed(rest):
-            total = builder.call(step, [total, args[0], coefficient])
-        return total
-
-    name = "llvm.fma" if x == types.float32 else "llvm.fmuladd"
-    return coefficients.dtype(coefficients.dtype, coefficients), emit
+    if type(x) is not float32:
+        return polynomial(x, coefficients)
+    return functools.reduce(lambda total, coefficient: fused(total, x, coefficient), reversed(coefficients))
 
 
-@intrinsic
-def accumulate(_: Any, total: Any, term: Any) -> Any:
+@_intrinsic
+def accumulate(total: float, term: float) -> float:
     """total + term, in a sum that LLVM may split over vector lanes. No other addition is reordered."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.fadd(*args, flags=["reassoc", "nsz", "contract"])
-
-    return types.float64(types.float64, types.float64), emit
+    return float64(total + term)
 
 
-@intrinsic
-def select(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+@_intrinsic
+def select(condition: Any, if_true: float, if_false: float) -> float:
     """A choice between two floats without a branch."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(*args)
-
-    return types.float64(types.boolean, types.float64, types.float64), emit
+    return float64(if_true if condition else if_false)
 
 
-@intrinsic
-def sqrt(_: Any, x: Any) -> Any:
+@_intrinsic
+def sqrt(x: Any) -> Any:
     """The instruction. `math.sqrt` is a library call unless LLVM can prove that x ≥ 0."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.call(builder.module.declare_intrinsic("llvm.sqrt", [args[0].type]), args)
-
-    kind = types.float32 if x == types.float32 else types.float64
-    return kind(kind), emit
+    return np.sqrt(x)
 
 
-@intrinsic
-def fused(_: Any, a: Any, b: Any, c: Any) -> Any:
+@_intrinsic
+def fused(a: Any, b: Any, c: Any) -> float32:
     """a·b + c in single precision, rounded once on every processor."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.fma(*args)
-
-    return types.float32(types.float32, types.float32, types.float32), emit
-
-
-def _ordered(comparison: str) -> Any:
-    def typed(_: Any, value: Any, bound: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.select(builder.fcmp_ordered(comparison, args[1], args[0]), args[1], args[0])
-
-        return types.float64(types.float64, types.float64), emit
-
-    return intrinsic(typed)
+    product, addend = float(float32(a)) * float(float32(b)), float(float32(c))
+    total = product + addend
+    # What that sum lost decides a tie, which rounding twice would get wrong.
+    share = total - product
+    lost = (product - (total - share)) + (addend - share)
+    if lost and not to_bits(total) & np.uint64(1):
+        total = np.nextafter(total, lost * np.inf)
+    return float32(total)
 
 
-# max and min of two floats in one instruction. A NaN in the first argument is kept.
-larger = _ordered(">")
-smaller = _ordered("<")
+@_intrinsic
+def larger(value: float, bound: float) -> float:
+    """max of two floats in one instruction. A NaN in the first is kept."""
+    return float64(bound if bound > value else value)
 
 
-def _reinterpreted(source: Any, target: Any) -> Any:
-    def typed(_: Any, value: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.bitcast(args[0], context.get_value_type(target))
-
-        return target(source), emit
-
-    return intrinsic(typed)
+@_intrinsic
+def smaller(value: float, bound: float) -> float:
+    return float64(bound if bound < value else value)
 
 
-to_bits = _reinterpreted(types.float64, types.uint64)
-from_bits = _reinterpreted(types.uint64, types.float64)
-to_word = _reinterpreted(types.float32, types.uint32)
-from_word = _reinterpreted(types.uint32, types.float32)
+def _reinterpreted(source: Any, target: Any) -> Callable[[Any], Any]:
+    def reinterpreted(value: Any) -> Any:
+        return source(value).view(target)
+
+    return _intrinsic(reinterpreted, source, target)
 
 
-@intrinsic(prefer_literal=True)
-def replaced(_: Any, record: Any, name: Any, value: Any) -> Any:
+to_bits = _reinterpreted(float64, np.uint64)
+from_bits = _reinterpreted(np.uint64, float64)
+to_word = _reinterpreted(float32, np.uint32)
+from_word = _reinterpreted(np.uint32, float32)
+
+
+@_intrinsic
+def replaced(record: Any, name: str, value: Any) -> Any:
     """`record._replace(name=value)` for a named tuple, which Numba lacks. `name` is a constant."""
-    if not isinstance(name, types.StringLiteral):
-        return None
-    index = record.fields.index(name.literal_value)
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.insert_value(args[0], args[2], index)
-
-    return record(record, name, record[index]), emit
+    return record._replace(**{name: float64(value) if isinstance(getattr(record, name), float) else value})
 
 
-@intrinsic
-def filled(_: Any, record: Any, values: Any) -> Any:
+@_intrinsic
+def filled(record: Any, values: Array) -> Any:
     """A named tuple like `record`, of floats or of tuples of them, from the first of an array's values."""
+    source = iter(values)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data, places = context.make_array(values)(context, builder, args[1]).data, itertools.count()
+    def like(part: Any) -> Any:
+        return tuple(map(like, part)) if isinstance(part, tuple) else next(source)
 
-        def loaded(kind: Any) -> Any:
-            if isinstance(kind, types.BaseTuple):
-                return context.make_tuple(builder, kind, [loaded(each) for each in kind])
-            return builder.load(cgutils.gep_inbounds(builder, data, next(places)))
+    return record._make(like(record))
 
-        return loaded(record)
 
-    return record(record, values), emit
+@_intrinsic
+def rows_at(arrays: tuple[Array, ...], widths: tuple[int, ...], index: int) -> tuple[Array, ...]:
+    """Views of one element of each flat array. An array that holds a single element is broadcast."""
+    return tuple(
+        a[index * width * (a.size > width) :][:width] for a, width in zip(arrays, widths, strict=True)
+    )
+
+
+@_intrinsic
+def in_parts(kernel: Callable[..., int], arguments: tuple[Any, ...], parts: int, driver: int) -> int:
+    """Σ kernel(part, *arguments) over the parts: in threads, unless `driver` is 0. See `threads.py`."""
+    return sum(kernel(part, *arguments) for part in range(parts))
 
 
 def recast(new_class: Callable[[Any], Any]) -> Any:
     """Make `convert(record)`, which gives the same values in the class `new_class(type(record))`."""
 
-    def convert(_: Any, record: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return args[0]
+    def recast(record: Any) -> Any:
+        return new_class(type(record))._make(record)
 
-        return types.BaseTuple.from_types(record.types, new_class(record.instance_class))(record), emit
-
-    return intrinsic(convert)
+    return _intrinsic(recast, new_class)
 
 
-def by_class(lookup: Callable[[Any, str], Any]) -> Any:
+def by_class(lookup: Callable[[Any, str], Any], module_of: Callable[[Any], ModuleType] | None = None) -> Any:
     """Make `choose(record, "name")`, which compiles to `lookup(type(record), "name")`.
 
-    That is a kernel or a number. Nothing else that `lookup` could give is compiled.
+    That is a kernel or a constant. Nothing else that `lookup` could give is compiled. If it comes from a
+    module that the caller does not import, `module_of` must say which, so that the cache watches it.
     """
+    remembered = functools.cache(lookup)
 
-    def choose(typing: Any, record: Any, name: Any) -> Any:
-        if not isinstance(name, types.StringLiteral):
-            return None
-        value = lookup(getattr(record, "instance_class", None), name.literal_value)
-        typing.refresh()  # the lookup may have imported new kernels
-        kind = typing.resolve_value_type(value)
+    def by_class(record: Any, name: str) -> Any:
+        return remembered(type(record), name)  # type: ignore[arg-type]
 
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return context.get_constant_generic(builder, kind, value)
+    return _intrinsic(by_class, lookup, module_of)
 
-        return kind(record, name), emit
 
-    return intrinsic(prefer_literal=True)(choose)
+def by_module(module_of: Callable[[Any], ModuleType]) -> Any:
+    """`by_class`, for the names in the module that a record's class picks."""
+    return by_class(lambda kind, name: getattr(module_of(kind), name), module_of)

@@ -1,82 +1,64 @@
-"""The one loop over a batch, serial and in threads, that every pointwise function shares."""
+"""The one loop over a batch, serial or in threads, that every pointwise function shares."""
 
+import pkgutil
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numba import prange, types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from fastop.kernels.compiler.intrinsics import Array, by_class
-from fastop.kernels.compiler.jit import entry, inlined, parallel_entry, renamed
+from fastop.kernels.compiler import interpreter
+from fastop.kernels.compiler.intrinsics import Array, by_class, in_parts, rows_at
+from fastop.kernels.compiler.jit import Entry, inlined, renamed, routine
 
 _RUN = 64  # threads take short runs in turn, because the cost of a point varies along a batch
 
 
-class Loops(NamedTuple):
-    """Both take (constants, arguments, out, start, stop) and return the failures; `parallel` adds threads."""
+class Loop(Entry):
+    """Called with (constants, arguments, out, start, stop, driver, threads), it returns the failures."""
 
-    serial: Callable[..., int]
-    parallel: Callable[..., int]
-    one: Callable[..., bool]  # the element itself, for kernels
+    def __init__(self, element: Callable[..., Any], widths: Any) -> None:
+        body = self.one = inlined(element)
 
-    def over(self, constants: Any, *rows: Any) -> Array:
+        def share(thread: int, threads: int, constants: Any, arrays: Any, start: int, stop: int) -> int:
+            failures = 0
+            for first in range(start + _RUN * thread, stop, _RUN * threads):
+                for i in range(first, min(first + _RUN, stop)):
+                    failures += body(constants, *rows_at(arrays, widths(constants, ""), i))
+            return failures
+
+        part = routine(renamed(share, element.__module__, f"{element.__name__}_share"))
+
+        def loop(
+            constants: Any, arguments: Any, out: Array, start: int, stop: int, driver: int, threads: int
+        ) -> int:
+            return in_parts(part, (threads, constants, (out, *arguments), start, stop), threads, driver)
+
+        super().__init__(renamed(loop, element.__module__, f"{element.__name__}_loop"))
+        self._arguments = element.__code__.co_argcount - 2
+        self._home = f"{element.__module__}:{element.__name__}"
+
+    def __reduce__(self) -> Any:
+        return pkgutil.resolve_name, (self._home,)
+
+    def example(self, constants: Any) -> tuple[Any, ...]:
+        """Arguments of the right types."""
+        return constants, (np.empty(0),) * self._arguments, np.empty(0), 0, 0, 0, 1
+
+    def is_small(self, constants: Any, count: int) -> bool:
+        """Whether Python could be through this many elements before the compiler would be done."""
+        return count == 1 or count * interpreter.LEAST_TURNS < interpreter.patience(type(constants))
+
+    def over(self, constants: Any, *rows: Any, patient: bool = False) -> Array:
         """For an element that gives one value and cannot fail, over arrays with a row for each."""
         out = np.empty(len(rows[0]))
-        self.serial(
-            constants, tuple(np.array(each, float, order="C").ravel() for each in rows), out, 0, len(out)
-        )
+        arguments = tuple(np.array(each, float, order="C").ravel() for each in rows)
+        (self.patiently if patient else self)(constants, arguments, out, 0, len(out), 0, 1)
         return out
 
 
-@intrinsic
-def _rows(_: Any, arrays: Any, widths: Any, index: Any) -> Any:
-    """Views of one element of each flat array. An array that holds a single element is broadcast."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        views = []
-        for value, width in zip(*(cgutils.unpack_tuple(builder, each) for each in args[:2]), strict=True):
-            view = context.make_array(arrays.dtype)(context, builder, value)
-            whole = builder.icmp_signed(">", view.nitems, width)
-            view.data = builder.gep(
-                view.data, [builder.select(whole, builder.mul(args[2], width), width.type(0))]
-            )
-            view.nitems, view.shape = width, cgutils.pack_array(builder, [width])
-            views.append(view._getvalue())
-        return context.make_tuple(builder, arrays, views)
-
-    return arrays(arrays, types.UniTuple(types.intp, len(arrays)), types.intp), emit
-
-
-def over_elements(widths: Callable[[Any], tuple[int, ...]]) -> Callable[[Callable[..., Any]], Loops]:
+def over_elements(widths: Callable[[Any], tuple[int, ...]]) -> Callable[[Callable[..., Any]], Loop]:
     """Loop over `element(constants, out, *arguments)`, which fills `out` and says whether it failed.
 
     `widths(axes)` counts the values in one element of `out` and of each argument, for the constants' axes.
     """
-    return lambda element: _loops(element, by_class(lambda kind, _: widths(getattr(kind, "axes", None))))
-
-
-def _loops(element: Callable[..., Any], widths: Any) -> Loops:
-    body = inlined(element)
-
-    def serial(constants: Any, arguments: tuple[Array, ...], out: Array, start: int, stop: int) -> int:
-        failures = 0
-        for i in range(start, stop):
-            failures += body(constants, *_rows((out, *arguments), widths(constants, ""), i))
-        return failures
-
-    span = entry(renamed(serial, element.__module__, f"{element.__name__}_serial"))
-
-    def parallel(
-        constants: Any, arguments: tuple[Array, ...], out: Array, start: int, stop: int, threads: int
-    ) -> int:
-        failures = 0
-        for thread in prange(threads):
-            for first in range(start + _RUN * int(thread), stop, _RUN * threads):
-                failures += span(constants, arguments, out, first, min(first + _RUN, stop))
-        return failures
-
-    return Loops(
-        span, parallel_entry(renamed(parallel, element.__module__, f"{element.__name__}_parallel")), body
-    )
+    return lambda element: Loop(element, by_class(lambda kind, _: widths(getattr(kind, "axes", None))))

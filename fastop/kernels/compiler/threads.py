@@ -1,8 +1,8 @@
-"""When a `prange` kernel is safe to launch.
+"""When a `prange` loop is safe to launch. There is one, in `backend.py`, and `in_parts` hands it each kernel.
 
 Numba's workqueue layer aborts if two Python threads launch at once, and GNU OpenMP kills a child that
 was forked after a launch. The other launch may be the user's own, which cannot be seen from here. So
-wherever there could be one, the caller runs the serial kernel, which gives the same numbers.
+wherever there could be one, the parts run one after another, which gives the same numbers.
 """
 
 import os
@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numba
+from fastop.kernels.compiler import interpreter
 
 _FORKED_WITHOUT_EXEC = 0x40  # PF_FORKNOEXEC, among Linux's process flags
 
@@ -39,16 +39,20 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_note_fork)
 
 
-def _may_collide() -> bool:
+def _may_collide(layer: str) -> bool:
     # Unlike `threading.active_count`, the frames include threads that Qt or C code started.
-    return numba.threading_layer() == "workqueue" and len(sys._current_frames()) > 1
+    return layer == "workqueue" and len(sys._current_frames()) > 1
 
 
-def run_parts(serial: Callable[..., Any], parallel: Callable[..., Any], *arguments: Any) -> Any:
-    """Call `parallel(*arguments, threads)` if that is safe and useful, else `serial(*arguments)`."""
-    if not _forked and not _launching.locked() and numba.config.NUMBA_NUM_THREADS > 1:
+def run_parts(kernel: Callable[..., Any], *arguments: Any) -> Any:
+    """Call `kernel(*arguments, driver, threads)`, with a driver only if threads are safe and useful."""
+    if not (_forked or interpreter.IS_FORCED or _launching.locked()):
+        import numba
+
+        from fastop.kernels.compiler.backend import driver
+
         with _launching:
-            threads = numba.get_num_threads()  # this also chooses the layer
-            if threads > 1 and not _may_collide():
-                return parallel(*arguments, threads)
-    return serial(*arguments)
+            threads = numba.config.NUMBA_NUM_THREADS > 1 and numba.get_num_threads()  # this chooses the layer
+            if threads > 1 and not _may_collide(numba.threading_layer()):
+                return kernel(*arguments, driver().address, threads)
+    return kernel(*arguments, 0, 1)

@@ -1,8 +1,8 @@
 """Symmetric 2×2 matrices as records, and larger ones as their values, row by row."""
 
-import math
 from typing import NamedTuple
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, scratch, sqrt
 from fastop.kernels.compiler.jit import inlined
 

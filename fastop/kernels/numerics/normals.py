@@ -5,11 +5,10 @@ Every multiply-add is fused explicitly: one left to the compiler could round dif
 of a kernel, and change a count.
 """
 
-import math
-
 import numpy as np
 from numpy import float32, int32, uint32
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Singles, from_word, fused, horner, sqrt, to_word, word_scratch
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.philox import philox

@@ -1,10 +1,9 @@
 """The Gauss–Legendre panel that both outage integrals use, and how far out they must look."""
 
-import math
-
 import numpy as np
 from numpy.polynomial.legendre import Legendre, leggauss
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import larger, select, sqrt
 from fastop.kernels.compiler.jit import inlined
 

@@ -1,12 +1,12 @@
 """Branch-free elementary functions. The C library's are scalar calls that stop a loop from vectorising."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import erfcx
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import (
     Array,
     from_bits,

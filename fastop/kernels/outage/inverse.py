@@ -1,13 +1,13 @@
 """The highest target SNR whose OP is within a limit."""
 
-import math
 from typing import Any, NamedTuple
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import filled, larger, replaced, scratch, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.outage import models
 from fastop.kernels.outage.value import DRAFT, FULL, geometry
-from fastop.kernels.radio.traits import is_faded
+from fastop.kernels.radio.traits import is_faded, without_filter
 
 LOWEST_SHARE = 1e-12  # of the SNR on the beam's axis; a lower target counts as 0
 # How far log OP may miss before a last Newton step: in a draft, in an average, and where an OP is dear.
@@ -53,12 +53,15 @@ def _scaled(found: Any, by: float) -> Any:
     return replaced(filled(found, values), "work", found.work)
 
 
-@routine
+@inlined
 def invert(link: Any, spot: Any, limit: Limit, bias: float, care: int) -> Target:
-    """Newton's method on log OP against log SNR, kept inside a bracket.
+    """A target errs on the safe side, and with full care it has been evaluated. A draft has not."""
+    return _newton(without_filter(link), spot, limit, bias, care)
 
-    A target errs on the safe side, and with full care it has been evaluated. A draft has not.
-    """
+
+@routine
+def _newton(link: Any, spot: Any, limit: Limit, bias: float, care: int) -> Target:
+    """Newton's method on log OP against log SNR, kept inside a bracket."""
     final, work = care != DRAFT, 0.0
     axis, flat_outage = models.axis_snr(link, spot), geometry(link, "flat_outage")
     guess = models.first_guess(link, spot, limit.value, limit.one_sided, limit.two_sided)

@@ -1,14 +1,14 @@
 """OP for any link. Its class picks the geometry, the model and fading, so nothing above tells them apart."""
 
-import math
 from typing import Any
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import by_class, larger, smaller
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.outage.fading import over_fade, over_position
 from fastop.kernels.outage.value import DRAFT, FULL, geometry
 from fastop.kernels.radio.fading import fade_quantile
-from fastop.kernels.radio.traits import is_faded
+from fastop.kernels.radio.traits import is_faded, without_filter
 
 _DRAFT_TOLERANCE = 1e-5
 # With fading, for each degree of care: the accuracy, and how far an estimate's scatter may be ignored.
@@ -52,7 +52,7 @@ _fading = by_class(lambda link_class, name: _FADING[name][link_class.faded])
 @inlined
 def outage(link: Any, spot: Any, snr: float, floor: float, care: int, slopes: bool) -> Any:
     """OP for snr > 0. Values below `floor` are only known to be that small."""
-    return _fading(link, "outage")(link, spot, snr, floor, care, slopes)
+    return _fading(link, "outage")(without_filter(link), spot, snr, floor, care, slopes)
 
 
 @inlined

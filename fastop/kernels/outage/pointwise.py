@@ -3,9 +3,9 @@
 A result is NaN where an input is NaN, and one of the negative codes below where there is no answer.
 """
 
-import math
 from typing import Any
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.compiler.loops import over_elements

@@ -1,8 +1,8 @@
 """Where the baseline policies, and a flight along a route, go next."""
 
-import math
 from typing import Any
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, scratch
 from fastop.kernels.compiler.jit import entry
 from fastop.kernels.numerics.matrices import covariance_of

@@ -1,8 +1,8 @@
 """A slot's plan in any geometry, with targets that have been checked against the final OP."""
 
-import math
 from typing import Any, NamedTuple
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, smaller
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import is_large_covariance

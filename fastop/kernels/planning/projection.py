@@ -6,9 +6,9 @@ Each constraint holds a blend of three neighbouring knots in a ball or a half-sp
 are banded, and a primal–dual interior-point method takes time linear in the knots.
 """
 
-import math
 from typing import NamedTuple
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, larger, scratch, sqrt
 from fastop.kernels.compiler.jit import entry, inlined, routine
 from fastop.kernels.numerics.vectors import vector_at

@@ -1,8 +1,8 @@
 """A slot's problem in any geometry: its capacity, and the best sensing ratio (the paper's P3.1)."""
 
-import math
 from typing import Any, NamedTuple
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, Pair, larger, smaller
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.outage.inverse import Limit, Target, limit_of

@@ -4,8 +4,7 @@ Pairs that are too close are pushed apart in turn until none is. A push leans to
 meet head on pass each other. The less urgent of a pair gives way, until that turns out not to be enough.
 """
 
-import math
-
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, larger, select, smaller, sqrt
 from fastop.kernels.compiler.jit import entry, inlined
 from fastop.kernels.numerics.vectors import Vector, inner, minus, norm, plus, store, times, unit, vector_at

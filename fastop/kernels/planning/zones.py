@@ -4,11 +4,11 @@ A Gaussian whose mean is z standard deviations from a convex zone, in its own me
 probability at most Q(z): a half-plane that holds the zone has that mass.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, larger, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import entry, inlined, routine
 from fastop.kernels.numerics.matrices import Covariance, bilinear, covariance_of

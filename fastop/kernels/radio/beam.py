@@ -5,11 +5,11 @@
 for a beam at azimuth θ₀ and a UAV at azimuth θ. The power law squares it.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import larger, polynomial, select, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vecmath import sine_lag, sine_over_pi, versine

@@ -1,10 +1,10 @@
 """Rician fading of the data link: a power gain h with mean 1, drawn afresh in each slot."""
 
-import math
 from typing import Any
 
 import numpy as np
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Pair, larger, recast, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vecmath import clipped, exp

@@ -3,10 +3,13 @@
 from importlib import import_module
 from typing import Any
 
-from fastop.kernels.compiler.intrinsics import by_class
+from fastop.kernels.compiler.intrinsics import by_class, by_module, recast
 from fastop.kernels.compiler.jit import inlined
+from fastop.kernels.radio.link import link_class
 
 _trait = by_class(getattr)
+# The same link, for kernels in which the filter has no part. All filters then share their machine code.
+without_filter = recast(lambda kind: link_class(kind.model, "none", kind.faded))
 
 
 @inlined
@@ -30,6 +33,4 @@ def by_geometry(module: str) -> Any:
 
     The other geometry's is not even imported.
     """
-    return by_class(
-        lambda kind, name: getattr(import_module(f"fastop.kernels.{module.format(kind.geometry)}"), name)
-    )
+    return by_module(lambda kind: import_module(f"fastop.kernels.{module.format(kind.geometry)}"))

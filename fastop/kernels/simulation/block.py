@@ -21,16 +21,6 @@ DISTANCE2, SNR, SECOND_SNR, WEIGHT, OWN, BLOCK_VALUES = (
 NOISE_VALUES = MOST_DEVIATES * BLOCK
 
 
-class Command(NamedTuple):
-    """`Sensing`, flat: a parallel loop cannot take nested tuples."""
-
-    x: float
-    y: float
-    z: float
-    station: int
-    ratio: float
-
-
 class Draws(NamedTuple):
     """Where a block's random numbers come from."""
 

@@ -6,10 +6,17 @@ true − commanded = G (last true − last estimate) + N(0, Q)
 from typing import Any
 
 import numpy as np
-from numba import prange
 
-from fastop.kernels.compiler.intrinsics import Array, accumulate, larger, scratch, select, single_scratch
-from fastop.kernels.compiler.jit import entry, parallel_entry, routine
+from fastop.kernels.compiler.intrinsics import (
+    Array,
+    accumulate,
+    in_parts,
+    larger,
+    scratch,
+    select,
+    single_scratch,
+)
+from fastop.kernels.compiler.jit import entry, routine
 from fastop.kernels.numerics.matrices import cholesky
 from fastop.kernels.numerics.normals import BLOCK, four_normals
 from fastop.kernels.numerics.philox import FADE_STREAM, FLIGHT_STREAM, REPLAY_STREAM
@@ -113,20 +120,17 @@ def _replay_block(link: Any, script: Script, seed: int, first: int, count: int, 
             squares[stage] += totals[stage * BLOCK + i] ** 2
 
 
+@routine
+def _replay_part(part: int, link: Any, script: Script, seed: int, edges: np.ndarray, tallies: Array) -> int:
+    width = tallies.size // (edges.size - 1)
+    for first in range(edges[part], edges[part + 1], BLOCK):
+        _replay_block(link, script, seed, first, edges[part + 1] - first, tallies[part * width :][:width])
+    return 0
+
+
 @entry
-def replay_parts(link: Any, script: Script, seed: int, edges: np.ndarray, tallies: Array) -> None:
-    """Add trials edges[k] … edges[k + 1] − 1 to row k of `tallies`."""
-    width = tallies.size // (edges.size - 1)
-    for part in range(edges.size - 1):
-        tally = tallies[part * width :][:width]
-        for first in range(edges[part], edges[part + 1], BLOCK):
-            _replay_block(link, script, seed, first, edges[part + 1] - first, tally)
-
-
-@parallel_entry
-def replay_parts_in_parallel(
-    link: Any, script: Script, seed: int, edges: np.ndarray, tallies: Array, _: int
+def replay_parts(
+    link: Any, script: Script, seed: int, edges: np.ndarray, tallies: Array, driver: int, _: int
 ) -> None:
-    width = tallies.size // (edges.size - 1)
-    for part in prange(edges.size - 1):
-        replay_parts(link, script, seed, edges[part:][:2], tallies[np.intp(part) * width :][:width])
+    """Add trials edges[k] … edges[k + 1] − 1 to row k of `tallies`."""
+    in_parts(_replay_part, (link, script, seed, edges, tallies), edges.size - 1, driver)

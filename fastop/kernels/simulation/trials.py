@@ -3,12 +3,11 @@
 A trial's deviates are its position error's, as many for the echo's noise, and two for any fade.
 """
 
-import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import prange
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import (
     Array,
     Singles,
@@ -16,6 +15,7 @@ from fastop.kernels.compiler.intrinsics import (
     bit_mask,
     by_class,
     from_bits,
+    in_parts,
     index_scratch,
     lowest_bit,
     scratch,
@@ -24,12 +24,13 @@ from fastop.kernels.compiler.intrinsics import (
     to_bits,
     word_scratch,
 )
-from fastop.kernels.compiler.jit import entry, inlined, parallel_entry, routine
+from fastop.kernels.compiler.jit import entry, inlined, routine
 from fastop.kernels.numerics.normals import BLOCK, FOUR_BLOCKS, fill_normals_of
 from fastop.kernels.numerics.philox import COMPONENT_STREAM, PILOT_STREAM, SLOT_STREAM, philox
 from fastop.kernels.numerics.vecmath import exp
 from fastop.kernels.radio import MAX_STATIONS
 from fastop.kernels.radio.link import Link
+from fastop.kernels.radio.sensing import Sensing
 from fastop.kernels.radio.traits import axes, is_faded, state_size
 from fastop.kernels.simulation.block import (
     BLOCK_VALUES,
@@ -62,7 +63,7 @@ def _shift(link: Any, mixture: Array, draws: Draws, z: Singles) -> None:
     (seed, first, round_, stream) = draws
     for i in range(BLOCK):
         word, _, _, _ = philox(seed, first + i, first >> 32, round_, stream + COMPONENT_STREAM)
-        picks[i] = (word * (mixture.size // COMPONENT) >> 32) * COMPONENT
+        picks[i] = (np.int64(word) * (mixture.size // COMPONENT) >> 32) * COMPONENT
     for axis in range(state_size(link) + 2 * is_faded(link)):
         centres = mixture[axis:]
         deviations = mixture[DEVIATION if axis < state_size(link) else FADE_DEVIATION :]
@@ -149,11 +150,24 @@ def _score(block: Array, count: int, targets: Array, weighted: bool, tally: Arra
                 tally[TALLY * j + SQUARED_WEIGHTS] += squares
 
 
+class _Run(NamedTuple):
+    targets: Array
+    mixture: Array
+    seed: int
+    edges: np.ndarray
+    tallies: Array
+
+
+@inlined
+def _part_of(run: _Run, part: int) -> tuple[int, int, Array]:
+    return run.edges[part], run.edges[part + 1], run.tallies[part * TALLY * run.targets.size :]
+
+
 @routine
-def _count_doubtful(
-    link: Link, setup: Any, proof: Screen, targets: Array, seed: int, start: int, stop: int, tally: Array
-) -> None:
+def _count_doubtful(part: int, link: Link, setup: Any, proof: Screen, run: _Run) -> int:
     """Queue the trials that the screen does not clear, and simulate them a block at a time."""
+    targets, seed = run.targets, run.seed
+    start, stop, tally = _part_of(run, part)
     flags, queue, waiting = word_scratch(BLOCK), index_scratch(_TWO_BLOCKS), 0
     z, block = single_scratch(FOUR_BLOCKS), scratch(BLOCK_VALUES)
     for i in range(_TWO_BLOCKS):
@@ -174,20 +188,20 @@ def _count_doubtful(
             waiting -= BLOCK
             for i in range(BLOCK):
                 queue[i] = queue[BLOCK + i]
+    return 0
 
 
 @inlined
-def _screened(link: Link, setup: Any, targets: Array, seed: int, edges: np.ndarray, tallies: Array) -> bool:
+def _screened(link: Link, setup: Any, run: _Run, driver: int) -> bool:
     """`count_parts` for plain trials, or False if too few of them can be proved safe."""
-    proof = screen_for(link, setup.aim, setup.spread, setup.correction, targets)
-    for part in range((edges.size - 1) * is_worthwhile(proof)):
-        tally = tallies[part * TALLY * targets.size :]
-        _count_doubtful(link, setup, proof, targets, seed, edges[part], edges[part + 1], tally)
+    proof = screen_for(link, setup.aim, setup.spread, setup.correction, run.targets)
+    if is_worthwhile(proof):
+        in_parts(_count_doubtful, (link, setup, proof, run), run.edges.size - 1, driver)
     return is_worthwhile(proof)
 
 
 @inlined
-def _unscreened(link: Any, setup: Any, targets: Array, seed: int, edges: np.ndarray, tallies: Array) -> bool:
+def _unscreened(link: Any, setup: Any, run: _Run, driver: int) -> bool:
     return False
 
 
@@ -196,51 +210,41 @@ _screening = by_class(
 )
 
 
+@routine
+def _count_all(part: int, link: Any, setup: Any, run: _Run) -> int:
+    start, stop, tally = _part_of(run, part)
+    block = scratch(BLOCK_VALUES)
+    for first in range(start, stop, BLOCK):
+        _run_block(link, setup, run.mixture, run.seed, first, 0, block)
+        _score(block, stop - first, run.targets, run.mixture.size > 0, tally)
+    return 0
+
+
 @entry
 def count_parts(
     link: Any,
-    command: Any,
+    sensing: Sensing,
     covariance: Array,
     targets: Array,
     mixture: Array,
     seed: int,
     edges: np.ndarray,
     tallies: Array,
-) -> None:
-    """Add trials edges[k] … edges[k + 1] − 1 to row k of `tallies`. An empty mixture is plain sampling."""
-    setup = geometry(link, "prepare")(link, command, covariance, scratch(_SETUP_VALUES))
-    block = scratch(BLOCK_VALUES)
-    if not mixture.size and _screening(link, "")(link, setup, targets, seed, edges, tallies):
-        return
-    for part in range(edges.size - 1):
-        start, stop, tally = edges[part], edges[part + 1], tallies[part * TALLY * targets.size :]
-        for first in range(start, stop, BLOCK):
-            _run_block(link, setup, mixture, seed, first, 0, block)
-            _score(block, stop - first, targets, mixture.size > 0, tally)
-
-
-@parallel_entry
-def count_parts_in_parallel(
-    link: Any,
-    command: Any,
-    covariance: Array,
-    targets: Array,
-    mixture: Array,
-    seed: int,
-    edges: np.ndarray,
-    tallies: Array,
+    driver: int,
     _: int,
 ) -> None:
-    for part in prange(edges.size - 1):
-        row = tallies[np.intp(part) * TALLY * targets.size :]
-        count_parts(link, command, covariance, targets, mixture, seed, edges[part:][:2], row)
+    """Add trials edges[k] … edges[k + 1] − 1 to row k of `tallies`. An empty mixture is plain sampling."""
+    setup = geometry(link, "prepare")(link, sensing, covariance, scratch(_SETUP_VALUES))
+    run = _Run(targets, mixture, seed, edges, tallies)
+    if mixture.size or not _screening(link, "")(link, setup, run, driver):
+        in_parts(_count_all, (link, setup, run), edges.size - 1, driver)
 
 
 @entry
 def pilot(
-    link: Any, command: Any, covariance: Array, mixture: Array, seed: int, round_: int, blocks: Array
+    link: Any, sensing: Sensing, covariance: Array, mixture: Array, seed: int, round_: int, blocks: Array
 ) -> None:
     """Fill `blocks` with whole blocks of trials, independent of the run's own."""
-    setup = geometry(link, "prepare")(link, command, covariance, scratch(_SETUP_VALUES))
+    setup = geometry(link, "prepare")(link, sensing, covariance, scratch(_SETUP_VALUES))
     for k in range(blocks.size // BLOCK_VALUES):
         _run_block(link, setup, mixture, seed, k * BLOCK, round_, blocks[k * BLOCK_VALUES :])

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from fastop.kernels.compiler.intrinsics import Array, by_class, scratch
+from fastop.kernels.compiler.intrinsics import Array, by_module, scratch
 from fastop.kernels.compiler.jit import inlined
 from fastop.kernels.radio.sensing import Sensing
 from fastop.kernels.radio.traits import by_geometry
@@ -20,7 +20,7 @@ def filter_module(link_class: Any) -> Any:
     )
 
 
-chosen = by_class(lambda link_class, name: getattr(filter_module(link_class), name))
+chosen = by_module(filter_module)
 ekf = by_geometry("tracking.filters.ekf.{}")
 _geometry = by_geometry("tracking.{}.kalman")
 

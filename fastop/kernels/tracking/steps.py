@@ -1,8 +1,8 @@
 """What a filter's step on a user's own measurement returns."""
 
-import math
 from typing import Any
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array
 from fastop.kernels.compiler.jit import inlined
 from fastop.kernels.radio.traits import state_size

@@ -4,7 +4,7 @@ from numba import njit
 from numpy.testing import assert_array_equal
 
 from fastop import System, simulate_slot, slot_outage
-from fastop.kernels.simulation.block import Command
+from fastop.kernels.radio.sensing import Sensing
 from fastop.kernels.simulation.plane import slots
 from fastop.kernels.simulation.plane.screen import is_worthwhile, screen_for
 from tests.cases import load, rotated, slot_of
@@ -20,7 +20,7 @@ def ball_of(link, command, covariance, targets):
 
 
 def ball(system, position, covariance, ratio, targets):
-    command = Command(*map(float, position), system.altitude, 0, float(ratio))
+    command = Sensing((*map(float, position), system.altitude), 0, float(ratio))
     return ball_of(system.link(), command, covariance.ravel(), np.ravel(targets).astype(float))
 
 

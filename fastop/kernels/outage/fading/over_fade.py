@@ -4,9 +4,9 @@ ln U is interpolated against y = ln(γ / h) by cubics through its values and slo
 most in doubt is halved. The interpolant is cheap, so the fade's density is integrated finely.
 """
 
-import math
 from typing import Any
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, accumulate, filled, larger, scratch, select, smaller
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.quadrature import NODES, ORDER, SMALLEST_OUTAGE, WEIGHTS

@@ -4,12 +4,12 @@ Gauss–Hermite rules are quickest, and hold while the fade smooths the integran
 In the plane, equal steps across the beam take over from them, as long as they resolve the gaps at the nulls.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, Pair, accumulate, larger, replaced, scratch, smaller
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.quadrature import SMALLEST_OUTAGE, cutoff

@@ -4,10 +4,9 @@ With its sign, A is smooth through the nulls. So samples a fraction of a lobe ap
 however narrow the gap. The directions are a Fibonacci lattice, which does not line up with any edge.
 """
 
-import math
-
 import numpy as np
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, larger, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vectors import (

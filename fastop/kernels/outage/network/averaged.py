@@ -6,8 +6,7 @@ Along the line of sight the estimate does not turn the beam, so that variance jo
 a small scatter acts only through the axis SNR, like more error in range. A larger one gets a quadrature.
 """
 
-import math
-
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Pair, larger, replaced, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.quadrature import SMALLEST_OUTAGE, cutoff

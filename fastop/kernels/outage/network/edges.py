@@ -8,9 +8,9 @@ OP is the mean over directions of T where a ray enters outage, less T where it l
 χ² tail with three degrees. Every slope of OP comes from how those points move.
 """
 
-import math
 from typing import NamedTuple
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import (
     Array,
     Pair,

@@ -1,7 +1,6 @@
 """OP for a beam that is already aimed: the quick rule wherever it holds, and the general one elsewhere."""
 
-import math
-
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, larger, replaced, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import routine
 from fastop.kernels.numerics.quadrature import SMALLEST_OUTAGE, cutoff, next_level

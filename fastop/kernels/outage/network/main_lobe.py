@@ -4,12 +4,12 @@ The directions are Gauss–Legendre nodes about the line of sight, with twice as
 Where other lobes count too, the first crossing still gives an upper bound, which is a planner's draft.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, larger, scratch, select, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vectors import (

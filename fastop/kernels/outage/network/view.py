@@ -1,8 +1,8 @@
 """One station's beam and the uncertainty about it, in the station's frame; and the beam's shape nearby."""
 
-import math
 from typing import NamedTuple
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Pair, larger, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vectors import (

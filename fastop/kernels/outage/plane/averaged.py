@@ -7,9 +7,9 @@ That holds where a product rule over the estimate fails, with sharp ranging.
     OP = E[OP(beam and mean at e, covariance Λe)]        e ~ N(p, Λp − Λe)
 """
 
-import math
 from typing import NamedTuple
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import larger, replaced, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import Covariance, turned, widened

@@ -1,7 +1,6 @@
 """The prediction stage over the ground: the SNR at each point, and how likely the UAV is to be there."""
 
-import math
-
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, sqrt
 from fastop.kernels.compiler.jit import entry
 from fastop.kernels.outage.plane.model import snr_at

@@ -4,11 +4,11 @@ Two quadratures give the same quantity: a quick average over directions for a me
 the erf integral over strips for every other case.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, accumulate, larger, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import Covariance, Lower, lower_of

@@ -5,11 +5,11 @@ Gaussian, on a covered one beyond it, and only the stretch between them needs qu
 solved for, so no null is too narrow to find.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, Pair, larger, replaced, scratch, select, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import Covariance

@@ -9,11 +9,11 @@ A *cell* is one gap, or a group of distant ones of which the share 2δ is in out
 Gauss rule over the density of the UAV's azimuth, on both sides of the array's axis.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, Pair, accumulate, larger, scratch, select, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import Covariance, bilinear

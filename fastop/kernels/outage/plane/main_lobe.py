@@ -9,11 +9,11 @@ stretch of edge that passes the Gaussian, so the midpoint rule converges exponen
 w = tan(ψ/2), ψ being the angle from the beam, which makes all the geometry rational.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import (
     Array,
     Pair,

@@ -1,9 +1,8 @@
 """What only the plane has: the SNR and the ellipse's mass for arrays, and OP from a user's own kernels."""
 
-import math
-
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, scratch
-from fastop.kernels.compiler.jit import entry, inlined
+from fastop.kernels.compiler.jit import inlined, patient_entry
 from fastop.kernels.compiler.loops import over_elements
 from fastop.kernels.numerics.matrices import covariance_of, is_covariance
 from fastop.kernels.outage.plane import ellipse, taylor
@@ -43,7 +42,7 @@ def _as_rows(v: Array, x: float, y: float, xx: float, xy: float, yy: float, last
     return v[:1], v[1:3], v[3:7], v[7:], v[1:3]
 
 
-@entry
+@patient_entry
 def outage_at(link: Link, x: float, y: float, var_x: float, cov_xy: float, var_y: float, snr: float) -> float:
     """`outage_probability` for one point of a `System`, callable from `njit` code.
 
@@ -64,7 +63,7 @@ def outage_at(link: Link, x: float, y: float, var_x: float, cov_xy: float, var_y
     return values[0]
 
 
-@entry
+@patient_entry
 def outage_snr_at(
     link: Link, x: float, y: float, var_x: float, cov_xy: float, var_y: float, limit: float
 ) -> float:

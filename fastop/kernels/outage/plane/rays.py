@@ -8,10 +8,9 @@ Whitened, the ray passes the mean at distance v, a distance m from the station, 
 that closest point.
 """
 
-import math
-
 import numpy as np
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, accumulate, larger, scratch, select, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.quadrature import EVEN_PROBE, NODES, ODD_PROBE, ORDER, WEIGHTS

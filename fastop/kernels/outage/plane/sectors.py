@@ -1,8 +1,8 @@
 """Sectors of the plane as seen from the station: where a range of κ lies, and the Gaussian mass in it."""
 
-import math
 from typing import NamedTuple
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, larger, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import turned

@@ -5,8 +5,7 @@
 with s along the beam and t across it, in m from the station, need = γ / SN and spare = 1 − need H².
 """
 
-import math
-
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Pair, larger, replaced
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import Covariance

@@ -4,8 +4,7 @@ A slot's reach is small beside the distance to a station, so capacity is nearly 
 gradient steps, with the best sensing ratio at each, find the optimum in a few iterations.
 """
 
-import math
-
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, larger, replaced, scratch, smaller
 from fastop.kernels.compiler.jit import entry, inlined, routine
 from fastop.kernels.numerics.vectors import Vector, inner, minus, norm, plus, unit

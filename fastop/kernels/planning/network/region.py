@@ -1,8 +1,8 @@
 """Where the UAV can be sent: a ball about its estimate, between two altitudes, away from every station."""
 
-import math
 from typing import NamedTuple
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, larger, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vectors import Vector, minus, norm, plus, unit, vector_at

@@ -1,7 +1,6 @@
 """The paper's Algorithm 3: alternate between the rates at a position and the position at those rates."""
 
-import math
-
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, larger
 from fastop.kernels.compiler.jit import routine
 from fastop.kernels.planning.plane.rates import Point, best_ratio, cold_point

@@ -1,7 +1,6 @@
 """Climb capacity itself, from the best few of a ring of starting points."""
 
-import math
-
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, larger, replaced, scratch
 from fastop.kernels.compiler.jit import routine
 from fastop.kernels.planning.plane import quasi_newton

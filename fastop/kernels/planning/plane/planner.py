@@ -1,7 +1,6 @@
 """From a solver's draft to a plan whose targets have been checked against the final OP."""
 
-import math
-
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, replaced, scratch
 from fastop.kernels.compiler.jit import entry, inlined, routine
 from fastop.kernels.numerics.vectors import Vector

@@ -1,8 +1,8 @@
 """A quadratic model of capacity in (x, y, w), and its exact maximum over the constraints."""
 
-import math
 from typing import NamedTuple
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import larger, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.outage.plane.stages import Slope

@@ -1,8 +1,8 @@
 """Draft capacity and its gradient in the plane, with both targets eliminated through the inverse OP."""
 
-import math
 from typing import NamedTuple
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.outage import models

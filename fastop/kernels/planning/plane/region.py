@@ -1,8 +1,8 @@
 """Where the UAV can be sent: a disc about the last estimate, cut by the half-plane y ≥ min_y."""
 
-import math
 from typing import NamedTuple
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, larger, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vectors import Vector

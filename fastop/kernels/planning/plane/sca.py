@@ -1,8 +1,8 @@
 """The safest position at fixed rates (the paper's P2.2), by successive convex approximation."""
 
-import math
 from typing import NamedTuple
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import larger
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.outage import models

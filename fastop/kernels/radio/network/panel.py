@@ -6,9 +6,9 @@
 for a beam on (u₀, v₀). The element's gain E is one of the patterns in `elements/`.
 """
 
-import math
 from typing import NamedTuple
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Pair, filled, larger, select, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vectors import IDENTITY, ORIGIN, Matrix, Vector, apply, inner, minus, plus, times

@@ -1,7 +1,6 @@
 """A network's side of `radio/sensing.py`."""
 
-import math
-
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vectors import Vector, minus, norm, vector_at

@@ -5,11 +5,11 @@
 for the echo gain ρ and the sensing ratio w.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, larger, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.normals import BLOCK

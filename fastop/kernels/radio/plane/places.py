@@ -1,7 +1,6 @@
 """The plane's side of `radio/sensing.py`."""
 
-import math
-
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, replaced
 from fastop.kernels.compiler.jit import inlined
 from fastop.kernels.numerics.vectors import Vector

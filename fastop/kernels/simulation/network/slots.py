@@ -33,7 +33,7 @@ from fastop.kernels.radio.network.multistatic import (
     measurements,
 )
 from fastop.kernels.radio.sensing import Sensing
-from fastop.kernels.simulation.block import BLOCK_VALUES, NOISE_VALUES, OWN, SNR, Command, Draws, Log
+from fastop.kernels.simulation.block import BLOCK_VALUES, NOISE_VALUES, OWN, SNR, Draws, Log
 from fastop.kernels.tracking.kalman import predict
 from fastop.kernels.tracking.motion import drift_on
 from fastop.kernels.tracking.network import kalman
@@ -75,8 +75,7 @@ def _orthonormalise(directions: Array, count: int) -> None:
 
 
 @routine
-def prepare(link: NetworkLink, command: Command, covariance: Array, work: Array) -> _Setup:
-    sensing = Sensing((command.x, command.y, command.z), command.station, command.ratio)
+def prepare(link: NetworkLink, sensing: Sensing, covariance: Array, work: Array) -> _Setup:
     by = _correction(link, sensing, covariance, scratch(36), work)
     whitening = lower_inverse(factor(by.gains.updated))
     reaching = work[EVIDENCE:]

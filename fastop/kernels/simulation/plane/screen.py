@@ -10,12 +10,12 @@ The largest ball inside both can be tested on the raw random words. A trial that
 simulated in full, so the counts are those of simulating every trial.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy import float32
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import (
     Array,
     Pair,

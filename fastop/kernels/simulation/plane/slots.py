@@ -21,7 +21,7 @@ from fastop.kernels.radio.plane.echo import (
 )
 from fastop.kernels.radio.plane.spot import spot_at
 from fastop.kernels.radio.sensing import Sensing
-from fastop.kernels.simulation.block import DISTANCE2, OWN, SECOND_SNR, SNR, Command, Draws, Log
+from fastop.kernels.simulation.block import DISTANCE2, OWN, SECOND_SNR, SNR, Draws, Log
 from fastop.kernels.tracking.kalman import predict
 from fastop.kernels.tracking.motion import State, commanded_state, difference, drift, state_of
 from fastop.kernels.tracking.plane import kalman
@@ -40,12 +40,12 @@ class _Setup(NamedTuple):
 
 
 @routine
-def prepare(link: Link, command: Command, covariance: Array, _: Array) -> _Setup:
+def prepare(link: Link, sensing: Sensing, covariance: Array, _: Array) -> _Setup:
     predicted = scratch(16)
     prior = predict(link, covariance, predicted)
-    spot = spot_at(command.x, command.y, prior)
-    correction = kalman.correction(link, spot, command.ratio, predicted)
-    return _Setup(aim_at(link, spot, command.ratio), lower_of(prior), correction)
+    spot = spot_at(sensing.point[0], sensing.point[1], prior)
+    correction = kalman.correction(link, spot, sensing.ratio, predicted)
+    return _Setup(aim_at(link, spot, sensing.ratio), lower_of(prior), correction)
 
 
 @routine

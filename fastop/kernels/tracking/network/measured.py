@@ -1,7 +1,6 @@
 """One step of the filter on measurements that a user made."""
 
-import math
-
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, scratch, sqrt
 from fastop.kernels.compiler.jit import entry
 from fastop.kernels.numerics.normals import BLOCK

@@ -25,7 +25,7 @@ from fastop.kernels.tracking.plane.bayes import (
     regression,
 )
 
-_slopes = by_class(lambda kind, name: getattr(filter_module(kind), name, _differenced_slope))
+_slopes = by_class(lambda kind, name: getattr(filter_module(kind), name, _differenced_slope), filter_module)
 _STEP = 1e-7
 
 

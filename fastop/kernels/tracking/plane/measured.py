@@ -1,7 +1,6 @@
 """One step of the filter on a measurement that a user made."""
 
-import math
-
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, replaced, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import entry
 from fastop.kernels.numerics.vecmath import wrapped

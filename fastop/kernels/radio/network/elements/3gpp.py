@@ -3,8 +3,7 @@
 E = E_max exp(−min(taper (α² + β²), ln 1000))
 """
 
-import math
-
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import select, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined
 from fastop.kernels.numerics.vecmath import exp, fine_bearing

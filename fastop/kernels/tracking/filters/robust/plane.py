@@ -12,11 +12,11 @@ Each term has a reason, given below. The sizes marked "fitted" were chosen by re
 tests/test_robust.py and random systems; they are not derived.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, Pair, larger, replaced, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import Covariance, bilinear, covariance_of, largest_variance

@@ -6,8 +6,7 @@ the line is that of three more standard normals, with loadings (mⱼ + (√2 −
 integrated out. So the work is linear in the stations.
 """
 
-import math
-
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import scratch
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vectors import (

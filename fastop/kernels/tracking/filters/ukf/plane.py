@@ -5,9 +5,9 @@ takes the state in the order (x, y, vx, vy), so only four points move the positi
 as one centre, with weight 1/3 in a mean and 7/3 in a covariance. R is the echo's at the commanded position.
 """
 
-import math
 from typing import NamedTuple
 
+from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Pair, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import Covariance, Lower, lower_of, turned
