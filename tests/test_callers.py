@@ -1,16 +1,12 @@
-"""Threads, forks and the compile cache, each in processes of their own."""
+"""Threads and forks, each in processes of their own."""
 
 import os
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-import fastop
-
-PACKAGE = Path(fastop.__file__).parent
+from tests.processes import finish, start
 
 WORK = """
 import numpy as np, fastop
@@ -71,45 +67,8 @@ finally:
 """
 WHICH_KERNEL = """
 from fastop.kernels.compiler.threads import run_parts
-print(run_parts(lambda: "serial", lambda threads: "parallel"))
+print(run_parts(lambda driver, threads: "parallel" if driver else "serial"))
 """
-# The smallest public kernel. It prints its answer, and whether it was compiled or loaded.
-DISC = """
-import fastop
-from fastop.kernels.outage.plane.pointwise import ellipse_masses
-outside = fastop.gaussian_outside_ellipse([0, 0], [[1, 0], [0, 1]], [2, 2])
-print(f"{outside:.6f}", "compiled" if ellipse_masses.serial.stats.cache_misses else "loaded", fastop.__file__)
-"""
-RIGHT = "0.135335"  # exp(−2)
-
-
-def start(code, folder=None, **variables):
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"} | variables
-    environment = {name: str(value) for name, value in environment.items() if value is not None}
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([sys.executable, "-c", code], cwd=folder, env=environment, **pipes)
-
-
-def finish(process):
-    try:
-        out, err = process.communicate(timeout=300)
-    finally:
-        process.kill()
-    assert process.returncode == 0, err
-    return out.split(maxsplit=2)
-
-
-@pytest.fixture
-def install(tmp_path):
-    """A copy of the package with an empty cache."""
-    shutil.copytree(PACKAGE, tmp_path / "fastop", ignore=shutil.ignore_patterns("__pycache__"))
-    return tmp_path
-
-
-def disc(folder, **variables):
-    answer, how, source = finish(start(DISC, folder, NUMBA_CACHE_DIR=None, **variables))
-    assert Path(source.strip()).is_relative_to(folder)
-    return answer, how
 
 
 @pytest.mark.parametrize("layer", ["workqueue", "omp", "tbb"])
@@ -136,36 +95,6 @@ def test_a_child_that_imports_after_the_parent_ran_its_own_kernel():
 def test_a_call_may_overlap_the_users_own_kernel_under_workqueue():
     code = OWN_KERNEL + WHICH_KERNEL + OVERLAP
     assert finish(start(code, NUMBA_THREADING_LAYER="workqueue", NUMBA_NUM_THREADS=2)) == ["parallel"]
-
-
-@pytest.mark.slow
-def test_processes_share_an_empty_cache_and_a_later_one_compiles_nothing(install):
-    racers = [start(DISC, install, NUMBA_CACHE_DIR=None) for _ in range(4)]
-    assert [finish(racer)[0] for racer in racers] == [RIGHT] * 4
-    assert disc(install) == (RIGHT, "loaded")
-
-    (cached,) = install.rglob("*.nbc")
-    cached.write_bytes(cached.read_bytes()[:1000])
-    assert disc(install) == (RIGHT, "compiled")
-
-
-@pytest.mark.slow
-def test_an_edit_to_a_callee_is_not_hidden_by_the_cache(install):
-    assert disc(install) == (RIGHT, "compiled")
-    callee = install / "fastop" / "kernels" / "numerics" / "vecmath.py"
-    source, times = callee.read_text("utf-8"), callee.stat()
-    callee.write_text(source.replace("_SHORT_EXP2) * ", "_SHORT_EXP2) * 0.5 * "), "utf-8")
-    os.utime(callee, ns=(times.st_atime_ns, times.st_mtime_ns))  # as an installer may leave them
-    assert disc(install) == ("0.067668", "compiled")
-    assert len(list(install.rglob("*.nbc"))) == 1
-
-
-def test_runs_with_nowhere_to_write(install):
-    # A file where a folder is needed stops even the superuser.
-    blocked = install / "fastop" / "kernels" / "compiler" / "__pycache__"
-    blocked.touch()
-    assert disc(install, HOME=blocked, XDG_CACHE_HOME=blocked, LOCALAPPDATA=blocked) == (RIGHT, "compiled")
-    assert not list(install.rglob("*.nbc"))
 
 
 def test_importing_compiles_nothing_and_loads_only_the_numerical_libraries():

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from numba import njit
 
 from fastop import System, outage_probability, plan_rates, plan_slot, simulate_slot, slot_outage
 from fastop.kernels.compiler.intrinsics import scratch
+from fastop.kernels.compiler.jit import entry
 from fastop.kernels.numerics.matrices import covariance_of
 from fastop.kernels.outage import models
 from fastop.kernels.outage.value import DRAFT
@@ -65,7 +65,7 @@ def test_plans_repeat(plans):
         assert plan_for(case).capacity == plan.capacity
 
 
-@njit(_nrt=False)  # kernels keep no reference counts, so their callers must not either
+@entry
 def solved_within(link, estimate, covariance, limit, work):
     budget, history = scratch(1), scratch(HISTORY)
     _, problem, start = planner._pose(link, estimate, covariance, limit, NO_GUESS, work, budget)
@@ -83,7 +83,7 @@ def test_a_plan_that_is_cut_short_says_so_and_is_still_safe():
     assert slot_outage(slot[0], short[:2], slot[2], short.ratio, short[3:5]).max() <= 1e-2
 
 
-@njit
+@entry
 def draft(link, position, covariance, snr):
     error = covariance_of(covariance[0, 0], covariance[0, 1], covariance[1, 1])
     return models.outage(link, spot_at(position[0], position[1], error), snr, 0.0, DRAFT, False)

@@ -22,7 +22,7 @@ ROLES = [
 ]
 ROLES += ["_outage", "_planning", "_flight", "_montecarlo", "files", "plots", "_studies", "paper", "cli"]
 ROLES += ["__main__", "__init__"]
-NUMBAS_PUBLIC_NAMES = {"numba", "numba.prange"}
+NUMBAS_PUBLIC_NAMES = {"numba"}
 
 
 def imported_modules(path):

@@ -128,12 +128,12 @@ def read_only(array):
 )
 def test_any_kind_of_array_gives_the_same_answer_without_compiling(convert):
     arguments = np.stack([POSITION, 2 * POSITION]), np.stack([COVARIANCE] * 2), np.array([100.0, 120.0])
-    expected, compiled = outage_probability(SYSTEM, *arguments), len(pointwise.outages.serial.signatures)
+    expected, compiled = outage_probability(SYSTEM, *arguments), len(pointwise.outages.dispatcher.signatures)
     assert_array_equal(outage_probability(SYSTEM, *map(convert, arguments)), expected)
     assert outage_probability(SYSTEM, convert(POSITION), convert(COVARIANCE), 100) == expected[0]
     assert_array_equal(outage_probability(SYSTEM, [3, 7], COVARIANCE, np.array([100], np.int8)), expected[:1])
     assert outage_probability(SYSTEM, np.empty((0, 2)), COVARIANCE, 100).shape == (0,)
-    assert len(pointwise.outages.serial.signatures) == compiled
+    assert len(pointwise.outages.dispatcher.signatures) == compiled
 
 
 def test_callable_from_a_users_own_compiled_code():

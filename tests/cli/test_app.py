@@ -14,6 +14,8 @@ import pytest
 import fastop
 from fastop._outage import pointwise
 from fastop.cli import progress
+from fastop.kernels.compiler import events
+from fastop.kernels.compiler.jit import entry
 
 
 @pytest.fixture
@@ -37,7 +39,7 @@ def test_help_imports_no_numba():
     code = """
 import sys
 from fastop.cli import main
-for command in ([], ["fly"], ["sweep"], ["outage"], ["validate"], ["reproduce"]):
+for command in ([], ["fly"], ["sweep"], ["outage"], ["validate"], ["reproduce"], ["compile"]):
     assert main([*command, "--help"]) == 0
 assert not {"numba", "pandas", "matplotlib", "distributed"} & sys.modules.keys()
 """
@@ -90,9 +92,7 @@ def test_closed_pipe(tmp_path):
 
 
 def test_compiling_is_announced_once_and_only_when_it_happens(outage_doing):
-    from numba import njit
-
-    first, second = njit(lambda: 1), njit(lambda: 2)
+    first, second = entry(lambda: 1), entry(lambda: 2)
     assert outage_doing(lambda: first() + second(), 0).count("Compiling") == 1
     assert outage_doing(lambda: first() + second(), 0) == ""
 
@@ -113,3 +113,20 @@ def test_time_remaining_ignores_resumed_work(monkeypatch, terminal):
         assert "910 of 1,000 steps, 1 min 30 s left" in stream.getvalue()
     else:
         assert stream.getvalue() == "[red]work: 905 of 1,000 steps, 1 min 35 s left\n"
+
+
+def test_progress_says_compiling_and_leaves_that_time_out(monkeypatch):
+    stream, now = io.StringIO(), [0]
+    stream.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(progress, "monotonic", lambda: now[0])
+    monkeypatch.setenv("TERM", "xterm")
+    with progress.progress("work", "steps") as report:
+        report(0, 100)
+        events.announce(True)
+        assert "compiling" in stream.getvalue()
+        now[0] = 600
+        events.announce(False)
+        now[0] = 610
+        report(50, 100)
+    assert "50 of 100 steps, 10 s left" in stream.getvalue()

@@ -80,8 +80,12 @@ def test_a_new_field_costs_one_line_and_old_files_still_open(tmp_path):
     shutil.copytree(Path(fastop.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copytree(DATA, tmp_path, dirs_exist_ok=True)
     for file, before, line in [
-        ("_system.py", "    @property\n    def echo_gain", 'wind: float = setting(3.0, positive, "Wind")'),
-        ("_results.py", "    @property\n    def time", 'note: str = _stored(text, default="none")'),
+        (
+            "_model/system.py",
+            "    @property\n    def echo_gain",
+            'wind: float = setting(3.0, positive, "Wind")',
+        ),
+        ("_results/flights.py", "    @property\n    def time", 'note: str = _stored(text, default="none")'),
     ]:
         source = (package / file).read_text("utf-8")
         (package / file).write_text(source.replace(before, f"    {line}\n{before}"), "utf-8")

@@ -21,7 +21,7 @@ from fastop.kernels.compiler.threads import run_parts
 Call = tuple[Entry, tuple[Any, ...]]  # with arguments of the right types
 
 _MOST_HELPERS = 3  # the longest chain of routines, which one process must compile, is a third of a job
-# A fresh interpreter, and not `multiprocessing`, which would run a script's or a notebook's main module again.
+# A fresh interpreter: `multiprocessing` would run a script's or a notebook's main module again.
 _PROGRAM = f"import pickle, sys; sys.path = pickle.load(sys.stdin.buffer); import {__name__} as h; h.serve()"
 
 _helping = threading.Lock()

@@ -1,7 +1,6 @@
 import mpmath
 import numpy as np
 import pytest
-from numba import njit
 
 from fastop.kernels.numerics import vecmath
 
@@ -10,9 +9,8 @@ QUARTER_TURN = np.concatenate([RNG.uniform(-np.pi / 2, np.pi / 2, 200), np.geoms
 
 
 def relative_errors(kernel, exact, points):
-    compiled = njit(lambda x: kernel(x))
     with mpmath.workdps(60):
-        return np.array([float(abs(compiled(x) / exact(mpmath.mpf(x)) - 1)) for x in points])
+        return np.array([float(abs(kernel(x) / exact(mpmath.mpf(x)) - 1)) for x in points])
 
 
 @pytest.mark.parametrize(
@@ -26,22 +24,22 @@ def relative_errors(kernel, exact, points):
         ("scalar_tail", lambda z: mpmath.ncdf(-z), np.linspace(-8, 37, 100), 1e-12),
     ],
 )
-def test_against_mpmath(name, exact, points, tolerance):
-    assert relative_errors(getattr(vecmath, name), exact, np.array(points)).max() < tolerance
+def test_against_mpmath(name, exact, points, tolerance, either):
+    assert relative_errors(either(getattr(vecmath, name)), exact, np.array(points)).max() < tolerance
 
 
-def test_exp_underflows_to_zero():
-    assert njit(lambda x: vecmath.exp(x))(-1e9) == 0
+def test_exp_underflows_to_zero(either):
+    assert either(vecmath.exp)(-1e9) == 0
 
 
-def test_the_sine_is_accurate_in_its_difference_from_the_angle():
+def test_the_sine_is_accurate_in_its_difference_from_the_angle(either):
     points = QUARTER_TURN / np.pi
-    errors = relative_errors(vecmath.sine_over_pi, lambda x: mpmath.sinpi(x) / mpmath.pi, points)
+    errors = relative_errors(either(vecmath.sine_over_pi), lambda x: mpmath.sinpi(x) / mpmath.pi, points)
     assert (errors < 2e-8 * (1 - np.sinc(points)) + 3e-16).all()
 
 
-def test_the_bearing_is_accurate_all_the_way_round():
-    bearing = njit(lambda angle: vecmath.bearing(np.cos(angle), np.sin(angle)))
+def test_the_bearing_is_accurate_all_the_way_round(either):
+    bearing = either(vecmath.bearing)
     angles = np.concatenate([np.linspace(-np.pi, np.pi, 801), np.geomspace(1e-12, 1, 100)])
-    errors = abs(np.array([bearing(angle) for angle in angles]) - angles)
+    errors = abs(np.array([bearing(np.cos(angle), np.sin(angle)) for angle in angles]) - angles)
     assert (errors <= 1e-7 * abs(angles - np.sin(angles)) + 5e-16 * abs(angles)).all()

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from numba import njit
 
 from fastop import System, plan_rates
+from fastop.kernels.compiler.jit import entry
 from fastop.kernels.numerics.matrices import covariance_of
 from fastop.kernels.outage import models
 from fastop.kernels.outage.plane import stages
@@ -11,8 +11,8 @@ from fastop.kernels.radio.plane.spot import spot_at
 from tests.cases import MODELS, rotated
 
 
-@njit
-def outage_and_gradient(link, prior, stage, choice):
+@entry
+def _outage_and_gradient(link, prior, stage, choice):
     """One stage's OP for a still beam, and its slopes in (x, y, sensing ratio, log target)."""
     x, y, ratio, log_target = choice
     predicted = spot_at(x, y, covariance_of(prior[0, 0], prior[0, 1], prior[1, 1]))
@@ -21,13 +21,20 @@ def outage_and_gradient(link, prior, stage, choice):
     slope = stages.prediction_slope(predicted, found)
     if stage:
         slope = stages.estimation_slope(link, predicted, ratio, found)
-    return found.value, np.array([slope.x, slope.y, slope.ratio, found.d_log_snr])
+    return found.value, (slope.x, slope.y, slope.ratio, found.d_log_snr)
+
+
+def outage_and_gradient(link, prior, stage, choice):
+    value, gradient = _outage_and_gradient(link, prior, stage, tuple(choice))
+    return value, np.array(gradient)
 
 
 @pytest.mark.parametrize(
     ("model", "name"), [*((model, "ekf") for model in MODELS), ("taylor", "ukf"), ("taylor", "robust")]
 )
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize(
+    "seed", [pytest.param(seed, marks=[pytest.mark.compiled] * (seed > 3)) for seed in range(40)]
+)
 def test_gradients_match_finite_differences(model, name, seed):
     rng = np.random.default_rng(seed)
     antennas, gain_law = rng.choice([1, 4, 16, 64, 256]), ["amplitude", "power"][seed % 2]

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from numba import njit
 from scipy.optimize import minimize
 
 from fastop import Mission, Network, Station, System
@@ -131,7 +130,6 @@ def test_the_projection_matches_scipy(seed):
     assert cost(found[free]) - best.fun < 0.05 * abs(best.fun)  # it stops within that share of its gain
 
 
-@njit
 def deviations(shapes, x, y, error):
     return zones.clearance(shapes, 0, x, y, covariance_of(error[0, 0], error[0, 1], error[1, 1])).deviations
 

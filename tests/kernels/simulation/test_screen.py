@@ -1,18 +1,21 @@
 import numpy as np
 import pytest
-from numba import njit
 from numpy.testing import assert_array_equal
 
 from fastop import System, simulate_slot, slot_outage
+from fastop.kernels.compiler.jit import entry
 from fastop.kernels.radio.sensing import Sensing
 from fastop.kernels.simulation.plane import slots
 from fastop.kernels.simulation.plane.screen import is_worthwhile, screen_for
 from tests.cases import load, rotated, slot_of
 
+pytestmark = pytest.mark.compiled
+
+
 HOPELESS = [1e30, 1e30]  # with these targets among the rest, no trial can be cleared
 
 
-@njit
+@entry
 def ball_of(link, command, covariance, targets):
     setup = slots.prepare(link, command, covariance, covariance)
     proof = screen_for(link, setup.aim, setup.spread, setup.correction, targets)

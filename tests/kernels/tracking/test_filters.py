@@ -1,16 +1,17 @@
 import mpmath
 import numpy as np
 import pytest
-from numba import njit
 
 from fastop import System
+from fastop.kernels.compiler.intrinsics import scratch
+from fastop.kernels.compiler.jit import entry
 from fastop.kernels.tracking.plane import kalman
 from tests import reference
 
 
-@njit
+@entry
 def track(link, path, covariances):
-    predicted = np.empty(16)
+    predicted = scratch(16)
     for slot in range(len(path)):
         spot = kalman.predict(link, path[slot, 0], path[slot, 1], covariances[slot], predicted)
         kalman.update(link, spot, 1.0, predicted, covariances[slot + 1])
@@ -22,6 +23,7 @@ def covariances_along(system, path, first):
     return covariances[1:].reshape(-1, 4, 4)
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize(("azimuth_noise", "range_noise"), [(1e-6, 1e-6), (1e-7, 1), (1, 1e-7)])
 def test_stays_symmetric_and_positive_definite_over_a_million_sharp_slots(azimuth_noise, range_noise):
     angle = np.arange(10**6) * (np.pi / 500)
