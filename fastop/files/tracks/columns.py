@@ -11,14 +11,15 @@ from fastop.files.tracks.log import INVALID, NO_FIX, Column, Log, Mask, says_no
 _NAMES = {
     "time": "t time elapsed elapsedtime timeelapsed flytime flighttime seconds secs millis milliseconds "
     "timestamp timeboot timeus timems timeusec timebootms unixtime epoch datetime datetimeutc timeutc "
-    "utctime utc timestamputc gpstime datetimelocal timelocal localtime updatetime updatetimelocal",
-    "x": "x posx positionx xpos",
-    "y": "y posy positiony ypos",
+    "utctime utc timestamputc gpstime datetimelocal timelocal localtime updatetime updatetimelocal "
+    "timeindex",
+    "x": "x posx positionx xpos px",
+    "y": "y posy positiony ypos py",
     "east": "east",
     "north": "north",
     "lat": "lat latitude gpslat gpslatitude",
     "lon": "lon lng long longitude gpslon gpslng gpslong gpslongitude",
-    "z": "z posz positionz zpos up",
+    "z": "z posz positionz zpos up pz",
     "down": "down",
     "height": "heightabovetakeoff altitudeabovetakeoff relativealt relativealtitude relalt altrel "
     "altituderelative relhomealt height heightagl altitudeagl altagl agl",
@@ -26,7 +27,7 @@ _NAMES = {
     "altitudeabovesealevel heightabovesealevel absolutealtitude absalt gpsalt gpsaltitude elevation ele",
     "ellipsoid": "ellipsoid hae altellipsoid altitudeellipsoid heightellipsoid ellipsoidheight "
     "ellipsoidalheight",
-    "alt": "alt altitude",
+    "alt": "alt altitude galt gpsheight gnssheight",
     "valid": "valid isvalid positionvalid posvalid gpsvalid",
     "fix": "fixtype gpsfixtype fix gpsfix fixquality",
     "satellites": "satellites sats nsats numsats satellitesused satellitesvisible gpsnum",
@@ -34,8 +35,28 @@ _NAMES = {
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
 _RUN_TOGETHER_UNITS = {"timeus": "us", "timeusec": "us", "timems": "ms", "timebootms": "ms"}
 _RUN_TOGETHER_UNITS |= {"millis": "ms", "milliseconds": "ms", "seconds": "s", "secs": "s"}
-# Coordinates in these groups, as in HOME.latitude, are not the aircraft's.
-_OTHER_OBJECTS = ("home", "rc", "app", "details")
+
+# A heading is a name alone, a name among words that leave its meaning as it is, or only a hint at a name.
+_NAMED, _QUALIFIED, _HINTED = range(3)
+_HINTS = ("px", "py", "pz", "ele", "timeindex")  # also pixels, a stick and a count of rows
+_NEUTRAL = (
+    "(?:(?:position|pose|pos|location|loc|coordinates?|coords?|translation|global|local|world|gps|gnss|rtk|"
+    "ins|ekf|nav|fused|barometric|baro|estimated|est|groundtruth|gt|current|decimal|uav|uas|drone|aircraft|"
+    r"vehicle)\d*)"
+)
+_LONGEST_FIRST = "|".join(sorted(_ROLES.keys() - {"t", *_HINTS}, key=len, reverse=True))
+_AMONG_NEUTRAL = re.compile(f"{_NEUTRAL}*?({_LONGEST_FIRST}){_NEUTRAL}*")
+# What comes before the dot in velocity.z, Std.X or HOME.latitude.
+_NOT_THE_POSITION = re.compile(
+    "^(home|rc|app|details)"  # another object
+    "|vel|speed|rate|acc|jerk|gyr|twist|linear|angular|wind"  # a rate
+    "|std|^sd|sigma|dev|var|cov|err|rms|uncert|noise|bias|resid|innov|delta|offset"  # a deviation
+    "|stick|cmd|command|control|ctrl|thrust|force|torque"  # a control
+    "|mag|imu|grav|orient|quat|rot(?!or)|euler|attitude|gimbal"  # a direction
+)
+_PER_TIME = re.compile(r"(?i)/\s*(s|sec|min|h|hr)(?![a-z])")
+_STICKS = {"ail", "rud", "thr"}
+_AXES = ("x", "y", "z", "east", "north", "down")
 _FLAGS = {"fix": NO_FIX, "satellites": NO_FIX, "valid": INVALID}
 _SKIPPED = ("", "-", "_", "skip", "none")
 
@@ -54,7 +75,15 @@ def is_track_heading(text: str) -> bool:
 def headed_columns(table: Table) -> list[Column]:
     """The columns whose headings name a role, the preferred ones first."""
     found = [column for index, text in enumerate(table.header or ()) if (column := _identify(text, index))]
-    return sorted(found, key=lambda column: column.rank)
+    if _STICKS & {parse_heading(text).name for text in table.header or ()}:
+        found = [column for column in found if column.name != "ele"]
+    # Any vector has an x, a y and a z, so a hint at them counts only in a table with no other position.
+    hints = [column for column in found if column.doubt == _HINTED and column.role in _AXES]
+    roles = {column.role for column in found if column not in hints}
+    if any(map(roles.issuperset, POSITION_ROLES)):
+        found = [column for column in found if column not in hints]
+    surest = min((column.doubt for column in found if column.role == "time"), default=_NAMED)
+    return sorted((each for each in found if each.role != "time" or each.doubt == surest), key=_preference)
 
 
 def own_table(table: Table) -> Log:
@@ -101,22 +130,29 @@ def _picked(table: Table, found: list[Column], entries: list[str]) -> list[Colum
         found = [other for other in found if not _displaces(column.role, other.role)]
         if source.lower() not in _SKIPPED:
             position, unit = _locate(table, source)
-            picked.append(column._replace(rank=0, position=position, unit=column.unit or unit))
+            picked.append(column._replace(position=position, unit=column.unit or unit))
     taken = [column.position for column in picked]
     if len(set(taken)) < len(taken):
         raise ValueError(f"--columns gives one column two roles: {','.join(entries)!r}")
     found = [column for column in found if column.position not in taken]
-    return sorted(picked + found, key=lambda column: column.rank)
+    return sorted(picked + found, key=_preference)
+
+
+def _preference(column: Column) -> tuple[int, int]:
+    return column.doubt, column.rank
 
 
 def _identify(text: str, position: int) -> Column | None:
     group, _, member = text.partition(".")
     name, unit = parse_heading(text)
-    if name not in _ROLES and member and not group.lower().startswith(_OTHER_OBJECTS):
-        name, unit = parse_heading(member)
-    if name not in _ROLES:
+    doubt = _HINTED if name in _HINTS else _NAMED
+    if name not in _ROLES and (among := _AMONG_NEUTRAL.fullmatch(name)):
+        name, doubt = among[1], _QUALIFIED
+    elif name not in _ROLES and member and not _NOT_THE_POSITION.search(group.lower()):
+        (name, unit), doubt = parse_heading(member), _HINTED
+    if name not in _ROLES or (_ROLES[name][0] != "time" and _PER_TIME.search(text)):
         return None
-    return Column(*_ROLES[name], position, name, unit or _RUN_TOGETHER_UNITS.get(name, ""))
+    return Column(*_ROLES[name], position, name, unit or _RUN_TOGETHER_UNITS.get(name, ""), doubt)
 
 
 def _role_named(text: str, position: int) -> Column:
@@ -124,20 +160,22 @@ def _role_named(text: str, position: int) -> Column:
     if column is None:
         roles = ", ".join(["t", *list(_NAMES)[1:]])
         raise ValueError(f"--columns: unknown role {text!r}; use {roles}, or - to skip a column")
-    return column
+    return column._replace(rank=0, doubt=_NAMED)
 
 
 def _in_order(table: Table, entries: list[str]) -> list[Column]:
     if len(entries) > len(table.columns):
         raise ValueError(f"--columns names {len(entries)} columns, but {table.path} has {len(table.columns)}")
     named = [(text, index) for index, text in enumerate(entries) if text.lower() not in _SKIPPED]
-    columns = [_role_named(*each)._replace(rank=0) for each in named]
+    columns = [_role_named(*each) for each in named]
     if table.header is None:
         return columns
     headed = [_identify(text, index) for index, text in enumerate(table.header)]
     for column in columns:
         here = headed[column.position]
-        elsewhere = next((other for other in headed if other and other.role == column.role), None)
+        elsewhere = next(
+            (each for each in headed if each and each.role == column.role and not each.doubt), None
+        )
         if elsewhere and not (here and here.role == column.role):
             raise ValueError(
                 f"--columns lists columns in the file's order, which makes {table.label(column.position)} "

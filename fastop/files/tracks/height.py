@@ -1,13 +1,13 @@
 """Chooses a flight log's height column and refers it to the station."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
 from fastop._checks.arrays import Floats
 from fastop.files.tables.headings import METRES, unit_scale
-from fastop.files.tables.reader import rows_phrase
-from fastop.files.tracks.columns import HEIGHT_ROLES
+from fastop.files.tables.reader import Table, rows_phrase
 from fastop.files.tracks.frame import are_integer_degrees, labels, reference
 from fastop.files.tracks.log import Column
 from fastop.files.tracks.plausibility import without_spikes
@@ -20,6 +20,7 @@ _HIGH_START = 150.0  # m: few logs begin this far above their take-off
 _DATUM_JUMP, _DATUM_RATE = 20.0, 30.0  # m and m/s: more than a UAV climbs between two rows
 _BARE_ALTITUDE = re.compile(r"(^|\.|gps_)alt(itude)?$")
 _DEGREES_FLOWN = 1e-4  # about 10 m
+_MIRRORED = -0.95  # the correlation of two heights that point opposite ways
 
 
 def read_height(
@@ -27,16 +28,21 @@ def read_height(
 ) -> Floats | None:
     """Metres above the station, or None if the log has no heights."""
     table = rows.table
-    # Sea level is the better reference only when the station's own altitude is known.
-    order = ("z", "down", "msl", "alt", "height", "ellipsoid")
-    if station_altitude is None:
-        order = ("z", "down", "height", "alt", "msl", "ellipsoid")
-    candidates = [column for role in order for column in columns if column.role == role]
+    candidates = _best_first(columns, station_altitude, geographic)
     column = next((each for each in candidates if not np.isnan(table.numbers(each.position)).all()), None)
     if column is None:
         notes.append("Found no heights, so the system's altitude applies.")
         return None
 
+    others = [each for each in candidates if each != column]
+    for other in others:
+        if column.role == "z" and other.role != "down" and _mirrors(table, column, other):
+            number = column.position + 1
+            raise ValueError(
+                f"{table.path}: {table.label(column.position)} falls as {table.label(other.position)} rises, "
+                f'so the frame may be north, east, down; say so with --columns "north=COLUMN,east=COLUMN,'
+                f'down={number}", or keep it with "z={number}"'
+            )
     height, unit = _in_metres(rows, column, station_altitude, geographic)
     known = ~np.isnan(height)
     if geographic and column.role not in ("z", "down"):
@@ -60,7 +66,7 @@ def read_height(
             meaning = f"measured down from the log's origin, {origin[0]:g} m above sea level"
             meaning += " and assumed level with the station" if station_altitude is None else ""
     notes.append(f"Took the height from {table.label(column.position)}, {unit}, as {meaning}.")
-    if others := [each for each in columns if each.role in HEIGHT_ROLES and each != column]:
+    if others:
         notes.append(f"Did not use the heights in {labels(table, others)}; --columns can pick one.")
     if (height < -_GPS_DRIFT).any():
         notes.append(
@@ -72,6 +78,24 @@ def read_height(
             f"The track stays over {height.min():.0f} m above the station; check the heights' datum."
         )
     return height
+
+
+def _best_first(columns: list[Column], station_altitude: float | None, geographic: bool) -> list[Column]:
+    # Sea level is the better reference only when the station's own altitude is known.
+    datums = ("height", "alt", "msl") if station_altitude is None else ("msl", "alt", "height")
+    local = [column for role in ("z", "down") for column in columns if column.role == role]
+    others = [column for role in (*datums, "ellipsoid") for column in columns if column.role == role]
+    others.sort(key=lambda column: column.doubt)
+    # A z beside x and y belongs to their frame, which says nothing of the latitudes' heights.
+    return others + local if geographic and any(each.role == "x" for each in columns) else local + others
+
+
+def _mirrors(table: Table, one: Column, other: Column) -> bool:
+    with suppress(ValueError):  # a column that is not used need not hold numbers
+        both = np.column_stack([table.numbers(one.position), table.numbers(other.position)])
+        both = both[~np.isnan(both).any(axis=1)]
+        return np.ptp(both, axis=0).min() > _GROUND_TOLERANCE and np.corrcoef(both.T)[0, 1] < _MIRRORED
+    return False
 
 
 def _in_metres(

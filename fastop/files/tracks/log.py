@@ -28,6 +28,7 @@ class Column(NamedTuple):
     position: int
     name: str
     unit: str  # "" if unknown; "dm/m" for heights that versions of a logger write in different units
+    doubt: int = 0  # how weak the heading's evidence is; see `columns`
 
 
 @dataclass(frozen=True, eq=False)

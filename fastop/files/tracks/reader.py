@@ -137,7 +137,9 @@ def _position_columns(table: Table, found: list[Column], has_station: bool, note
     for role in pairs[-1 if has_station else 0]:
         first, *others = (column for column in found if column.role == role)
         for other in others:
-            if (table.columns[first.position] != table.columns[other.position]).any():
+            if other.doubt > first.doubt:
+                notes.append(f"Did not use {table.label(other.position)} as {role}; --columns can pick it.")
+            elif (table.columns[first.position] != table.columns[other.position]).any():
                 raise ValueError(
                     f"{table.path}: {labels(table, [first, other])} could both be {role}; pick one with "
                     f'--columns "{role}={first.position + 1}" or "{role}={other.position + 1}"'
