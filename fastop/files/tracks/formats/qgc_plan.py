@@ -1,6 +1,7 @@
 """QGroundControl's .plan files: MAVLink mission items in JSON, with the vehicle's speeds."""
 
 import json
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,9 +10,10 @@ from typing import Any
 from fastop.files.text import opening_text
 from fastop.files.tracks.decoding import decoding, whole_text
 from fastop.files.tracks.log import Log
-from fastop.files.tracks.route import Item, mission_log
+from fastop.files.tracks.mission import Item, mission_log
 
 _WINGED = (1, *range(19, 26))  # MAV_TYPE: fixed wings and VTOLs, which fly at the cruise speed
+_PX4 = 12  # MAV_AUTOPILOT
 
 
 def recognises(head: bytes) -> bool:
@@ -38,8 +40,9 @@ def read(path: Path) -> Iterator[Log]:
             "it from the vehicle and save that"
         )
     home = (latitude, longitude, altitude)
+    px4 = mission.get("firmwareType") == _PX4
     yield mission_log(
-        path, "a QGroundControl plan", home, items, speed if speed > 0 else None, from_home=False
+        path, "a QGroundControl plan", home, items, speed if speed > 0 else None, from_home=False, px4=px4
     )
 
 
@@ -50,4 +53,7 @@ def _expanded(entry: Any) -> Any:
 
 def _item(entry: Any) -> Item:
     values = [*entry["params"], *entry.get("coordinate", ())]  # old plans keep the position apart
-    return Item(int(entry["command"]), int(entry["frame"]), [float(values[index] or 0) for index in range(7)])
+    altitude = math.nan if values[6] is None else float(values[6])
+    return Item(
+        int(entry["command"]), int(entry["frame"]), [*(float(each or 0) for each in values[:6]), altitude]
+    )

@@ -12,7 +12,7 @@ import numpy as np
 from fastop.files.tables.reader import read_table
 from fastop.files.text import opening_text
 from fastop.files.tracks.log import Log
-from fastop.files.tracks.route import Item, mission_log
+from fastop.files.tracks.mission import Item, mission_log
 
 _WIDTH = 12
 
