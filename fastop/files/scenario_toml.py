@@ -44,6 +44,9 @@ _INDEXED = re.compile(r"(station|uav)\s*\[\s*(-?\d{1,9})\s*\]")
 _MAX_LINES = 10 * MAX_TARGET_PAIRS
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")  # as "C:\temp" has, once TOML has read its \t
 _NOT_UNICODE = re.compile(r"[\ud800-\udfff]")
+# Web pages and word processors put these where a space was typed.
+_ODD_SPACE = r"[\xa0\u2000-\u200a\u202f\u3000]"
+_STRING_OR_COMMENT = r""""{3}(?:\\.|[^\\])*?"{3,5}|'{3}.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*"""
 
 
 class _Entry(NamedTuple):
@@ -65,7 +68,7 @@ def read_scenario(path: PathLike) -> Scenario:
     path = Path(path)
     text = read_text(path, _MAX_LINES).lines().read()
     try:
-        document = tomllib.loads(text)
+        document = tomllib.loads(_with_plain_spaces(text))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path} is not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
     except RecursionError:
@@ -140,6 +143,11 @@ def changes_from_text(assignments: Iterable[str]) -> dict[str, Any]:
     return _changes(entries, Path())
 
 
+def _with_plain_spaces(text: str) -> str:
+    """Strings keep theirs, which may be part of a file's name."""
+    return re.sub(f"(?s)({_STRING_OR_COMMENT})|{_ODD_SPACE}", lambda found: found[1] or " ", text)
+
+
 def _value_of(text: str) -> Any:
     """A TOML value. A list needs no brackets, and text no quotes, which a shell would take away."""
     for spelling in (text, text.lower(), f"[{text}]"):
@@ -210,12 +218,23 @@ def _changes(entries: list[_Entry], folder: Path) -> dict[str, Any]:
             value = wavelength_of(key, value)
         elif _DECLARED[table][name].unit == "path":
             value = _file_path(key, value, folder)
+        elif isinstance(value, str) and not _holds(_DECLARED[table][name], value):
+            value = value.lower() if _holds(_DECLARED[table][name], value.lower()) else value
         if table in _REPEATED:
             name = f"{table}.{name}" if member is None else f"{table}[{member}].{name}"
         if name in changes:
             raise ValueError(f"gives {key} twice")
         changes[name] = value
     return changes
+
+
+def _holds(setting: Setting, text: str) -> bool:
+    """Whether the setting keeps this text as it is, as it does one of its choices but never a quantity."""
+    try:
+        held = setting.check("", text)
+    except (TypeError, ValueError):
+        return False
+    return isinstance(held, str) and held == text
 
 
 def _file_name(key: str, path: Path, folder: Path) -> str:

@@ -160,6 +160,21 @@ def test_refusals(read, text, message):
         read(text)
 
 
+def test_a_choice_may_be_in_any_letter_case(read):
+    scenario = read('[system]\nfilter = "ROBUST"\n[flight]\npolicy = "Hover"\n[track]\ncolumns = "T,X,Y"')
+    assert (scenario.system.filter, scenario.policy, scenario.columns) == ("robust", "hover", "T,X,Y")
+    with pytest.raises(ValueError, match="unknown filter 'ROBUSTO'"):
+        read('[system]\nfilter = "ROBUSTO"')
+
+
+@pytest.mark.parametrize("space", ["\xa0", "\u202f", "\u3000"])
+def test_a_pasted_space_is_a_space_outside_strings(read, tmp_path, space):
+    text = "[flight] # it's short\n~slots~=~7~\ngoal = [1,~2]\n[track]\nfile =~'a~b.csv'\ncolumns =~\"t=a~b\""
+    scenario = read(text.replace("~", space))
+    assert (scenario.slots, tuple(scenario.goal)) == (7, (1, 2))
+    assert (scenario.track, scenario.columns) == (tmp_path / f"a{space}b.csv", f"t=a{space}b")
+
+
 def test_replace_is_checked():
     with pytest.raises(ValueError, match="did you mean 'hover'"):
         replace(Scenario(), policy="hoover")
