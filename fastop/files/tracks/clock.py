@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastop._checks.arrays import Floats
 from fastop._checks.numerals import MISSING, is_number
@@ -15,6 +16,7 @@ _UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9:
 _UNIT_NAMES |= {60.0: "minutes", 3600.0: "hours", 86400.0: "days"}
 _COUNTER_PERIODS = (DAY, 1e3 * DAY, 7 * DAY, 7e3 * DAY, 2.0**32)
 _GAP_IN_STEPS = 5
+_RESTART = 5.0  # s: a longer step back is no late packet
 _BURSTY = 0.5  # by `_roughness`
 
 
@@ -52,6 +54,13 @@ def read_time(table: Table, columns: list[Column], notes: list[str]) -> tuple[Fl
     notes.extend(f"Ignored a time column that cannot be read: {error}." for error in failures.values())
     origin = best.values[~np.isnan(best.values)][0]
     return (best.values - origin) * (best.scale or 1.0), best.column.position
+
+
+def run_numbers(seconds: Floats) -> NDArray[np.int64]:
+    """Counts from 0, and up by one wherever the clock starts again."""
+    known, restarts = ~np.isnan(seconds), np.zeros(len(seconds), dtype=bool)
+    restarts[known] = np.diff(seconds[known], prepend=-np.inf) < -_RESTART
+    return np.cumsum(restarts)
 
 
 def _read_clock(table: Table, column: Column) -> _Clock:

@@ -25,10 +25,11 @@ _MOMENT = re.compile(
 )
 _UNSET_DATES = ("1970-01-01", "1970/01/01", "1980-01-06", "1980/01/06")  # the Unix and GPS epochs
 _ZONE_STEP = 1800.0  # s: zones differ by whole half hours
+_MALFORMED_SHARE = 0.1  # more is another format, not damage
 
 
 def parse_times(table: Table, position: int) -> Floats:
-    """Seconds from any origin, NaN where a cell is empty."""
+    """Seconds from any origin, NaN where a cell is empty, or is one of a few that are malformed."""
     import pandas as pd  # slow to load, and only these columns need it
 
     text = pd.Series(table.columns[position].tolist(), dtype=object)
@@ -37,13 +38,13 @@ def parse_times(table: Table, position: int) -> Floats:
     if not (missing | unset).all():  # a log that never had a date still counts from that day
         missing = missing | unset
     text = text[~missing]
-    first = text.iloc[0]
+    first, opening = text.iloc[0], text.iloc[:2]  # one of the two may be malformed
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # pandas warns of the day and month order, which is tried both ways
-        if _MINUTES_SECONDS.fullmatch(first):
+        if any(map(_MINUTES_SECONDS.fullmatch, opening)):
             readings = _two_fields(text)
             doubt = "hours and minutes or minutes and seconds; write it as hh:mm:ss"
-        elif _DURATION.fullmatch(first):
+        elif any(map(_DURATION.fullmatch, opening)):
             readings, doubt = _durations(text), "written with decimal commas or with thousands; use points"
         else:
             readings, doubt = [_moments(text)], ""
@@ -52,7 +53,8 @@ def parse_times(table: Table, position: int) -> Floats:
         raise table.error(int(missing.argmin()), position, f"{first!r} could be {doubt}")
     seconds = np.full(len(missing), np.nan)
     seconds[~missing] = readings[0]
-    table.require(missing | ~np.isnan(seconds), position, "'{}' is not a number or a date and time")
+    if np.isnan(readings[0]).mean() > _MALFORMED_SHARE:
+        table.require(missing | ~np.isnan(seconds), position, "'{}' is not a number or a date and time")
     return seconds
 
 
@@ -94,9 +96,9 @@ def _durations(text: Any) -> list[Floats]:
 
 def _moments(text: Any) -> Floats:
     """Date-times and times of day."""
-    if re.match(r"\d{4}-?\d\d-?\d\d", text.iloc[0]) and not text.str.contains("(?i)[ap]m").any():
+    if text.iloc[:2].str.match(r"\d{4}-?\d\d-?\d\d").any() and not text.str.contains("(?i)[ap]m").any():
         seconds = _iso(text.str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True))
-        if not np.isnan(seconds).any():
+        if np.isnan(seconds).mean() <= _MALFORMED_SHARE:
             return seconds
     parts = text.str.extract(_MOMENT)
     if parts.hour.isna().all():

@@ -31,6 +31,7 @@ _NAMES = {
     "valid": "valid isvalid positionvalid posvalid gpsvalid",
     "fix": "fixtype gpsfixtype fix gpsfix fixquality",
     "satellites": "satellites sats nsats numsats satellitesused satellitesvisible gpsnum",
+    "epv": "epv verticalaccuracy altitudeaccuracy",
 }
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
 _RUN_TOGETHER_UNITS = {"timeus": "us", "timeusec": "us", "timems": "ms", "timebootms": "ms"}

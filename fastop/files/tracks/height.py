@@ -11,10 +11,11 @@ from fastop.files.tables.reader import Table, rows_phrase
 from fastop.files.tracks.frame import are_integer_degrees, labels, reference
 from fastop.files.tracks.log import Column
 from fastop.files.tracks.plausibility import without_spikes
-from fastop.files.tracks.rows import Rows
+from fastop.files.tracks.rows import Rows, stated_error
 
 _GROUND_TOLERANCE = 3.0  # m: what a barometer reads on the ground
 _GPS_DRIFT = 10.0  # m: how far a receiver's altitude wanders during a flight
+_DEVIATIONS = 2  # of its stated error, which a fix seldom exceeds
 _GEOID = 110.0  # m: the most that sea level departs from the ellipsoid
 _HIGH_START = 150.0  # m: few logs begin this far above their take-off
 _DATUM_JUMP, _DATUM_RATE = 20.0, 30.0  # m and m/s: more than a UAV climbs between two rows
@@ -53,7 +54,8 @@ def read_height(
 
     role = _meaning(column, height, station_altitude, geographic)
     if role in ("msl", "ellipsoid"):
-        ground, meaning = _ground_level(rows, column, role, height, station_altitude, geographic)
+        error = float(np.nan_to_num(stated_error(table, columns)[0]))
+        ground, meaning = _ground_level(rows, column, role, height, error, station_altitude, geographic)
         height = height - ground
     elif role == "height":
         meaning = "above the take-off point, which is assumed level with the station"
@@ -94,7 +96,8 @@ def _mirrors(table: Table, one: Column, other: Column) -> bool:
     with suppress(ValueError):  # a column that is not used need not hold numbers
         both = np.column_stack([table.numbers(one.position), table.numbers(other.position)])
         both = both[~np.isnan(both).any(axis=1)]
-        return np.ptp(both, axis=0).min() > _GROUND_TOLERANCE and np.corrcoef(both.T)[0, 1] < _MIRRORED
+        if np.ptp(both, axis=0).min() > _GROUND_TOLERANCE:
+            return bool(np.asarray(np.corrcoef(both.T))[0, 1] < _MIRRORED)
     return False
 
 
@@ -174,9 +177,15 @@ def _meaning(column: Column, height: Floats, station_altitude: float | None, geo
 
 
 def _ground_level(
-    rows: Rows, column: Column, role: str, altitude: Floats, station_altitude: float | None, geographic: bool
+    rows: Rows,
+    column: Column,
+    role: str,
+    altitude: Floats,
+    error: float,
+    station_altitude: float | None,
+    geographic: bool,
 ) -> tuple[float, str]:
-    """The station's level on the column's datum, and how it is known."""
+    """The station's level on the column's datum, and how it is known. `error` is the first fix's own."""
     first, steady = float(altitude[0]), np.append(without_spikes(altitude), altitude[0])
     climb, descent = steady.max() - first, first - steady.min()
     datum = "sea level" if role == "msl" else "the ellipsoid"
@@ -192,7 +201,8 @@ def _ground_level(
         return station_altitude, f"{given}; that ignores the gap of up to 100 m between it and sea level"
     flown = np.ptp(rows.coordinates, axis=0).max() * (1e-7 if are_integer_degrees(rows.coordinates) else 1)
     cruising = geographic and climb == descent == 0 and flown > _DEGREES_FLOWN
-    lands_lower = descent > max(_GPS_DRIFT, climb / 2) and altitude[-1] < first - _GPS_DRIFT
+    drift = max(_GPS_DRIFT, _DEVIATIONS * error)
+    lands_lower = descent > max(drift, climb / 2) and altitude[-1] < first - drift
     if not (lands_lower or cruising):
         return first, f"{from_first_fix} as the take-off; if that is wrong, give --station LAT,LON,ALT"
     raise ValueError(

@@ -17,6 +17,7 @@ Mask = NDArray[np.bool_]
 
 NO_FIX = "without a GPS fix"
 INVALID = "flagged as invalid"
+NO_ESTIMATE = "in which the filter had no position"
 
 _FALSE = ("0", "0.0", "-1", "false", "no", "none", "no fix", "no_fix", "nofix", "invalid", "void", "v")
 _UNIT_BRACKET = re.compile(r"[(\[](?!\d+[)\]])")  # any bracket but an index, as in position[0]
@@ -89,6 +90,10 @@ class Fields:
         """Like `false`, for a count or flag that some loggers never fill in."""
         flagged = self.false(name)
         return flagged & ~flagged.all()
+
+    def never_set(self, *names: str) -> Mask:
+        """Every row if these columns hold only zeros, and otherwise none."""
+        return np.full(len(self.table.rows), all((self.numbers(name) == 0).all() for name in names))
 
     def without_fix(self, name: str) -> Mask:
         """By a fix type as MAVLink counts it. A 2D fix has no height, so it serves only if none is better."""

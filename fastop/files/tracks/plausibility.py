@@ -1,6 +1,7 @@
 """The last check on every track: could a UAV have flown it?"""
 
 import numpy as np
+from pymap3d import geodetic2ecef
 
 from fastop._checks.arrays import Floats
 from fastop.files.tables.reader import Table, counted, rows_phrase
@@ -9,6 +10,8 @@ _GAP_IN_STEPS = 5
 _TOP_SPEED = 150.0  # m/s
 _CEILING = 10e3  # m
 _SUSTAINED_STEPS = 3
+_LONGEST_RESET = 1e3  # m: a receiver or a filter that corrects itself moves less
+_FAR = 300e3  # m: from there on, the Earth's curve alone nearly reaches `_CEILING`
 
 
 def review(table: Table, time: Floats, position: Floats, height: Floats | None, *, strict: bool) -> list[str]:
@@ -22,7 +25,7 @@ def review(table: Table, time: Floats, position: Floats, height: Floats | None, 
             f"lasts {steps[longest]:.4g} s, from {time[longest]:.6g} s (row {table.rows[longest]})."
         )
     with np.errstate(over="ignore", invalid="ignore"):
-        fault = _too_high(path[:, 2]) or _too_fast(time, path)
+        fault = _too_high(path) or _too_fast(time, path)
         jumps = np.linalg.norm(np.diff(path, axis=0), axis=1) > _TOP_SPEED * steps
     if fault and strict:
         raise ValueError(f"{table.path}: the track {fault}")
@@ -40,6 +43,21 @@ def review(table: Table, time: Floats, position: Floats, height: Floats | None, 
     return notes
 
 
+def check_one_site(table: Table, time: Floats, degrees: Floats) -> None:
+    """Refuse a lasting jump, before the heights of two places are compared and blamed for it."""
+    latitude, longitude = degrees.T
+    path = np.column_stack([without_spikes(each) for each in geodetic2ecef(latitude, longitude, 0 * time)])
+    distance, steps = np.linalg.norm(np.diff(path, axis=0), axis=1), np.diff(time)
+    jumps = distance > np.clip(_TOP_SPEED * steps, _LONGEST_RESET, _FAR)
+    if jumps.any() and (jumps.mean() < 0.5 or distance.max() > _FAR):  # else `review` blames a unit
+        at = jumps.argmax()
+        raise ValueError(
+            f"{table.path}, row {table.rows[at + 1]}: the position jumps {distance[at] / 1e3:,.1f} km in "
+            f"{steps[at]:.4g} s, to {latitude[at + 1]:.6f},{longitude[at + 1]:.6f}; keep one site a file, "
+            "or delete the rows of a false fix"
+        )
+
+
 def without_spikes(values: Floats) -> Floats:
     """The running median of three rows. Each end takes that of its neighbour."""
     if len(values) < 3:
@@ -48,11 +66,13 @@ def without_spikes(values: Floats) -> Floats:
     return np.concatenate([middle[:1], middle, middle[-1:]])
 
 
-def _too_high(height: Floats) -> str | None:
-    height = without_spikes(height)
+def _too_high(path: Floats) -> str | None:
+    height = without_spikes(path[:, 2])
     peak = height[np.abs(height).argmax()]
     if abs(peak) <= _CEILING:
         return None
+    if peak < 0 and (distance := np.hypot(*path[height.argmin(), :2])) > _FAR:
+        return f"goes {distance / 1e3:,.0f} km from the station, far below its horizon; keep the part near it"
     return (
         f"runs {abs(peak) / 1e3:,.1f} km {'above' if peak > 0 else 'below'} the station, more than "
         f"{_CEILING / 1e3:g} km; the heights' unit or datum is probably wrong, so name both, as in "

@@ -15,7 +15,7 @@ from fastop.files.tracks.columns import COLUMNS_HINT, POSITION_ROLES, with_choic
 from fastop.files.tracks.frame import east_north_up, from_origin, in_degrees, in_metres, labels, reference
 from fastop.files.tracks.height import read_height
 from fastop.files.tracks.log import Column, Log
-from fastop.files.tracks.plausibility import review
+from fastop.files.tracks.plausibility import check_one_site, review
 from fastop.files.tracks.rows import Rows, usable_rows
 from fastop.files.tracks.sources import logs_in
 
@@ -68,6 +68,8 @@ def read_track(
             f"{table.path} holds latitudes and longitudes, so say where the base station is with "
             f"--station LAT,LON[,ALT]; the track starts at {coordinates[0, 0]:.6f},{coordinates[0, 1]:.6f}"
         )
+    if geographic:
+        check_one_site(table, rows.time, coordinates)
     altitude = site[2] if site and len(site) == 3 else None
     height = read_height(rows, log.columns, notes, station_altitude=altitude, geographic=geographic)
 

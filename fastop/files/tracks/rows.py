@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastop._checks.arrays import Floats
+from fastop.files.tables.headings import METRES
 from fastop.files.tables.reader import Table, counted, rows_phrase
 from fastop.files.tracks.clock import read_time
 from fastop.files.tracks.log import NO_FIX, Column, Log, Mask
@@ -13,6 +14,8 @@ _LATEST_PACKET = 3.0  # s, or
 _LATEST_IN_STEPS = 5
 _LONGEST_HOLD = 1.05  # s between the fixes of the slowest receivers
 _FASTEST_FIXES = 0.06  # s
+_GOOD_FIX = 5.0  # m of vertical error, which PX4 asks of a receiver (EKF2_REQ_EPV)
+_POOR_IN_BEST, _BEST_PERCENT = 2, 10  # a receiver that is never good is judged by its own best fixes
 
 
 class Rows(NamedTuple):
@@ -27,7 +30,12 @@ def usable_rows(log: Log, pair: list[Column], clocks: list[Column], notes: list[
             notes.append(f"Dropped {rows_phrase(rows.table.rows[bad])} {reason}.")
         if (~bad).sum() < 2:
             cause = f", after dropping {counted(int(bad.sum()), 'row')} {reason}" if bad.any() else ""
-            raise ValueError(f"{rows.table.path} has fewer than the two points that a track needs{cause}")
+            lack = (
+                "no position that can be used"
+                if bad.all()
+                else "fewer than the two points that a track needs"
+            )
+            raise ValueError(f"{rows.table.path} has {lack}{cause}")
         return Rows(rows.table.only(~bad), rows.time[~bad], rows.coordinates[~bad])
 
     def surviving(mask: Mask) -> Mask:
@@ -47,9 +55,15 @@ def usable_rows(log: Log, pair: list[Column], clocks: list[Column], notes: list[
         if NO_FIX in log.drop:
             lost |= surviving(log.drop[NO_FIX])
     rows = without(rows, lost, NO_FIX if geographic else "without a position")
+    error = stated_error(rows.table, log.columns)
+    if geographic and not np.isnan(error).all():
+        limit = max(_GOOD_FIX, _POOR_IN_BEST * float(np.nanpercentile(error, _BEST_PERCENT)))
+        rows = without(
+            rows, error > limit, f"with a poor fix, whose height is uncertain by over {limit:.3g} m"
+        )
 
     time, clock = read_time(rows.table, clocks, notes)
-    rows = without(rows._replace(time=time), np.isnan(time), "without a time")
+    rows = without(rows._replace(time=time), np.isnan(time), "without a time that can be read")
     steps = np.diff(rows.time)
     if (steps <= 0).all() and steps.any():
         notes.append("The rows run from the newest to the oldest, so they were reversed.")
@@ -62,6 +76,16 @@ def usable_rows(log: Log, pair: list[Column], clocks: list[Column], notes: list[
     if log.repeats_fixes:
         rows = without(rows, _held(rows), "repeating a fix until the next one came")
     return rows._replace(time=rows.time - rows.time[0])
+
+
+def stated_error(table: Table, columns: list[Column]) -> Floats:
+    """The receiver's own estimate of its vertical error in metres, NaN where it gives none."""
+    for column in (each for each in columns if each.role == "epv"):
+        values = table.numbers(column.position)
+        # MAVLink gives this name to a whole number that is no length.
+        if scale := METRES.get(column.unit or ("m" if (values % 1 > 0).any() else "")):
+            return np.where(values > 0, values * scale, np.nan)
+    return np.full(len(table.rows), np.nan)
 
 
 def _check_steps_back(rows: Rows, clock: int, notes: list[str]) -> None:

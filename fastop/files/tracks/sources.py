@@ -10,6 +10,7 @@ from types import ModuleType
 
 from fastop.files.tables.reader import Table, read_table
 from fastop.files.tracks.columns import headed_columns, is_track_heading, own_table
+from fastop.files.tracks.foreign import refuse_foreign
 from fastop.files.tracks.log import Fields, Log
 
 _HEAD_BYTES = 1 << 14
@@ -19,6 +20,8 @@ def logs_in(path: Path) -> Iterator[Log]:
     """The file's records of the flight, the best first. Most files have one."""
     head = _head(path)
     adapter = next((each for each in _adapters("formats") if each.recognises(head)), None)
+    if adapter is None:
+        refuse_foreign(path, head)
     for found in adapter.read(path) if adapter else [read_table(path, is_track_heading)]:
         yield found if isinstance(found, Log) else _described(found)
 

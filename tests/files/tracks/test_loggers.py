@@ -16,13 +16,14 @@ from pymap3d import enu2geodetic
 from fastop.files import read_track
 
 DATA = Path(__file__).with_name("data")
-FILES = sorted(each.name for each in DATA.iterdir())
+FILES = sorted(each.name for each in DATA.iterdir() if each.is_file())
 STATION = (46, 7, 400)
+MISSION_SECONDS = 16  # a mission climbs its 40 m at 2.5 m/s
 
 
-def assert_is_the_flight(track, climb=40):
-    assert track.time[-1] == pytest.approx(10, abs=0.01)
-    share = track.time[:, None] / 10
+def assert_is_the_flight(track, climb=40, seconds=10):
+    assert track.time[-1] == pytest.approx(seconds, abs=0.01)
+    share = track.time[:, None] / seconds
     expected = [20, 30, 0] + share * [50, 0, climb]
     assert_allclose(np.column_stack([track.position, track.height]), expected, atol=0.06)
 
@@ -54,7 +55,9 @@ def table(header, template):
 @pytest.mark.parametrize("station", [STATION, STATION[:2]])
 @pytest.mark.parametrize("name", FILES)
 def test_sample_files(name, station, capfd):
-    assert_is_the_flight(read_track(DATA / name, station=station), 8 if name == "px4_low_gps.csv" else 40)
+    climb = 8 if name == "px4_low_gps.csv" else 40
+    seconds = MISSION_SECONDS if name.startswith("mission") else 10
+    assert_is_the_flight(read_track(DATA / name, station=station), climb, seconds)
     assert capfd.readouterr() == ("", "")
 
 
@@ -165,6 +168,29 @@ LAYOUTS = {
     + "</rte></gpx>",
     "own, with torques": table("t,x,y,z,tx,ty,tz", "{t},{e},{n},{u},0,0,0"),
     "own, with an offset": table("time,offsetTime,lat,lon,alt", "{t},0,{lat},{lon},{msl}"),
+    "own, with a stick": table("t,lat,lon,Alt(m),Ele", "{t},{lat},{lon},{u},-200"),
+    "own, radio's GAlt": table("t,lat,lon,GAlt(m),Rud,Ele", "{t},{lat},{lon},{u},0,-200"),
+    "own, ele": table("t,lat,lon,ele", "{t},{lat},{lon},{msl}"),
+    "own, unknown vector": table("t,lat,lon,alt,foo.x,foo.y,foo.z", "{t},{lat},{lon},{u},1,2,3"),
+    "own, bare vector": table("t,lat,lon,alt,x,y,z", "{t},{lat},{lon},{u},0,0,9.8"),
+    "own, rates by unit": table(
+        "t,lat,lon,alt,North (m/s),East (m/s),Down (m/s)", "{t},{lat},{lon},{u},0,5,-4"
+    ),
+    "own, groups": table("t,velocity.x,velocity.y,velocity.z,a.x,a.y,a.z", "{t},5,0,4,{e},{n},{u}"),
+    "own, another height": table("t,lat,lon,alt,ground.elevation", "{t},{lat},{lon},{u},400"),
+    "own, pixels": table("t,x,y,z,px,py", "{t},{e},{n},{u},640,480"),
+    "own, estimate": table("t,x_est,y_est,x,y,z", "{t},0,0,{e},{n},{u}"),
+    "own, row index": table("time_index,time,x,y,z", "{7 * t},{t},{e},{n},{u}"),
+    "own, camel case": table("gpsTime,posLat,posLong,posAlt", "{t},{lat},{lon},{u}"),
+    "own, prefixes": table("t,home_lat,home_lon,UAV1_lat,UAV1_lon,uav_rel_alt", "{t},46,7,{lat},{lon},{u}"),
+    "aerpaw, oldest": rows("{t + 1},{lon},{lat},{u},49.4,2021-08-27 11:03:{t:02}.1,3,15"),
+    "aerpaw, with attitude": '1,-999,-999,-999,"(0,0,0)","(0,0,0)",49.6,2025-10-07 15:42:09,1,0\n'
+    + rows('1,{lon},{lat},{u},"(0.1,1.5,0.0)","(0,5,-4)",49.6,2025-10-07 15:42:{t + 10}.25,4,27'),
+    "odometry table": table("time_usec,frame_id,child_frame_id,x,y,z", "{us},1,12,{n},{e},{-u}"),
+    "u-blox, settling": "iTOW,lat,lon,height,hMSL,vAcc\n1,46,7,507000,460000,40000\n"
+    + rows("{t + 1}000,{lat},{lon},{msl + 47}000,{msl}000,900"),
+    "own, settling": "t,lat,lon,alt,epv\n-1,46,7,460,40.5\n" + rows("{t},{lat},{lon},{msl},1.5"),
+    "own, epv that is no length": table("t,lat,lon,alt,epv", "{t},{lat},{lon},{msl},{90 + 30 * t}"),
     "own flag": table("t,x,y,z,valid", "{t},{e},{n},{u},true") + "11,0,0,0,false",
 }
 
@@ -295,7 +321,7 @@ def test_a_mission_takes_off_waits_changes_speed_and_returns(read):
     ]
     mission = {"hoverSpeed": 4, "plannedHomePosition": STATION, "items": items}
     track = read(json.dumps({"fileType": "Plan", "mission": mission}), station=STATION)
-    assert_allclose(track.time, [0, 5, 15, 22, 32, 34], atol=0.01)
+    assert_allclose(track.time, [0, 8, 18, 25, 35, 35 + 20 / 1.5], atol=0.01)
     assert_allclose(track.position[:, 0], [0, 0, 100, 100, 0, 0], atol=0.01)
     assert_allclose(track.height, [0, 20, 20, 20, 20, 0], atol=0.01)
 
@@ -330,5 +356,6 @@ def test_a_file_that_is_cut_short_is_refused_or_stays_on_the_path(read, name, ca
         except ValueError as error:
             assert name in str(error)  # noqa: PT017
         else:
-            assert_allclose(track.position, [20, 30] + track.time[:, None] * [5, 0], atol=0.06)
+            speed = 50 / (MISSION_SECONDS if name.startswith("mission") else 10)
+            assert_allclose(track.position, [20, 30] + track.time[:, None] * [speed, 0], atol=0.06)
     assert capfd.readouterr() == ("", "")

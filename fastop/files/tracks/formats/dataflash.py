@@ -14,7 +14,10 @@ from fastop.files.tracks.log import Log
 from fastop.files.tracks.loggers import ardupilot
 
 _FORMAT_MESSAGE = b"\xa3\x95\x80"
-_WANTED_LINE = re.compile(rf"^(?:FMT|{'|'.join(ardupilot.MESSAGES)}),.*", re.MULTILINE)
+_STATUS = {"XKF1": "XKF4", "NKF1": "NKF4", "EKF1": "EKF4"}  # where each filter reports on itself
+_HAS_POSITION = 0b11000  # in the report's SS: a relative or an absolute one
+_WANTED = [*ardupilot.MESSAGES, *_STATUS.values()]
+_WANTED_LINE = re.compile(rf"^(?:FMT|{'|'.join(_WANTED)}),.*", re.MULTILINE)
 
 
 def recognises(head: bytes) -> bool:
@@ -38,8 +41,11 @@ def read(path: Path) -> Iterator[Log]:
             source, reader = Path(stack.enter_context(TemporaryDirectory())) / "log", readers.DFReader_text
             source.write_text("\n".join(_WANTED_LINE.findall(whole_text(path))) + "\n", encoding="utf-8")
         with decoding(path, "an ArduPilot log"), closing(reader(str(source))) as log:
-            while message := log.recv_match(type=list(ardupilot.MESSAGES)):
+            while message := log.recv_match(type=_WANTED):
                 records[message.get_type()].append(message.to_dict())
     for name in ardupilot.MESSAGES:
+        reports = [each["SS"] for each in records[_STATUS.get(name, "")] if "SS" in each]
+        if reports and not any(each & _HAS_POSITION for each in reports):
+            continue  # with nothing to aid it, a filter only wanders about its origin
         if records[name] and (found := ardupilot.describe(fields_of(path, records[name]), name)):
             yield found

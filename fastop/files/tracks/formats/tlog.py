@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from fastop.files.tables.headings import SECONDS
+from fastop.files.tracks.clock import run_numbers
 from fastop.files.tracks.decoding import decoding, fields_of, library
 from fastop.files.tracks.log import Log
 from fastop.files.tracks.loggers import mavlink
 
-_REBOOT_MS = 5000  # a longer step back is no late packet
+_HORIZONTAL = ("lat", "lon", "north", "east")
 
 
 def recognises(head: bytes) -> bool:
@@ -24,7 +26,7 @@ def recognises(head: bytes) -> bool:
 def read(path: Path) -> Iterator[Log]:
     mavutil = library("pymavlink.mavutil", path)
     dialect = library("pymavlink.dialects.v20.ardupilotmega", path)
-    records: dict[str, dict[int, list[dict[str, Any]]]] = defaultdict(lambda: defaultdict(list))
+    records: dict[str, dict[tuple[int, int], list[dict[str, Any]]]] = defaultdict(lambda: defaultdict(list))
     latest: dict[int, dict[str, Any]] = defaultdict(dict)  # what other messages said of each vehicle
     with decoding(path, "a telemetry log"), closing(mavutil.mavlogfile(str(path))) as log:
         # Left alone, pymavlink picks the protocol by the first packet, and for the whole process.
@@ -36,13 +38,25 @@ def read(path: Path) -> Iterator[Log]:
                 origin = {"ref_lat": message.latitude / 1e7, "ref_lon": message.longitude / 1e7}
                 latest[vehicle] = origin | {"ref_alt": message.altitude / 1e3}
             elif name in mavlink.MESSAGES:
-                records[name][vehicle].append(message.to_dict() | latest[vehicle])
+                records[name][vehicle, message.get_srcComponent()].append(message.to_dict() | latest[vehicle])
     for name in mavlink.MESSAGES:
-        if vehicles := records[name]:
-            vehicle = max(vehicles, key=lambda each: len(vehicles[each]))
-            fields = fields_of(path, vehicles[vehicle])
-            if found := mavlink.describe(fields, name):
-                boot = np.cumsum(np.diff(fields.numbers("time_boot_ms"), prepend=0) < -_REBOOT_MS)
-                drop = {"from a shorter run, before or after a reboot": boot != np.bincount(boot).argmax()}
-                notes = [f"Of {len(vehicles)} vehicles, took system {vehicle}."] if len(vehicles) > 1 else []
-                yield replace(found, drop=drop | dict(found.drop), notes=notes)
+        # Each component has a clock of its own. An autopilot has the lowest number, and wins a tie.
+        senders = dict(sorted(records[name].items()))
+        logs = {each: mavlink.describe(fields_of(path, rows), name) for each, rows in senders.items()}
+        if runs := {sender: _best_run(log) for sender, log in logs.items() if log}:
+            system, component = sender = max(runs, key=lambda each: runs[each][0])
+            best = runs[sender][1]
+            choice = f"Of {len(runs)} senders, took system {system}, component {component}."
+            yield replace(best, notes=[*best.notes, choice]) if len(runs) > 1 else best
+
+
+def _best_run(log: Log) -> tuple[int, Log]:
+    """The most positions that one boot gave, and the log without its other boots."""
+    columns = {column.role: column for column in log.columns}
+    clock = log.table.numbers(columns["time"].position) * SECONDS[columns["time"].unit]
+    position = [log.table.numbers(each.position) for each in log.columns if each.role in _HORIZONTAL]
+    placed = np.nan_to_num(position).any(axis=0) & ~np.any(list(log.drop.values()), axis=0)
+    boot = run_numbers(np.where(placed | (clock > 0), clock, np.nan))  # a receiver with no fix may say 0
+    counts = np.bincount(boot, weights=placed)
+    drop = {"from a run with fewer positions, before or after a reboot": boot != counts.argmax()}
+    return int(counts.max()), replace(log, drop=drop | dict(log.drop))

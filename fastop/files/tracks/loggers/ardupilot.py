@@ -5,7 +5,7 @@ Clock: since boot. `Alt` is above sea level. The filters' PN, PE and PD are metr
 
 import numpy as np
 
-from fastop.files.tracks.log import NO_FIX, Fields, Log, Mask
+from fastop.files.tracks.log import NO_ESTIMATE, NO_FIX, Fields, Log, Mask
 
 # The best record of the flight first.
 MESSAGES = ("POS", "GPS", "AHR2", "XKF1", "NKF1", "EKF1", "GPS2")
@@ -20,10 +20,9 @@ def describe(fields: Fields, message: str = "") -> Log | None:
     # In old GPS messages TimeMS counts from the start of the GPS week, and T from boot.
     clock = "TimeUS (us) | T (ms) | TimeMS (ms)" if fields.has_any("TimeUS", "TimeMS") else ""
     if fields.has("PN", "PE"):
-        others = {
-            "from the filter's other cores": _others(fields, "C", np.zeros(len(fields.table.rows), bool))
-        }
-        return fields.log(source, drop=others, time=clock, north="PN (m)", east="PE (m)", down="PD (m)")
+        idle = fields.never_set("PN", "PE")
+        drop = {NO_ESTIMATE: idle, "from the filter's other cores": _others(fields, "C", idle)}
+        return fields.log(source, drop=drop, time=clock, north="PN (m)", east="PE (m)", down="PD (m)")
     if not (fields.has("Lat") and fields.has_any("Lng", "Lon")):
         return None
     lost = fields.without_fix("Status") | fields.unset("NSats")

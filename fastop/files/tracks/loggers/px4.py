@@ -81,6 +81,7 @@ def _global(fields: Fields, source: str, clock: str) -> Log:
         lon="lon | longitude_deg",
         msl=f"alt ({unit}) | altitude_msl_m (m)",
         ellipsoid=f"alt_ellipsoid ({unit}) | altitude_ellipsoid_m (m)",
+        epv="epv (m)",
     )
 
 

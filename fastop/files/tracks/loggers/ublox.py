@@ -23,4 +23,5 @@ def describe(fields: Fields) -> Log | None:
         lon="lon",
         msl=f"hMSL{unit}",
         ellipsoid=f"height{unit}",
+        epv=f"vAcc{unit}",
     )
