@@ -184,6 +184,7 @@ LAYOUTS = {
     "own, camel case": table("gpsTime,posLat,posLong,posAlt", "{t},{lat},{lon},{u}"),
     "own, prefixes": table("t,home_lat,home_lon,UAV1_lat,UAV1_lon,uav_rel_alt", "{t},46,7,{lat},{lon},{u}"),
     "aerpaw, oldest": rows("{t + 1},{lon},{lat},{u},49.4,2021-08-27 11:03:{t:02}.1,3,15"),
+    "aerpaw, saved by a spreadsheet": rows("{t}.0;{lon};{lat};{u};49.4;27.08.2021 11:03:{t:02};3.0;15.0;"),
     "aerpaw, with attitude": '1,-999,-999,-999,"(0,0,0)","(0,0,0)",49.6,2025-10-07 15:42:09,1,0\n'
     + rows('1,{lon},{lat},{u},"(0.1,1.5,0.0)","(0,5,-4)",49.6,2025-10-07 15:42:{t + 10}.25,4,27'),
     "odometry table": table("time_usec,frame_id,child_frame_id,x,y,z", "{us},1,12,{n},{e},{-u}"),
