@@ -15,7 +15,7 @@ from fastop.files.tracks.columns import COLUMNS_HINT, POSITION_ROLES, with_choic
 from fastop.files.tracks.frame import east_north_up, from_origin, in_degrees, in_metres, labels, reference
 from fastop.files.tracks.height import read_height
 from fastop.files.tracks.log import Column, Log
-from fastop.files.tracks.plausibility import review
+from fastop.files.tracks.plausibility import check_one_site, review
 from fastop.files.tracks.rows import Rows, usable_rows
 from fastop.files.tracks.sources import logs_in
 
@@ -68,6 +68,8 @@ def read_track(
             f"{table.path} holds latitudes and longitudes, so say where the base station is with "
             f"--station LAT,LON[,ALT]; the track starts at {coordinates[0, 0]:.6f},{coordinates[0, 1]:.6f}"
         )
+    if geographic:
+        check_one_site(table, rows.time, coordinates)
     altitude = site[2] if site and len(site) == 3 else None
     height = read_height(rows, log.columns, notes, station_altitude=altitude, geographic=geographic)
 
@@ -137,7 +139,9 @@ def _position_columns(table: Table, found: list[Column], has_station: bool, note
     for role in pairs[-1 if has_station else 0]:
         first, *others = (column for column in found if column.role == role)
         for other in others:
-            if (table.columns[first.position] != table.columns[other.position]).any():
+            if other.doubt > first.doubt:
+                notes.append(f"Did not use {table.label(other.position)} as {role}; --columns can pick it.")
+            elif (table.columns[first.position] != table.columns[other.position]).any():
                 raise ValueError(
                     f"{table.path}: {labels(table, [first, other])} could both be {role}; pick one with "
                     f'--columns "{role}={first.position + 1}" or "{role}={other.position + 1}"'
