@@ -33,6 +33,9 @@ from fastop.kernels.compiler.jit import Routine
 
 # All code depends on these, whatever it imports.
 _EVERYWHERE = __name__, f"{__package__}.backend", "fastop.kernels.radio.link"
+# An "internal" function keeps its name, by which LLVM's loader would give it to other callers of that name,
+# although the optimiser may have changed its arguments.
+_HIDDEN = "private"
 
 
 class _Piece(NamedTuple):
@@ -133,7 +136,7 @@ class _Library(JITCodeLibrary):
         self._linking_libraries.clear()
         for each in _defined(self._final_module):
             if each.name not in own and not each.name.startswith("llvm."):
-                each.linkage = "internal"
+                each.linkage = _HIDDEN
 
     def _optimize_final_module(self) -> None:
         # Numba runs a first pipeline to prune reference counts, of which kernels have none.
@@ -164,7 +167,7 @@ def _compiled(routine: Routine, symbol: str, kinds: tuple[Any, ...], options: di
     function.add_function_attribute("alwaysinline" if routine.inline else "noinline")
     for each in _defined(module):
         if each.name != symbol and not each.name.startswith("llvm."):
-            each.linkage = "internal"
+            each.linkage = _HIDDEN
     if routine.inline:
         library.simplify(function)
     else:
@@ -197,7 +200,7 @@ class _Whole(JITCodeLibrary):
         for each in _closure([piece.symbol]):
             self._final_module.link_in(llvm.parse_bitcode(each.bitcode))
         for each in _defined(self._final_module):
-            each.linkage = "linkonce_odr" if each.name == piece.symbol else "internal"
+            each.linkage = "linkonce_odr" if each.name == piece.symbol else _HIDDEN
         self.symbol = self._final_module.get_function(piece.symbol).name = f"{piece.symbol}-whole"
         self._shared_module, self._finalized = self._final_module, True
 

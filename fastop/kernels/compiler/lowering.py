@@ -215,7 +215,7 @@ def in_parts(typing: Any, kernel: Any, arguments: Any, parts: Any, driver: Any) 
     def one_part(context: Any, module: Any) -> Any:
         """The kernel as a C function of the arguments' address and the part."""
         function = ir.Function(module, PART, module.get_unique_name("part"))
-        function.linkage = "internal"
+        function.linkage = "private"
         builder = ir.IRBuilder(function.append_basic_block())
         packed = builder.load(
             builder.inttoptr(function.args[0], context.get_value_type(arguments).as_pointer())
@@ -224,7 +224,7 @@ def in_parts(typing: Any, kernel: Any, arguments: Any, parts: Any, driver: Any) 
         inner = ir.Function(
             module, context.call_conv.get_function_type(types.intp, call.args), module.get_unique_name("call")
         )
-        inner.linkage = "internal"
+        inner.linkage = "private"
         body = ir.IRBuilder(inner.append_basic_block())
         result = context.get_function(kernel, call)(
             body, context.call_conv.decode_arguments(body, call.args, inner)
