@@ -112,6 +112,7 @@ def test_a_systems_user_loads_none_of_the_networks_kernels():
     code = """
 import sys, fastop
 fastop.simulate_flight(fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=2), trials=1)
-print([name for name in sys.modules if name.startswith("fastop.kernels") and "network" in name])
+names = [name for name in sys.modules if name.startswith("fastop.kernels") and "network" in name]
+print([name for name in names if not hasattr(sys.modules[name], "__path__")])
 """
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"

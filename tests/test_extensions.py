@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose
 from fastop import Network, Station, System, Tracker
 from tests.cases import SIGMAS, assert_rate_agrees
 from tests.networks import reference
-from tests.test_callers import PACKAGE, finish, start
+from tests.processes import finish, start
+from tests.test_layout import PACKAGE
 
 pytestmark = pytest.mark.slow
 
@@ -66,8 +67,9 @@ def field(direction):
 
 
 @inlined
-def most_rise(turn):
-    return math.exp(_SLOPE * turn)
+def bounds(direction, turn):
+    here, rise = field(direction)[0], math.exp(_SLOPE * turn)
+    return here / rise, here * rise, _SLOPE
 '''
 OUTAGES = """
 from dataclasses import replace

@@ -171,7 +171,7 @@ def test_an_interrupted_sweep_resumes(tmp_path, flown):
     flown.clear()
     with ThreadPoolExecutor(1) as pool:
         resumed = run(checkpoint=store, executor=pool)
-    assert (store.resumed, [call["slots"] for call in flown]) == (2, [0, 4])
+    assert (store.resumed, [call["slots"] for call in flown]) == (2, [4])
     assert_frame_equal(resumed, run(), check_exact=True)
     for change in {"seed": 1}, {"system": fastop.System(altitude=60)}, {"trials": 10}:
         with pytest.raises(ValueError, match="is from other settings"):

@@ -58,7 +58,7 @@ from fastop import System
 from fastop.cli import main
 from fastop.files import load_flight, read_scenario, save_flight, write_scenario
 from fastop.files.scenario_toml import changes_from_text
-from fastop._model.scenario import with_changes
+from fastop._model.changes import with_changes
 from dataclasses import replace
 
 for name in "flight-v1.npz", "flight-v1.mat":

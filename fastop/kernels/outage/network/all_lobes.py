@@ -21,6 +21,7 @@ from fastop.kernels.numerics.vectors import (
     plus,
     store,
     times,
+    trace,
 )
 from fastop.kernels.outage.network.edges import (
     BATCH,
@@ -38,13 +39,14 @@ from fastop.kernels.outage.network.edges import (
     clear,
     origin_of,
 )
-from fastop.kernels.outage.network.view import View
+from fastop.kernels.outage.network.view import View, element_within
 from fastop.kernels.radio.network.element import element
 from fastop.kernels.radio.network.panel import Panel, cosine_gradient, direction_of, field_at, rough_axis
 
 _RAYS = np.array([144, 377, 987, 2584, 6765, 17711, 46368, 121393])
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _PHASE_STEP = 0.6  # rad between samples
+_CREASE_PACE = 6.0  # a sample in each tenth of a deviation; a ridge that fits between two holds little
 _MOST_SAMPLES, _ROW = 1020, 1024
 _POSITIONS, _VALUES, _SAMPLES = 0, _ROW, 2 * _ROW
 # The lattice is least even at its poles, so those point nowhere in particular.
@@ -86,11 +88,11 @@ def _sample_all(fan: Fan, step: Vector, count: int, s: Array, tapered: bool) -> 
 
 
 @routine
-def _sample(fan: Fan, step: Vector, most: int, s: Array) -> int:
+def _sample(fan: Fan, step: Vector, least_pace: float, most: int, s: Array) -> int:
     """Write A along a ray, from one sample before the centre; return how many there are."""
     view, origin = fan.scene, origin_of(fan)
     closest = smaller(larger(-inner(origin, step) / inner(step, step), 0.0), fan.reach)
-    pace = 0.0
+    pace = least_pace
     for distance in (0.0, closest, fan.reach):
         pace = larger(pace, _pace(view.panel, plus(origin, distance, step), step))
     count = (int(smaller(fan.reach * pace / _PHASE_STEP, most)) + 8) & ~3
@@ -126,12 +128,15 @@ def _push(fan: Fan, b: Array, count: int, direction: Vector, edge: tuple[float, 
 @routine
 def _sum_rays(fan: Fan, rays: int, most_samples: int, sums: Array) -> None:
     b, s, count, weight = scratch(BATCH), scratch(_SAMPLES), 0, 1 / rays
+    spread = sqrt(trace(fan.scene.error)) / norm(fan.scene.offset)
+    bend = element_within(fan.scene, (fan.reach + norm(fan.centre)) * spread).bend
+    least_pace = smaller(sqrt(bend) * spread, _CREASE_PACE)
     clear(sums)
     for ray in range(rays):
         polar, turn = 1 - (2 * ray + 1) / rays, math.tau * ((ray * _GOLDEN) % 1)
         radius = sqrt(1 - polar * polar)
         direction = apply(_TILT, (radius * math.cos(turn), radius * math.sin(turn), polar))
-        samples = _sample(fan, apply(fan.root, direction), most_samples, s)
+        samples = _sample(fan, apply(fan.root, direction), least_pace, most_samples, s)
         sums[WORK] += 0.5 + samples / 40
         if abs(s[_VALUES + 1]) < fan.level:
             count = _push(fan, b, count, direction, (0.0, 0.0, 0.0, weight, fan.level), sums)

@@ -4,6 +4,7 @@
 
 Along the line of sight the estimate does not turn the beam, so that variance joins the UAV's own. Across it,
 a small scatter acts only through the axis SNR, like more error in range. A larger one gets a quadrature.
+So does any near a crease in the element's pattern, where the axis SNR has no one slope.
 """
 
 from fastop.kernels.compiler import math
@@ -15,8 +16,10 @@ from fastop.kernels.numerics.vectors import (
     ORIGIN,
     ZEROS,
     Vector,
+    entrywise,
     inner,
     inverted,
+    matrix_sum,
     minus,
     norm,
     plus,
@@ -27,7 +30,14 @@ from fastop.kernels.numerics.vectors import (
     transposed,
 )
 from fastop.kernels.outage.network import fixed
-from fastop.kernels.outage.network.view import NetworkOutage, View, flat_outage, is_averaged, root_of
+from fastop.kernels.outage.network.view import (
+    NetworkOutage,
+    View,
+    element_within,
+    flat_outage,
+    is_averaged,
+    root_of,
+)
 from fastop.kernels.outage.value import DRAFT, FULL
 from fastop.kernels.radio.link import NetworkLink
 from fastop.kernels.radio.network.panel import direction_of, element_at, strength
@@ -36,7 +46,9 @@ TOLERANCE = 1e-4
 # For each degree of care: how far the scatter may reshape the OP, and be ignored.
 _SLIGHT = (math.inf, 3e-3, 3e-4)
 _SMOOTHED = 0.2  # of the variance that moves the axis SNR: taken as range, so that no step hides
+_CREASE_REACH = 6.0  # deviations, beyond which a crease holds no mass that matters
 _ROOT_3 = math.sqrt(3)
+_THREE_WILL_DO = 1.1  # a spacing at which the integrand is as good as a quintic
 _MOST_STEPS, _MOST_ROWS = (0, 14, 40), (0, 5, 40)  # of nodes to each side, for each degree of care
 
 
@@ -45,6 +57,12 @@ def _as_range(view: View) -> Vector:
     """The metres of range that a move of the estimate is worth to the axis SNR, per metre."""
     direction = direction_of(view.offset)[0]
     return minus(direction, element_at(view.panel, direction)[1])
+
+
+@routine
+def _is_creased(view: View) -> bool:
+    nearness = _CREASE_REACH * sqrt(trace(view.error) + trace(view.scatter)) / norm(view.offset)
+    return element_within(view, nearness).bend == math.inf
 
 
 @inlined
@@ -62,6 +80,9 @@ def held_still(view: View) -> tuple[View, float]:
     """
     if not is_averaged(view):
         return view, 0.0
+    if _is_creased(view):
+        whole = View(view.panel, view.offset, view.beam, matrix_sum(view.error, 1.0, view.scatter), ZEROS)
+        return whole, entrywise(view.scatter, inverted(view.error))
     still = _moved(view, ORIGIN, larger(quadratic(view.scatter, _as_range(view)), 0.0))
     (direction, inverse) = direction_of(view.offset)
     error = still.error
@@ -122,7 +143,14 @@ def _over_scatter(link: NetworkLink, view: View, snr: float, level: float, care:
     )
     sideways = reach * abs(_drift(view, ORIGIN, second)[1])
     rows, gap = _nodes(sideways, blur2 + drift**2 + bow**2, reach, _MOST_ROWS[care])
-    rows, gap = (1, _ROOT_3) if gap > 1.1 else (rows, gap)
+    creased = _is_creased(view)
+    if creased:  # only the error itself blurs an edge
+        precision = inverted(view.error)
+        steps, spacing = _nodes(sqrt(quadratic(precision, first)), 1.0, reach, _MOST_STEPS[care])
+        rows, gap = _nodes(sqrt(quadratic(precision, second)), 1.0, reach, _MOST_ROWS[care])
+        steps, spacing = (1, _ROOT_3) if spacing > _THREE_WILL_DO else (steps, spacing)
+        smoothed = 0.0
+    rows, gap = (1, _ROOT_3) if gap > _THREE_WILL_DO else (rows, gap)
     value, slope, work = 0.0, 0.0, 0.0
     for i in range(-steps, steps + 1):
         for j in range(-rows, rows + 1):
@@ -130,7 +158,10 @@ def _over_scatter(link: NetworkLink, view: View, snr: float, level: float, care:
             if weight < 1e-4 * level:
                 continue
             shift = plus(times(sqrt(1 - smoothed) * i * spacing, first), j * gap, second)
-            node = _smoothed(view, shift, times(sqrt(smoothed), first), along)
+            if creased:
+                node = _moved(view, shift, inner(along, along))
+            else:
+                node = _smoothed(view, shift, times(sqrt(smoothed), first), along)
             if care == FULL:
                 here = fixed.outage(link, node, snr, 1e-3, 0.1 * level / weight, False, FULL)
             else:

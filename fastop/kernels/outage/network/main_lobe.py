@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from fastop.kernels.compiler import math
-from fastop.kernels.compiler.intrinsics import Array, larger, scratch, select, smaller, sqrt
+from fastop.kernels.compiler.intrinsics import Array, Pair, larger, scratch, select, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vectors import (
     IDENTITY,
@@ -44,10 +44,9 @@ from fastop.kernels.outage.network.edges import (
     add_edges,
     clear,
 )
-from fastop.kernels.outage.network.view import Shape, View
+from fastop.kernels.outage.network.view import Shape, View, element_within
 from fastop.kernels.radio.beam import highest_side_lobe
-from fastop.kernels.radio.network.element import most_rise
-from fastop.kernels.radio.network.panel import direction_of, field_at, strength
+from fastop.kernels.radio.network.panel import direction_of, field_at
 
 _ORDERS = np.array([6, 9, 13, 18, 25, 36, 52, 76, 110])
 _FIRST = np.cumsum(np.r_[0, _ORDERS])
@@ -130,7 +129,7 @@ def nearest_edge(shape: Shape, lobe: Lobe) -> float:
 
 @routine
 def stands_alone(fan: Fan, shape: Shape, lobe: Lobe) -> bool:
-    """Whether no ray can return to coverage: on a side, grating or mirror lobe, or near the station."""
+    """Whether no ray can return to coverage: on another lobe, near the station, or past a crease."""
     view, reach = fan.scene, fan.reach + norm(fan.centre)
     nearness = reach * shape.spread
     (direction, inverse) = direction_of(view.offset)
@@ -139,9 +138,10 @@ def stands_alone(fan: Fan, shape: Shape, lobe: Lobe) -> bool:
         return False
     # u and v turn back along a ray, as they do on the way to a mirror lobe, by no more than this.
     turn = reach * reach * math.hypot(shape.sag[0], shape.sag[1])
-    if not turn * turn < _room(lobe):
+    _, most, bend = element_within(view, nearness)
+    if not (turn * turn < _room(lobe) and bend < math.inf):
         return False
-    brightest = smaller(strength(view.panel, view.offset) * most_rise(view.panel.element, nearness), inverse)
+    brightest = most * inverse
     for axis in range(2):
         antennas = view.panel.antennas[axis]
         swing = reach * norm(shape.pointing[axis]) / (1 - closer) + reach * reach * shape.sag[axis]
@@ -155,7 +155,9 @@ def stands_alone(fan: Fan, shape: Shape, lobe: Lobe) -> bool:
 
 
 @routine
-def _sum_rays(fan: Fan, shape: Shape, lobe: Lobe, rule: int, farthest_guess: float, sums: Array) -> None:
+def _sum_rays(fan: Fan, shape: Shape, lobe: Lobe, rule: int, cull: Pair, sums: Array) -> None:
+    """`cull` is the most that the element adds to a ray's bend, and the guess beyond which it is left out."""
+    own_bend, farthest_guess = cull
     b, guesses, count = scratch(BATCH), scratch(_RING), 0
     order = _ORDERS[rule]
     first_node = _FIRST[rule]
@@ -172,7 +174,7 @@ def _sum_rays(fan: Fan, shape: Shape, lobe: Lobe, rule: int, farthest_guess: flo
         radius = sqrt(1 - polar * polar)
         for j in range(2 * order):
             w = radius * cos[j], radius * sin[j], polar
-            guesses[j] = _crossing(room, inner(g, w), inner(p, w) ** 2 + inner(q, w) ** 2)
+            guesses[j] = _crossing(room, inner(g, w), inner(p, w) ** 2 + inner(q, w) ** 2 + own_bend)
         for j in range(2 * order):
             at = np.uint64(count)
             store(b[at:], DIRECTION, EDGES, (radius * cos[j], radius * sin[j], polar))
@@ -188,7 +190,8 @@ def _sum_rays(fan: Fan, shape: Shape, lobe: Lobe, rule: int, farthest_guess: flo
 @routine
 def draft(fan: Fan, shape: Shape, lobe: Lobe, depth: float, sums: Array) -> None:
     """One rule, chosen by the whitened distance that meets the limit, so it is smooth in all else."""
-    _sum_rays(fan, shape, lobe, int(depth > 2.0) + int(depth > 3.8) + int(depth > 5.5), math.inf, sums)
+    rule = int(depth > 2.0) + int(depth > 3.8) + int(depth > 5.5)
+    _sum_rays(fan, shape, lobe, rule, (0.0, math.inf), sums)
 
 
 @routine
@@ -202,13 +205,14 @@ def refined(fan: Fan, shape: Shape, lobe: Lobe, tolerance: float, most_rules: in
     while rule < len(_ORDERS) - 1 and _ORDERS[rule] < order:
         rule += 1
     bulge = 0.5 * fan.reach**2 * (shape.sag[0] + shape.sag[1]) / sqrt(_room(lobe))
-    farthest_guess = fan.reach * (1.05 + fan.reach * shape.spread + bulge)
+    own_bend = element_within(fan.scene, (fan.reach + norm(fan.centre)) * shape.spread).bend * shape.spread**2
+    cull = own_bend, fan.reach * (1.05 + fan.reach * shape.spread + bulge)
     far_coarser = rule > 2 and nearest < 4.5
-    _sum_rays(fan, shape, lobe, rule - 1 - far_coarser, farthest_guess, sums)
+    _sum_rays(fan, shape, lobe, rule - 1 - far_coarser, cull, sums)
     agreement = tolerance ** select(far_coarser, 0.5, 0.6)
     for finer in range(rule, min(rule + most_rules, len(_ORDERS))):
         earlier = sums[OUTAGE]
-        _sum_rays(fan, shape, lobe, finer, farthest_guess, sums)
+        _sum_rays(fan, shape, lobe, finer, cull, sums)
         if abs(sums[OUTAGE] - earlier) <= agreement * sums[OUTAGE] + 1e-300:
             return True
         agreement = tolerance**0.7

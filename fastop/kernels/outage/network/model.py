@@ -1,6 +1,7 @@
 """A network, as the inverse and fading see any geometry. `plane/model.py` says what each kernel does."""
 
-from fastop.kernels.compiler.intrinsics import Array
+from fastop.kernels.compiler import math
+from fastop.kernels.compiler.intrinsics import Array, larger, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import is_large_covariance
 from fastop.kernels.numerics.vectors import (
@@ -14,13 +15,14 @@ from fastop.kernels.numerics.vectors import (
     plus,
     plus_outer,
     symmetric_part,
+    trace,
     vector_at,
 )
 from fastop.kernels.outage.network import averaged, fixed
 from fastop.kernels.outage.network.averaged import held_still as held_still
 from fastop.kernels.outage.network.averaged import outage as outage
 from fastop.kernels.outage.network.edges import with_slopes
-from fastop.kernels.outage.network.view import NetworkOutage, View, root_of, view_of
+from fastop.kernels.outage.network.view import NetworkOutage, View, element_within, root_of, view_of
 from fastop.kernels.outage.network.view import axis_snr as axis_snr
 from fastop.kernels.outage.network.view import flat_outage as flat_outage
 from fastop.kernels.outage.network.view import is_averaged as is_averaged
@@ -52,7 +54,10 @@ def has_no_direction(view: View) -> bool:
 
 @inlined
 def smooth_share(link: NetworkLink, view: View, radius: float) -> float:
-    return rim_share(link, view, radius, radius)
+    """`rim_share`, less all by which the element may leave its tangent."""
+    nearness = radius * sqrt(trace(view.error)) / norm(view.offset)
+    least, most, bend = element_within(view, nearness)
+    return rim_share(link, view, radius, radius) * larger(math.exp(-bend * nearness**2), (least / most) ** 2)
 
 
 @inlined

@@ -24,6 +24,7 @@ from fastop.kernels.numerics.vectors import (
     transposed,
 )
 from fastop.kernels.radio.link import NetworkLink
+from fastop.kernels.radio.network.element import Bounds, element_bounds
 from fastop.kernels.radio.network.panel import (
     Panel,
     cosine_gradient,
@@ -120,6 +121,12 @@ def shape_of(view: View) -> Shape:
 def axis_snr(_: NetworkLink, view: View) -> float:
     """The SNR of a UAV at the mean, with the beam on it."""
     return view.panel.peak_snr * strength(view.panel, view.offset) ** 2
+
+
+@inlined
+def element_within(view: View, nearness: float) -> Bounds:
+    """Within this share of the distance from the mean."""
+    return element_bounds(view.panel.element, direction_of(view.offset)[0], nearness)
 
 
 @routine

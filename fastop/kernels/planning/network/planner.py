@@ -29,8 +29,8 @@ from fastop.kernels.planning.rates import Problem, Solution, allowed, bits, is_s
 from fastop.kernels.planning.region import ZOOMS, grid_size
 from fastop.kernels.radio import MAX_STATIONS
 from fastop.kernels.radio.link import NetworkLink
-from fastop.kernels.radio.network.element import most_rise
-from fastop.kernels.radio.network.panel import panel_of, seen_from, site_of, strength
+from fastop.kernels.radio.network.element import element_bounds
+from fastop.kernels.radio.network.panel import direction_of, panel_of, seen_from, site_of
 from fastop.kernels.radio.sensing import Sensing
 
 _STEPS = 30
@@ -120,7 +120,8 @@ def _most_capacity(problem: Problem, station: int) -> float:
     nearness = region.reach / larger(norm(offset), 1e-300)
     if problem.limit.value > 0.25 or nearness > 0.5:
         return 1e3 - smaller(norm(offset), 1e6) * 1e-6
-    field = strength(panel, offset) * most_rise(panel.element, 4 / 3 * nearness) / (1 - nearness)
+    direction, inverse = direction_of(offset)
+    field = element_bounds(panel.element, direction, nearness).most * inverse / (1 - nearness)
     return bits(panel.peak_snr * field * field)
 
 

@@ -13,4 +13,4 @@ with `plane.py` and `network.py`. In the plane it may add `information_slope`, i
 
 from pkgutil import iter_modules
 
-FILTERS = tuple(each.name for each in iter_modules(__path__))
+FILTERS = tuple(dict.fromkeys(["ekf", "ukf", *(each.name for each in iter_modules(__path__))]))  # plain first

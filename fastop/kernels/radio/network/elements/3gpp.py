@@ -4,8 +4,8 @@ E = E_max exp(−min(taper (α² + β²), ln 1000))
 """
 
 from fastop.kernels.compiler import math
-from fastop.kernels.compiler.intrinsics import select, smaller, sqrt
-from fastop.kernels.compiler.jit import inlined
+from fastop.kernels.compiler.intrinsics import larger, select, smaller, sqrt
+from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vecmath import exp, fine_bearing
 from fastop.kernels.numerics.vectors import Vector
 
@@ -13,7 +13,7 @@ PEAK_GAIN = 10**0.8
 _TAPER = 1.2 * math.log(10) / math.radians(65) ** 2  # 1/rad²: 12 dB at the beamwidth of 65°
 CODE = _TAPER  # as checkpoints of release 0.2 have it
 _FLOOR = math.log(1000)  # 30 dB
-_STEEPEST = 3 * _TAPER  # of ln √E, per radian: the slope is taper √(α² + β²), and the floor stops it at 1.8
+_POLE_CLEARANCE = 2.0  # cone angles from e₂, within which α swings by over 30° across the cone
 
 
 @inlined
@@ -29,6 +29,22 @@ def field(direction: Vector) -> tuple[float, Vector]:
     return exp(-0.5 * smaller(loss, _FLOOR)), gradient
 
 
-@inlined
-def most_rise(turn: float) -> float:
-    return math.exp(_STEEPEST * turn)
+@routine
+def bounds(direction: Vector, turn: float) -> Vector:
+    """The pattern has a crease where it meets its floor, and α has every value at ±e₂."""
+    u, v, w = direction
+    level = sqrt(u * u + w * w) + 1e-150  # cos β
+    azimuth = abs(fine_bearing(w / level, u / level))
+    elevation = abs(fine_bearing(level, v))
+    swing = turn / (level - turn) if level > turn else math.pi  # of α
+    least = _TAPER * (larger(azimuth - swing, 0.0) ** 2 + larger(elevation - turn, 0.0) ** 2)
+    most = _TAPER * ((azimuth + swing) ** 2 + (elevation + turn) ** 2)
+    if least >= _FLOOR:
+        bend = 0.0
+    elif most >= _FLOOR or level < _POLE_CLEARANCE * turn:
+        bend = math.inf
+    else:
+        # |∇α| = 1 / cos β, and the Hessians of α and β have norms sin β / cos² β and tan β.
+        secant, sine = 1 / (level - turn), smaller(abs(v) + turn, 1.0)
+        bend = _TAPER * secant * (secant + sine * (secant * (azimuth + swing) + elevation + turn))
+    return exp(-0.5 * smaller(most, _FLOOR)), exp(-0.5 * smaller(least, _FLOOR)), bend

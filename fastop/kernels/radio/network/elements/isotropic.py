@@ -13,5 +13,5 @@ def field(_: Vector) -> tuple[float, Vector]:
 
 
 @inlined
-def most_rise(_: float) -> float:
-    return 1.0
+def bounds(_: Vector, turn: float) -> Vector:
+    return 1.0, 1.0, 0.0
