@@ -15,6 +15,7 @@ import pytest
 from bench import offline
 from bench.suite import _versions, timing
 from bench.suite.workloads import Workload
+from fastop.kernels.compiler import interpreter
 
 ROOT = Path(__file__).parents[1]
 NEW_MODULE = """
@@ -98,6 +99,15 @@ def test_a_new_module_gets_versions_samples_and_the_timer(suite, monkeypatch):
     assert new.track_count() == 7
     assert new.time_it.timer.__name__ == "clock"
     assert len({each.version for each in (new.track_plain, new.track_own, new.track_count, new.time_it)}) == 4
+
+
+def test_a_benchmark_never_answers_in_python(suite, monkeypatch):
+    monkeypatch.setattr(interpreter, "_COMPILING", 1e30)
+    monkeypatch.setattr(sys, "meta_path", sys.meta_path.copy())
+    monkeypatch.syspath_prepend(suite.parent)
+    suite.rename(suite.with_name("cold_suite"))
+    importlib.import_module("cold_suite.accuracy")
+    assert interpreter.patience(float) <= 0
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="its CPU clock is too coarse")

@@ -7,10 +7,16 @@ import pytest
 from pytest_benchmark.fixture import BenchmarkFixture
 
 from bench.peers import table
+from bench.suite._compiled import compile_from_the_first_call
 from bench.suite.timing import use_threads
 from bench.suite.workloads import Workload
 
 _MEASURED = pytest.StashKey[dict[str, table.Measurement]]()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def compiled():
+    compile_from_the_first_call()
 
 
 @pytest.fixture

@@ -65,6 +65,17 @@ SECTIONS = [
         ],
     ),
     Section(
+        "Under conditions, per slot of a trial. Error: worst deviation from the reference, in standard errors.",
+        [
+            ("replay", "NumPy loop"),
+            ("replay", "C loop"),
+            ("replay, 2 threads", "C loop, 2 thr."),
+            ("replay, 2 threads", "replay"),
+            ("step of 1", "NumPy step"),
+            ("step of 4096", "replay of one"),
+        ],
+    ),
+    Section(
         "Fading in the plane, per point, plan and trial, with errors as above.",
         [
             ("faded, batch", "SciPy ncx2"),

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from bench.peers import numpy_trials
-from bench.peers.openmp_trials import BuildError, OpenMPTrials
+from bench.peers.c_library import BuildError
+from bench.peers.openmp_trials import OpenMPTrials
 from bench.peers.slot import slot_of
 from bench.suite.cases import load
 from bench.suite.workloads import each_case, flight_trials, slot_trials

@@ -1,4 +1,4 @@
-"""Give each benchmark its version, its timer and its samples, as its module is imported."""
+"""Give each benchmark compiled code, its version, its timer and its samples, as its module is imported."""
 
 import functools
 import inspect
@@ -7,6 +7,7 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
+from ._compiled import compile_from_the_first_call
 from ._versions import BENCHMARK, version_of
 
 
@@ -25,6 +26,8 @@ def _prepare(module: ModuleType) -> None:
             found += [(name, member, each) for each in dir(member) if BENCHMARK.match(each)]
         elif inspect.isfunction(member) and BENCHMARK.match(name):
             found.append((name, module, name))
+    if found:
+        compile_from_the_first_call()
     for name, owner, method in found:
         from .timing import clock, sampled  # only now, as that module is prepared too
 

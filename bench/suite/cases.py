@@ -1,6 +1,7 @@
 """The reference values in tests/data, and how far a result is from them."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -61,3 +62,21 @@ def worst_relative_error(outages: ArrayLike, cases: list[Case], model: str) -> f
 def worst_capacity_gap(capacities: ArrayLike, cases: list[Case]) -> float:
     """The largest shortfall from the best known Taylor capacity, in bit/s/Hz."""
     return float(np.max(np.subtract([case.capacity for case in cases], capacities), initial=0))
+
+
+def closed_loop(what: str) -> Case:
+    """The case of that name under conditions, with its `start`, and each slot's `path` and `targets`."""
+    (case,) = (each for each in load("conditions") if each.what == what)
+    time = case.system.slot_duration * np.arange(1, case.slots + 1)[:, None]
+    path = case.position + case.velocity * time + case.acceleration * time**2 / 2
+    # The reference has targets in a few slots. The others get the same beam gain, and so much the same OP.
+    loss = np.sum((path - case.system.stations[case.station].position) ** 2, axis=1)
+    gains = [np.interp(range(case.slots), case.at, each * loss[case.at]) for each in case.target_snr.T]
+    start = np.c_[case.position, case.velocity].ravel()
+    return Case(**vars(case), start=start, path=path, targets=np.transpose(gains / loss))
+
+
+def fluctuating_echo(stations: int = 2) -> Case:
+    """With one station, the reference's counts do not apply."""
+    case = closed_loop("A fluctuating target over two stations")
+    return Case(**vars(case) | {"system": replace(case.system, stations=case.system.stations[:stations])})

@@ -174,6 +174,61 @@ def network_trials(stations: int, trials: int) -> Workload:
     return slot_trials([network_slot(stations)], "plain", trials)
 
 
+def flight_of(case: Case) -> "fastop.Flight":
+    """A `closed_loop` case's path, sensing ratio, server and targets."""
+    time = case.system.slot_duration * np.arange(case.slots + 1)
+    flight = fastop.follow(case.system, time, np.vstack([case.position, case.path]), case.state_covariance)
+    return replace(
+        flight,
+        start=case.start.astype(float),
+        sensing_ratio=np.full(case.slots, case.sensing_ratio),
+        station=np.full(case.slots, case.station),
+        target_snr=case.targets,
+    )
+
+
+def cellular_flight(sectors: int, slots: int = 20) -> "fastop.Flight":
+    """A crossing at 100 m of the nearest sectors of a hexagonal grid, whose sites are 500 m apart."""
+    grid = [500 * (a + b * np.exp(1j * np.pi / 3)) for a in range(-2, 3) for b in range(-2, 3)]
+    stations = [
+        fastop.Station((site.real, site.imag, 25), azimuth=np.radians(turn), elevation=-0.1, element="3gpp")
+        for site in sorted(grid, key=lambda site: round(abs(site)))
+        for turn in (30, 150, 270)
+    ]
+    network = fastop.Network(
+        stations=stations[:sectors], wavelength=0.0612, transmit_power=20, process_noise=0.1
+    )
+    seconds = slots * network.slot_duration
+    return fastop.follow(network, [0, seconds], [[150, 60, 100], [150 + 10 * seconds, 60, 100]], 1e-2)
+
+
+def replays(
+    flight: "fastop.Flight", trials: int, conditions: dict[str, Any] | None, work: str = "simulate_flight"
+) -> Workload:
+    """`work` names the function, which may also be `certify`. An item is one slot of one trial."""
+    function, stated = getattr(fastop, work), None if conditions is None else fastop.Conditions(**conditions)
+    return Workload(lambda: function(flight, trials=trials, conditions=stated), len(flight.position) * trials)
+
+
+def steps(world: Any, case: Case, trials: int = 1) -> Workload:
+    """The case's whole path, from a reset. An item is one slot of one trial."""
+
+    def run() -> Any:
+        world.reset()
+        for position in case.path:
+            slot = world.step(position, case.sensing_ratio)
+        return slot
+
+    return Workload(run, case.slots * trials)
+
+
+def simulator(case: Case, trials: int) -> "fastop.Simulator":
+    conditions = fastop.Conditions(**case.conditions)
+    return fastop.Simulator(
+        case.system, case.start, case.state_covariance, trials=trials, conditions=conditions
+    )
+
+
 def fleet(uavs: int, separation: float, slots: int = 500) -> Workload:
     """UAVs that start on an arc 60 m out, and all make for the station. An item is one slot of one UAV."""
     bearing = np.linspace(0.1, np.pi - 0.1, uavs)
