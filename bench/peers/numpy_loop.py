@@ -12,7 +12,7 @@ from bench.suite.cases import Case
 
 Floats = NDArray[np.float64]
 
-_BLOCK = 2048
+_BLOCK = 4096
 _TINY = 1e-30  # keeps the root of no information finite
 _NORMALS = 16  # for motion 6, cross-sections 2, detection 4 and the measurements 3; they come in pairs
 

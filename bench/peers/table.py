@@ -65,7 +65,7 @@ SECTIONS = [
         ],
     ),
     Section(
-        "Under conditions, per slot of a trial. Error: worst deviation from the reference, in standard errors.",
+        "Under conditions, per slot of a trial. Error: as for Monte Carlo.",
         [
             ("replay", "NumPy loop"),
             ("replay", "C loop"),
