@@ -16,9 +16,10 @@ WINDOW = 200  # slots
 
 
 def system_of(row):
-    if "network" not in row:
-        return System(**row.get("system", {}))
-    return Network(**row["network"] | {"stations": [Station(**each) for each in row["network"]["stations"]]})
+    fields = row.get("network") or row.get("system", {})
+    if "stations" not in fields:
+        return System(**fields)
+    return Network(**fields | {"stations": [Station(**each) for each in fields["stations"]]})
 
 
 def load(name):

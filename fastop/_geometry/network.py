@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -130,11 +130,15 @@ def echo_snr(
 
 
 def trusted(
-    link: NetworkLink, position: Floats, covariances: Floats, station: np.ndarray
+    link: NetworkLink, position: Floats, covariances: Floats, station: np.ndarray, limit: float
 ) -> NDArray[np.bool_]:
-    straight = pointwise.trusted_slots.over(link, position, covariances[:-1], covariances[1:], station)
+    depth = trust.depth(limit)
+    unevenness = np.inf if cast(Any, link).filter == "robust" else trust.most_unevenness(limit)
+    straight = pointwise.trusted_slots.over(
+        link, position, covariances[:-1], covariances[1:], station, [depth], [unevenness]
+    )
     nearest = np.min([np.linalg.norm(position - each, axis=1) for each in _sites(link)], axis=0)
-    return (straight > 0) & ~trust.reaches_station(nearest[:, None], covariances[1:])
+    return (straight > 0) & ~trust.reaches_station(nearest[:, None] / depth, covariances[1:])
 
 
 def nearest_station(link: NetworkLink, position: Floats) -> tuple[Floats, float]:

@@ -100,8 +100,10 @@ def echo_snr(*_: Any) -> Floats | None:
     return None
 
 
-def trusted(_: Link, position: Floats, covariances: Floats, __: np.ndarray) -> NDArray[np.bool_]:
-    return trust.trusted(position, covariances[1:])
+def trusted(
+    _: Link, position: Floats, covariances: Floats, __: np.ndarray, limit: float
+) -> NDArray[np.bool_]:
+    return trust.trusted(position, covariances[1:], trust.depth(limit))
 
 
 def nearest_station(_: Link, place: Floats) -> tuple[Floats, float]:

@@ -96,7 +96,7 @@ class Geometry(Protocol[Own]):
         """The server's own, if the geometry's noise follows from one."""
 
     def trusted(
-        self, link: Own, position: Floats, covariances: Floats, station: np.ndarray, /
+        self, link: Own, position: Floats, covariances: Floats, station: np.ndarray, limit: float, /
     ) -> NDArray[np.bool_]:
         """The state covariances are the start's, and then each slot's."""
 

@@ -1,14 +1,18 @@
 """When a filter's covariance can be believed. docs/filters.md has the rule and its reasons."""
 
+import math
 import warnings
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastop._checks.arrays import Floats
 
+_CALIBRATED_LIMIT = 1e-2  # at which the next three were found by replay
 _MOST_BEND = 0.1
 _AXIS_CLEARANCE, _STATION_CLEARANCE = 3.5, 4.0  # standard deviations
+_MOST_EXCESS = 1.2  # of the outage over its limit
 BLIND_SLOTS = 100  # of a growing error, before a warning
 WEAKEST_ECHO = 20.0  # 13 dB; the measurements' bounds need an echo well above the noise
 _BLIND_ERROR = 0.1  # of the altitude; the station's own vertical hides less than this
@@ -25,19 +29,34 @@ def reaches_station(position: Floats, state_covariance: Floats) -> NDArray[np.bo
     return (position**2).sum(axis=-1) < _STATION_CLEARANCE**2 * _largest_variance(state_covariance)
 
 
-def trusted(position: Floats, state_covariance: Floats) -> NDArray[np.bool_]:
+def _deviations(limit: float) -> float:
+    return -NormalDist().inv_cdf(min(limit, _CALIBRATED_LIMIT))
+
+
+def depth(limit: float) -> float:
+    """How many times farther out in the error a limit is decided than the one that the rule was made for."""
+    return _deviations(limit) / _deviations(_CALIBRATED_LIMIT)
+
+
+def most_unevenness(limit: float) -> float:
+    """Of an echo's ln SNR, for each deviation of the error. See kernels/tracking/network/tails.py."""
+    return 3 * math.log(_MOST_EXCESS) / _deviations(limit) ** 3
+
+
+def trusted(position: Floats, state_covariance: Floats, depth: float) -> NDArray[np.bool_]:
     """Judge slots by their commanded positions and updated covariances.
 
         bend = σt² / (2 r σr)
 
     is how far the range circle leaves its tangent, for the variance σt² across the beam and the variance
-    σr² = |Λ| / σt² along it, given the position across.
+    σr² = |Λ| / σt² along it, given the position across. It grows as the square of the `depth`.
     """
     (x, y), m = position.T, state_covariance
     xx, xy, yy, r2 = m[:, 0, 0], m[:, 0, 2], m[:, 2, 2], x * x + y * y
     across = (xx * y * y - 2 * xy * x * y + yy * x * x) / np.maximum(r2, 1e-300)
-    straight = across**3 <= 4 * _MOST_BEND**2 * r2 * (xx * yy - xy * xy)
-    return straight & (y * y >= _AXIS_CLEARANCE**2 * yy) & ~reaches_station(position, m)
+    straight = depth**4 * across**3 <= 4 * _MOST_BEND**2 * r2 * (xx * yy - xy * xy)
+    off_axis = y * y >= (depth * _AXIS_CLEARANCE) ** 2 * yy
+    return straight & off_axis & ~reaches_station(position / depth, m)
 
 
 def warn_if_blind(

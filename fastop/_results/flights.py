@@ -140,7 +140,9 @@ class Flight(Record):
     def trusted(self) -> NDArray[np.bool_]:
         """For each slot, whether a linearised filter can be believed there. See docs/filters.md."""
         covariances = np.concatenate([self.start_covariance[None], self.state_covariance])
-        return geometry_of(self.system).trusted(self.system.link(), self.position, covariances, self.station)
+        return geometry_of(self.system).trusted(
+            self.system.link(), self.position, covariances, self.station, self.outage_limit
+        )
 
     @property
     def snr(self) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastop._checks.arrays import Floats
 from fastop._checks.options import STAGES
+from fastop._geometry.trust import depth
 from fastop._montecarlo.replays import count_to_resolve, worst_window
 from fastop._montecarlo.simulation import Realised
 from fastop._planning.lookahead import hovering_instead
@@ -82,6 +83,8 @@ def _untrusted(flights: list[Flight]) -> list[str]:
 
 def about_trust(flight: Flight) -> str:
     if flight.system.filter == "robust":
+        if depth(flight.outage_limit) > 1:
+            return "The robust filter allows for that down to a limit of 0.01. Below it, check the replays."
         return "There the EKF would be overconfident. The robust filter allows for that; keep it."
     return (
         f"There the {flight.system.filter.upper()} can be overconfident: outage can be many times the "

@@ -40,7 +40,9 @@ def _untrusted_cost(ascent: Ascent) -> float:
     objective = Objective(ascent.task, ascent.task.slots)
     objective.propagate(ascent.best.position, ascent.best.ratio)
     link, covariances = ascent.task.link, objective.covariances()
-    trusted = ascent.task.geometry.trusted(link, ascent.best.position, covariances, objective.route.station)
+    trusted = ascent.task.geometry.trusted(
+        link, ascent.best.position, covariances, objective.route.station, ascent.task.limit
+    )
     return _TRUST_BONUS * (~trusted).mean()
 
 

@@ -39,13 +39,13 @@ def spare_precision(heard: Measurement, covariance: Matrix, precision: Matrix) -
 
 
 @routine
-def is_straight(link: NetworkLink, sensing: Sensing, covariance: Matrix) -> bool:
-    """Whether b √k ≤ 0.1 for all that is measured."""
+def is_straight(link: NetworkLink, sensing: Sensing, covariance: Matrix, depth: float) -> bool:
+    """Whether b √k ≤ 0.1 for all that is measured, with b taken `depth` times as far out."""
     precision = inverted(covariance)
     for station in range(len(link.stations)):
         for heard in measurements(link, sensing, station):
             most, known = spare_precision(heard, covariance, precision)
-            if heard.precision > 0 and not known <= most * (1 + 1e-3):
+            if heard.precision > 0 and not known * depth**4 <= most * (1 + 1e-3):
                 return False
     return True
 

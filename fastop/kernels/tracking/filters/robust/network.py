@@ -7,14 +7,11 @@ place the UAV, the angles then halve its variance in each slot, until the caps l
 The caps see only curvature. An error that nears the station also changes the echo's strength and the scale of
 every angle, so they close as the largest deviation grows from a quarter of the distance to a half.
 
-A UAV that strays to where its echo is weaker is measured worse for as long as it stays there, which lengthens
-the error's tail on just the side of outage. If the noise's variance is exp(g x) times the usual at x
-deviations, the error settles at a log density of −∫ x exp(−g x) dx ≈ −½ x² (1 − ⅔ g x). So out to x, the tail
-is that of a constant noise as it is at ⅔ x, and each echo is taken to be as weak as it is there.
+Each echo counts as only so strong as it is in the error's tail; `tails.py` says why.
 """
 
 from fastop.kernels.compiler import math
-from fastop.kernels.compiler.intrinsics import Array, larger, scratch, smaller, sqrt
+from fastop.kernels.compiler.intrinsics import Array, larger, scratch, smaller
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.normals import BLOCK
 from fastop.kernels.numerics.vecmath import clipped
@@ -24,7 +21,6 @@ from fastop.kernels.numerics.vectors import (
     Matrix,
     apply,
     entrywise,
-    factor,
     inner,
     inverted,
     matrix_sum,
@@ -33,14 +29,13 @@ from fastop.kernels.numerics.vectors import (
     plus,
     store,
     times_transposed,
-    transposed,
     unit,
     vector_at,
 )
+from fastop.kernels.radio import MAX_STATIONS
 from fastop.kernels.radio.link import NetworkLink
-from fastop.kernels.radio.network.element import element
 from fastop.kernels.radio.network.multistatic import SHIFT, measurements
-from fastop.kernels.radio.network.panel import direction_of, panel_of, seen_from, site_of
+from fastop.kernels.radio.network.panel import direction_of, panel_of, site_of
 from fastop.kernels.radio.sensing import Sensing
 from fastop.kernels.tracking.motion import LOST
 from fastop.kernels.tracking.network.evidence import (
@@ -62,14 +57,12 @@ from fastop.kernels.tracking.network.kalman import (
     posterior,
     station_gains,
 )
+from fastop.kernels.tracking.network.tails import TAIL, echo_falls
 
 _REFINEMENTS = 2  # after the linear step
 _CLOSING = 0.25, 0.5  # the largest deviation as a share of the distance, over which the caps close; fitted
-_TAIL = 4.0  # x: the deviations that a trusted slot keeps from a station, or an OP of 3e-5
 # A fall of ln X that lifts that tail by under a tenth is let pass, so that the filter is the EKF there.
-_HARMLESS = math.log(1.1) / (0.5 * _TAIL**2)
-_SIGMA_POINTS = 8  # two on each axis, and the commanded position twice, to fill a vector
-_POINT_VALUES = 3 * _SIGMA_POINTS
+_HARMLESS = math.log(1.1) / (0.5 * TAIL**2)
 _PATH, _NEXT, _ROWS = (row * BLOCK for row in (0, 1, 4))  # of a step: the server's path, and the new shift
 
 
@@ -79,29 +72,11 @@ def _distance(link: NetworkLink, sensing: Sensing, station: int) -> float:
 
 
 @routine
-def _strengths(link: NetworkLink, station: int, points: Array, out: Array) -> None:
-    panel = panel_of(link, station)
-    for i in range(_SIGMA_POINTS):
-        direction, inverse = direction_of(seen_from(panel, vector_at(points, i, _SIGMA_POINTS)))
-        out[i] = element(panel.element, direction)[0] * inverse
-
-
-@routine
 def _weaken(link: NetworkLink, look: Look) -> None:
-    """Lower each precision to that of a UAV in the error's tail."""
-    points, lit, heard = scratch(_POINT_VALUES), scratch(_SIGMA_POINTS), scratch(_SIGMA_POINTS)
-    columns = transposed(factor(look.prior))
-    for i in range(_SIGMA_POINTS):
-        reach = (i < 6) * (1 - 2 * (i % 2)) * 2 / 3 * _TAIL
-        store(points, i, _SIGMA_POINTS, plus(look.sensing.point, reach, columns[i // 2 % 3]))
-    _strengths(link, look.sensing.station, points, lit)
+    falls = scratch(MAX_STATIONS)
+    echo_falls(link, look.sensing, look.prior, falls)
     for station in range(len(link.stations)):
-        _strengths(link, station, points, heard)
-        squares = 0.0
-        for i in range(0, 6, 2):
-            weakest = smaller(lit[i] * heard[i], lit[i + 1] * heard[i + 1])
-            squares += math.log(larger(lit[6] * heard[6] / weakest, 1.0)) ** 2
-        kept = math.exp(smaller(_HARMLESS - 2 * sqrt(squares), 0.0))
+        kept = math.exp(smaller(_HARMLESS - falls[station], 0.0))
         for kind in range(3):
             look.evidence[row_at(station, kind) + PRECISION] *= kept
 
@@ -132,7 +107,7 @@ def information(link: NetworkLink, look: Look) -> Matrix:
     for i in range(3 * ROW * len(link.stations)):
         echo[i] = evidence[i]
     blind = _cap(link, sensing, prior, 0.0, evidence) == 0
-    if blind and is_straight(link, sensing, posterior(prior, gathered(link, echo, ZEROS))):
+    if blind and is_straight(link, sensing, posterior(prior, gathered(link, echo, ZEROS)), 1.0):
         for j in range(3 * len(link.stations)):
             evidence[ROW * j + PRECISION] = echo[ROW * j + PRECISION]
         _cap(link, sensing, prior, 1.0, evidence)
