@@ -14,6 +14,7 @@ from fastop._studies import running
 from fastop.files import Checkpoint
 
 SYSTEM, START, COVARIANCE = fastop.System(), [20, 0, 20, 0], 1e-3 * np.eye(4)
+MISSIONS = fastop.Mission(), fastop.Mission(max_acceleration=5)
 GRID = {"tx_antennas": np.array([16, 64]), "outage": [0.3, 0.1, 0.03]}
 
 
@@ -176,3 +177,43 @@ def test_an_interrupted_sweep_resumes(tmp_path, flown):
     for change in {"seed": 1}, {"system": fastop.System(altitude=60)}, {"trials": 10}:
         with pytest.raises(ValueError, match="is from other settings"):
             run(checkpoint=store, **change)
+
+
+@pytest.mark.filterwarnings("ignore:.*points failed")
+@pytest.mark.parametrize(
+    ("vary", "cells", "policy"),
+    [
+        ({"max_acceleration": [None, 5, 10]}, ["none", 5, 10], "lookahead"),
+        ({"max_acceleration": np.array([5.5, None])}, [5.5, "none"], "lookahead"),
+        ({"end": [[21, 20], None]}, [(21, 20), "none"], "lookahead"),
+        ({"mission": [None, *MISSIONS]}, ["none", *MISSIONS], "lookahead"),
+        ({"goal": [(1, 1), "best"]}, [(1, 1), "best"], "hover"),
+        ({"transmit_power": [0.1, "10 dBm", None]}, [0.1, "10 dBm", "none"], "hover"),
+        ({"process_noise": [1e-3, (1e-3, 1e-2)]}, [1e-3, (1e-3, 1e-2)], "hover"),
+    ],
+)
+def test_every_value_has_a_group(vary, cells, policy):
+    (key,) = vary
+    table = sweep(vary | {"seed": [0, 1]}, policy=policy, trials=0, slots=4)
+    assert table[key].tolist()[::2] == cells
+    assert table.groupby(key, observed=True).size().to_dict() == dict.fromkeys(cells, 2)
+    assert table.pivot(index="seed", columns=key, values="capacity").shape == (2, len(cells))
+    assert (table["error"] != "").sum() == 2 * (key == "transmit_power")
+
+
+def test_the_best_goal_is_found_for_each_point():
+    table = sweep({"transmit_power": [0.01, 1.0]}, policy="hover", goal="best", trials=0)
+    for row in table.itertuples():
+        system = replace(SYSTEM, transmit_power=row.transmit_power)
+        flight = fastop.fly(system, START, COVARIANCE, slots=8, policy="hover", goal="best")
+        assert row.capacity == flight.capacity.mean()
+
+
+def test_own_targets_are_for_the_policies_that_are_functions():
+    def fixed_rate(system, estimate, covariance):
+        return fastop.plan_rates(system, estimate[::2], covariance, 0.1)._replace(target_snr=[3, 3])
+
+    table = sweep({"policy": [fixed_rate, "capacity"]}, own_targets=True, trials=0)
+    assert table["capacity"].tolist() == pytest.approx([2, sweep({"seed": [0]}, trials=0)["capacity"][0]])
+    with pytest.raises(ValueError, match="own_targets needs a policy function"):
+        sweep(own_targets=True)

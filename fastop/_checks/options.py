@@ -7,6 +7,8 @@ from fastop.kernels.tracking.filters import FILTERS as FILTERS
 
 SOLVERS = ("direct", "ao", "search", "grid")
 POLICIES = ("capacity", "hover", "pcrb", "azimuth", "lookahead")
+BEST = "best"  # in place of a position, the goal at which "hover" carries most
+NONE = "none"  # None in a table or a flag; pandas would read "None" as missing
 METHODS = ("plain", "importance")
 GAIN_LAWS = ("amplitude", "power")
 SWEEP_RESULTS = ("capacity", "realised_outage", "realised_low", "realised_high", "untrusted", "not_converged")

@@ -9,6 +9,8 @@ from typing import Any
 
 DECIBEL_HINT = "if it is in dB, convert it with 10 ** (dB / 10)"
 
+_MOST_QUOTED = 12  # values of a list, in a message
+
 Progress = Callable[[int, int], None]  # done, total
 
 
@@ -126,13 +128,20 @@ def is_list(value: Any) -> bool:
     return isinstance(value, list | tuple) or (getattr(value, "ndim", 0) > 0 and not _unit_of(value))
 
 
+def refuse_too_many(what: str, values: Any, most: int) -> None:
+    """Before anything looks at each of them."""
+    if is_list(values):
+        whole(f"the number of {what}", len(values), 0, most)
+
+
 def vector(*parts: str) -> Callable[[str, Any], tuple[float, ...]]:
     """The check for one finite number for each of these parts."""
 
     def check(name: str, value: Any) -> tuple[float, ...]:
         refuse_unit(name, value)
         if not is_list(value) or len(value) != len(parts):
-            raise ValueError(f"{name} must be {len(parts)} numbers [{', '.join(parts)}], not {value!r}")
+            given = f"{len(value):,} values" if is_list(value) and len(value) > _MOST_QUOTED else repr(value)
+            raise ValueError(f"{name} must be {len(parts)} numbers [{', '.join(parts)}], not {given}")
         return tuple(real(f"{name}[{index}]", each) for index, each in enumerate(value))
 
     return check

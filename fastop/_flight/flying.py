@@ -6,12 +6,15 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from fastop._checks import arrays, scalars
+from fastop._checks.arrays import Floats
 from fastop._checks.fields import checked
+from fastop._checks.options import BEST
 from fastop._checks.scalars import Progress
 from fastop._compiling import ahead_of, flight_jobs
 from fastop._flight.pilot import Pilot
 from fastop._flight.policies import Controller, Policy, controller_for
 from fastop._geometry import geometry_of
+from fastop._model import keys
 from fastop._model.mission import Mission, checked_mission
 from fastop._model.network import AnySystem
 from fastop._model.scenario import Scenario
@@ -54,6 +57,7 @@ def planned_settings(
     model: str,
     seed: int,
     mission: Mission | None,
+    own_targets: bool = False,
 ) -> dict[str, Any]:
     """A `Flight`'s settings, checked, for a flight that a policy steers."""
     link = link_of(system, model)
@@ -64,6 +68,7 @@ def planned_settings(
     settings["policy"] = (
         getattr(policy, "__name__", "custom") if callable(policy) else _checked("policy", policy)
     )
+    settings["own_targets"] = keys.own_targets(own_targets, policy)
     settings["mission"] = checked_mission(mission, link.axes)
     if mission is not None and policy != "lookahead":
         raise ValueError(
@@ -72,27 +77,47 @@ def planned_settings(
     return settings
 
 
-def usual_goal(start: Any) -> tuple[float, ...]:
-    """The scenario's, at the height of the start if it has one."""
-    return (*Scenario.goal, *start[4:5])
+def checked_goal(goal: Any, start: Floats) -> tuple[float, ...] | str:
+    """The default is at the height of the start, if that has one."""
+    axes = len(start) // 2
+    if isinstance(goal, str):
+        return keys.goal("goal", goal, axes)
+    return tuple(
+        arrays.known("goal", (*goal, *start[4:5]) if goal is Scenario.goal else goal, (axes,)).tolist()
+    )
+
+
+def _task(pilot: Pilot) -> Any:
+    from fastop._planning.lookahead import task_of  # this loads much of SciPy
+
+    settings = pilot.settings
+    start = pilot.log.estimate[0], settings["start_covariance"]
+    return task_of(pilot.link, *start, pilot.slots, settings["outage_limit"], settings["mission"])
+
+
+def _best_goal(pilot: Pilot) -> tuple[float, ...]:
+    from fastop._planning.hovering import best_goal  # this loads much of SciPy
+
+    with ahead_of(pilot.link, "hovers"):
+        return tuple(best_goal(_task(pilot)).tolist())
 
 
 def controller_of(
     pilot: Pilot, policy: str | Policy, goal: ArrayLike, progress: Progress | None
 ) -> Controller:
-    """Under "lookahead" this plans the route, and reports that to `progress`."""
+    """Under "lookahead" this plans the route, and reports that to `progress`. "hover" records its goal."""
     link, settings = pilot.link, pilot.settings
-    goal = usual_goal(settings["start"]) if goal is Scenario.goal else goal
-    place, limit = arrays.known("goal", goal, (link.axes,)), settings["outage_limit"]
+    place, point = checked_goal(goal, settings["start"]), None
+    if policy == "hover":
+        settings["goal"] = _best_goal(pilot) if place == BEST else place
+        point = geometry_of(link).point(link, settings["goal"])
     if policy != "lookahead":
-        return controller_for(settings["system"], policy, settings["solver"], place, limit)
+        limit, own_targets = settings["outage_limit"], settings["own_targets"]
+        return controller_for(settings["system"], policy, settings["solver"], point, limit, own_targets)
     from fastop._flight.follower import RouteFollower  # these load much of SciPy
-    from fastop._planning.lookahead import reporting, task_of
+    from fastop._planning.lookahead import reporting
 
-    task = task_of(
-        link, pilot.log.estimate[0], settings["start_covariance"], pilot.slots, limit, settings["mission"]
-    )
-    return RouteFollower(task, settings["start"], reporting(progress, pilot.slots))
+    return RouteFollower(_task(pilot), settings["start"], reporting(progress, pilot.slots))
 
 
 def fly(
@@ -106,8 +131,9 @@ def fly(
     solver: str = Scenario.solver,
     model: str = Scenario.model,
     seed: int = Scenario.seed,
-    goal: ArrayLike = Scenario.goal,
+    goal: ArrayLike | str = Scenario.goal,
     mission: Mission | None = None,
+    own_targets: bool = Scenario.own_targets,
     progress: Progress | None = None,
 ) -> Flight:
     """Plan and simulate a flight, slot by slot.
@@ -123,17 +149,24 @@ def fly(
         ratio too. It must be within `max_speed × slot_duration` of the estimate; `min_y` does not bind it.
     solver, model: as in `plan_slot`.
     seed: the noise depends on it and the slot alone, so policies can be compared on the same noise.
-    goal: the position in m that "hover" flies to. In a `Network` the default is at the start's height.
+    goal: the position in m that "hover" flies to, or "best" for the one that gives this flight the highest
+        mean capacity, which is the fair baseline. The default is the paper's, almost overhead; in a `Network`
+        it is at the start's height.
     mission: a `Mission` for "lookahead"; other policies refuse one.
+    own_targets: fly the targets of the `Plan` that a policy function returns, whatever their OP, from the
+        station that it names, if any. Otherwise they are planned again, with a `UserWarning` if they differ.
     progress: called with (done, total) in slots.
 
     >>> fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=50).position.shape
     (50, 2)
     """
-    settings = planned_settings(system, start, state_covariance, outage, policy, solver, model, seed, mission)
+    slots = _checked("slots", slots)
+    settings = planned_settings(
+        system, start, state_covariance, outage, policy, solver, model, seed, mission, own_targets
+    )
     scalars.callback("progress", progress)
     with ahead_of(system.link(model), *flight_jobs(policy, solver)):
-        pilot = Pilot(system.link(model), _checked("slots", slots), settings)
+        pilot = Pilot(system.link(model), slots, settings)
         controller, routed = controller_of(pilot, policy, goal, progress), policy == "lookahead"
         return pilot.alone(
             controller, after_planning(progress) if routed else progress, not (routed or callable(policy))

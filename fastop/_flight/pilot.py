@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from fastop._checks import scalars
 from fastop._checks.arrays import Floats
 from fastop._checks.scalars import Progress
 from fastop._flight.policies import Controller, Move
+from fastop._flight.targets import asked_targets, warn_if_replaced, with_own_targets
 from fastop._geometry import geometry_of
 from fastop._geometry.trust import BLIND_SLOTS, warn_if_blind, warn_if_faint
 from fastop._planning.slot import NO_OUTAGE_VALUE
@@ -41,10 +43,13 @@ class Pilot:
         self._plan_in_place = geometry_of(link).plan_in_place
         self._decisions = np.empty(slots, [(name, float) for name in Decision._fields])
         self.approaching, self.seconds = np.zeros(slots, dtype=bool), np.empty(slots)
+        self._asked = np.full((slots, 2), np.nan)  # a policy function's targets
 
     def choose(self, controller: Controller, slot: int) -> Decision | Move:
         choice = controller(slot, self.link, self.log.estimate[slot], self.log.covariance[slot], self.ratio)
         self.approaching[slot] = isinstance(choice, Move) and choice.approaching
+        if isinstance(choice, Move) and choice.asked is not None:
+            self._asked[slot] = asked_targets(choice.asked)
         return choice
 
     def decide(self, controller: Controller, slot: int) -> Decision:
@@ -53,6 +58,11 @@ class Pilot:
             return move
         covariance, limit = self.log.covariance[slot], self.settings["outage_limit"]
         decision = self._plan_in_place(self.link, move.point, move.ratio, move.free_ratio, covariance, limit)
+        if move.asked is not None and self.settings["own_targets"]:
+            self.refuse_failed(slot, decision)
+            with scalars.naming(f"in slot {slot + 1}"):
+                system, model = self.settings["system"], self.settings["model"]
+                return with_own_targets(system, model, covariance, decision, move.asked)
         return decision if move.converged else decision._replace(converged=False)
 
     def refuse_failed(self, slot: int, plan: Decision) -> None:
@@ -94,6 +104,8 @@ class Pilot:
         def columns(*names: str) -> Floats:
             return np.column_stack([decisions[name] for name in names])
 
+        targets = columns("prediction_snr", "estimation_snr")
+        warn_if_replaced(self._asked, targets, stacklevel=4)
         return Flight(
             **self.settings,
             **more,
@@ -103,7 +115,7 @@ class Pilot:
             estimate=log.estimate[1:],
             state_covariance=log.covariance[1:].reshape(self.slots, size, size),
             sensing_ratio=decisions["ratio"].copy(),
-            target_snr=columns("prediction_snr", "estimation_snr"),
+            target_snr=targets,
             capacity=decisions["capacity"].copy(),
             outage=columns("prediction_outage", "estimation_outage"),
             in_outage=log.in_outage[1:],

@@ -30,6 +30,7 @@ class Move(NamedTuple):
     free_ratio: bool  # then `ratio` is only where to start looking
     converged: bool = True
     approaching: bool = False  # the allowed region, which is out of reach
+    asked: Plan | None = None  # as a policy function returned it
 
 
 # From the slot's index, the link, the estimate, its covariance and the last sensing ratio.
@@ -56,12 +57,12 @@ def _capacity(link: Any, solver: str, limit: float) -> Controller:
     return decide
 
 
-def _baseline(policy: str, goal: Vector) -> Controller:
+def _baseline(policy: str, goal: Vector | None) -> Controller:
     def decide(_: int, link: Any, estimate: Floats, covariance: Floats, ratio: float) -> Move:
         link = geometry_of(link).for_sensing_alone(link) if policy == "pcrb" else link
         if move := _approach(link, estimate, ratio):
             return move
-        if policy == "hover":
+        if goal is not None:
             return Move(baselines.towards(link, estimate, goal), link.max_ratio, False)
         return Move(
             baselines.best_sensing(link, estimate, covariance, policy == "pcrb"), link.max_ratio, False
@@ -70,10 +71,14 @@ def _baseline(policy: str, goal: Vector) -> Controller:
     return decide
 
 
-def _users_own(system: AnySystem, policy: Policy) -> Controller:
+def _users_own(system: AnySystem, policy: Policy, own_targets: bool) -> Controller:
     def decide(slot: int, link: Any, estimate: Floats, covariance: Floats, ratio: float) -> Move:
         choice = policy(system, estimate.copy(), covariance.reshape(len(estimate), -1).copy())
-        free = not isinstance(choice, Plan)
+        asked = choice if isinstance(choice, Plan) else None
+        if own_targets and asked is None:
+            raise ValueError(
+                f"in slot {slot + 1}, the policy returned no Plan, so own_targets has no targets to fly"
+            )
         if isinstance(choice, Plan):
             ratio = min(
                 allowed_ratio("the policy's sensing_ratio", choice.sensing_ratio, system), link.max_ratio
@@ -86,18 +91,18 @@ def _users_own(system: AnySystem, policy: Policy) -> Controller:
                 f"in slot {slot + 1}, the policy's position {point} is {step:.4g} m from the "
                 f"estimate: keep it within max_speed × slot_duration = {link.reach:g} m"
             )
-        return Move(geometry_of(link).point(link, point), ratio, free)
+        return Move(geometry_of(link).point(link, point), ratio, asked is None, asked=asked)
 
     return decide
 
 
 def controller_for(
-    system: AnySystem, policy: str | Policy, solver: str, goal: Floats, limit: float
+    system: AnySystem, policy: str | Policy, solver: str, goal: Vector | None, limit: float, own_targets: bool
 ) -> Controller:
-    """For any policy that needs no route."""
+    """For any policy that needs no route. Only "hover" has a goal."""
     link = system.link()
     if callable(policy):
-        return _users_own(system, policy)
+        return _users_own(system, policy, own_targets)
     if policy not in geometry_of(link).POLICIES:
         raise ValueError(
             f"the policy {policy!r} minimises the azimuth noise of the paper's plane, so it needs a System; "
@@ -105,4 +110,4 @@ def controller_for(
         )
     if policy == "capacity":
         return _capacity(link, solver, limit)
-    return _baseline(policy, geometry_of(link).point(link, goal.tolist()))
+    return _baseline(policy, goal)

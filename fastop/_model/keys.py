@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fastop._checks import scalars
-from fastop._checks.options import MAX_TARGET_PAIRS, POLICIES, STAGES, state_of
+from fastop._checks.options import BEST, MAX_TARGET_PAIRS, POLICIES, STAGES, state_of
 from fastop._checks.scalars import vector
 
 Vector = tuple[float, ...]
@@ -17,6 +17,21 @@ def state(name: str, value: Any, axes: int = 2) -> Vector:
 
 def point(name: str, value: Any, axes: int = 2) -> Vector:
     return vector(*"xyz"[:axes])(name, value)
+
+
+def goal(name: str, value: Any, axes: int = 2) -> Vector | str:
+    if not isinstance(value, str):
+        return point(name, value, axes)
+    if value != BEST:
+        raise ValueError(f'{name} must be "{BEST}" or a position [{", ".join("xyz"[:axes])}], not {value!r}')
+    return BEST
+
+
+def goal_from_text(flag: str, text: str) -> Vector | str:
+    try:
+        return BEST if text.lower() == BEST else position_from_text(flag, text)
+    except ValueError:
+        raise ValueError(f"{flag} must be {BEST}, or X,Y, or X,Y,Z for a network, not {text!r}") from None
 
 
 def usual_covariance(size: int) -> tuple[Vector, ...]:
@@ -117,6 +132,22 @@ def boolean(name: str, value: Any) -> bool:
     if not isinstance(value, bool) and getattr(value, "dtype", None) != "bool":
         raise TypeError(f"{name} must be true or false, not {value!r}")
     return bool(value)
+
+
+def own_targets(value: Any, policy: Any, uavs: int = 1) -> bool:
+    if not boolean("own_targets", value):
+        return False
+    if not callable(policy):
+        raise ValueError(
+            f"own_targets needs a policy function that returns a Plan; the policy {policy!r} has no targets "
+            "but those that keep the outage limit"
+        )
+    if uavs > 1:
+        raise ValueError(
+            "own_targets cannot be used with several UAVs: the fleet plans their targets with their shares, "
+            "which a policy does not know"
+        )
+    return True
 
 
 def path(name: str, value: Any) -> Path:

@@ -23,7 +23,7 @@ _mission = partial(setting, table="mission")
 _point = vector("x", "y")
 
 
-def _position(name: str, value: Any) -> Point:
+def checked_position(name: str, value: Any) -> Point:
     return vector(*"xyz")(name, value) if is_list(value) and len(value) == 3 else _point(name, value)
 
 
@@ -32,7 +32,7 @@ def _waypoints(name: str, value: Any) -> tuple[Point, ...]:
         raise TypeError(f"{name} must be a list of positions [x, y], not {value!r}")
     if len(value) > MAX_WAYPOINTS:
         raise ValueError(f"{name} has {len(value):,} positions, above the limit of {MAX_WAYPOINTS}")
-    return tuple(_position(f"{name}[{index}]", each) for index, each in enumerate(value))
+    return tuple(checked_position(f"{name}[{index}]", each) for index, each in enumerate(value))
 
 
 def _polygon(name: str, value: Any) -> tuple[Point, ...]:
@@ -46,12 +46,13 @@ def _polygon(name: str, value: Any) -> tuple[Point, ...]:
     ]
     if sum(1e-9 < abs(turn) < math.pi - 1e-9 for turn in turns) < 3:
         raise ValueError(f"{name} has no area: a polygon needs three vertices that are not in line")
+    winding = sum(turns)
     for (_, corner), turn in zip(ring, turns, strict=True):
-        if turn * math.copysign(1, sum(turns)) < -1e-9 or abs(turn) > math.pi - 1e-9:
+        if turn * math.copysign(1, winding) < -1e-9 or abs(turn) > math.pi - 1e-9:
             raise ValueError(
                 f"{name} is not convex: it turns inwards at {list(corner)}; split it into convex parts"
             )
-    if abs(sum(turns)) > 1.5 * math.tau:
+    if abs(winding) > 1.5 * math.tau:
         raise ValueError(
             f"{name} is not convex: it crosses itself; list its vertices in order round the edge"
         )
@@ -72,16 +73,26 @@ def _zone(name: str, value: Any) -> Zone:
     return disc
 
 
+def _vertices(zone: Any) -> int:
+    """As the limit counts them, without reading a long zone."""
+    if not is_list(zone):
+        return 0
+    return DISC_VERTICES if len(zone) <= 3 and is_disc(zone) else len(zone)
+
+
 def _zones(name: str, value: Any) -> tuple[Zone, ...]:
     if not is_list(value):
         raise TypeError(f"{name} must be a list of discs and polygons, not {value!r}")
-    zones = tuple(_zone(f"{name}[{index}]", each) for index, each in enumerate(value))
-    if (count := sum(DISC_VERTICES if is_disc(each) else len(each) for each in zones)) > MAX_ZONE_VERTICES:
+    if len(value) > MAX_ZONE_VERTICES:
+        raise ValueError(
+            f"{name} has {len(value):,} zones, so its vertices are above the limit of {MAX_ZONE_VERTICES:,}"
+        )
+    if (count := sum(map(_vertices, value))) > MAX_ZONE_VERTICES:
         raise ValueError(
             f"{name} has {count:,} vertices, a disc counting as {DISC_VERTICES}, "
             f"above the limit of {MAX_ZONE_VERTICES:,}"
         )
-    return zones
+    return tuple(_zone(f"{name}[{index}]", each) for index, each in enumerate(value))
 
 
 @public()
@@ -100,7 +111,7 @@ class Mission:
     (30.0, 10.0)
     """
 
-    end: Point | None = _mission(None, _position, "The last commanded position: [x, y], or [x, y, z]")
+    end: Point | None = _mission(None, checked_position, "The last commanded position: [x, y], or [x, y, z]")
     waypoints: tuple[Point, ...] = _mission((), _waypoints, "Positions to pass, in order")
     waypoint_radius: float = _mission(1.0, positive, "How closely to pass them, m")
     no_fly: tuple[Zone, ...] = _mission((), _zones, "Discs [x, y, radius] and convex polygons [[x, y], …]")

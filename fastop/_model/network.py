@@ -131,11 +131,11 @@ class Station:
 
 def _stations(value: Any) -> tuple[Station, ...]:
     stations = (value,) if isinstance(value, Station) else value
+    scalars.refuse_too_many("stations", stations, MAX_STATIONS)
     if not isinstance(stations, list | tuple) or not all(isinstance(each, Station) for each in stations):
         raise TypeError(f"stations must be a list of fastop.Station, not {value!r}")
     if not stations:
         raise ValueError("stations is empty: a network needs at least one station")
-    scalars.whole("the number of stations", len(stations), 1, MAX_STATIONS)
     return tuple(stations)
 
 

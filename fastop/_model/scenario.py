@@ -68,7 +68,8 @@ class Scenario:
     matrix, and is held as the matrix. `target_snr` may be one pair, and is held as pairs. Files are held as
     absolute paths. With a `Network`, the default start, goal and position are the plane's at z = 50 m.
     `uavs` makes it a fleet: a `Uav` for each, in place of `start`. They share `mission`, which can then have
-    only `no_fly` and `max_acceleration`.
+    only `no_fly` and `max_acceleration`. `own_targets` is as in `fly`; it needs a policy function, so no file
+    has it.
 
     >>> Scenario(system=fastop.Network(), slots=50).start
     (20.0, 0.0, 20.0, 0.0, 50.0, 0.0)
@@ -106,9 +107,17 @@ class Scenario:
         "exact", one_of(MODELS), "The outage model", flag=Flag((*_FLYING, "outage"), "|".join(MODELS))
     )
     seed: int = _flight(0, whole_within(0, MAX_SEED), "Seed of the noise", flag=Flag(_FLYING, "INTEGER", int))
-    goal: Vector = _flight((1.0, 1.0), keys.point, 'Where the policy "hover" goes')
+    goal: Vector | str = _flight(
+        (1.0, 1.0),
+        keys.goal,
+        'Where the policy "hover" goes; "best" is where it carries most',
+        flag=Flag(_FLYING, "best|X,Y[,Z]", parse=keys.goal_from_text),
+    )
     compare: bool = _flight(
-        False, keys.boolean, "Fly every policy on the same noise", flag=Flag(_FLY, kind=bool)
+        False,
+        keys.boolean,
+        "Fly every policy, and the best hover, on the same noise",
+        flag=Flag(_FLY, kind=bool),
     )
     replays: int | None = _flight(
         None,
@@ -210,6 +219,7 @@ class Scenario:
         0.0, scalars.non_negative, "The least distance between UAVs, m", flag=Flag(_FLY, "METRES", float)
     )
     uavs: tuple[Uav, ...] = ()
+    own_targets: bool = False
 
     def __post_init__(self) -> None:
         axes = checked_system(self.system).axes
@@ -221,6 +231,9 @@ class Scenario:
         checked_station_index(self.system, self.serving_station)
         self.system.link(self.model)  # a network refuses the paper's approximation
         object.__setattr__(self, "uavs", _checked_uavs(self.uavs, axes))
+        object.__setattr__(
+            self, "own_targets", keys.own_targets(self.own_targets, self.policy, len(self.uavs))
+        )
         refuse_misplaced(self, _off_default(self))
         if self.uavs:
             _check_fleet(self)
@@ -255,9 +268,9 @@ def _sized(name: str, value: Any, axes: int) -> Any:
 
 
 def _checked_uavs(uavs: Any, axes: int) -> tuple[Uav, ...]:
+    scalars.refuse_too_many("UAVs", uavs, MAX_UAVS)
     if not isinstance(uavs, list | tuple) or not all(isinstance(each, Uav) for each in uavs):
         raise TypeError(f"uavs must be a list of fastop.files.Uav, not {uavs!r}")
-    scalars.whole("the number of UAVs", len(uavs), 0, MAX_UAVS)
     held = []
     for index, uav in enumerate(uavs):
         with scalars.naming(f"uav[{index}]"):

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from fastop._checks.arrays import Floats
 from fastop._checks.fields import Check, declared, public
 from fastop._checks.options import ACCESS, MAX_SEED, MAX_STATIONS, MODELS, STAGES, state_of
-from fastop._checks.scalars import one_of, probability, text, whole_within
+from fastop._checks.scalars import one_of, probability, text, whole, whole_within
 from fastop._geometry import geometry_of
-from fastop._model.mission import Mission, from_json, to_json
+from fastop._model.mission import Mission, checked_position, from_json, to_json
 from fastop._model.network import AnySystem
 from fastop._results.values import Record, frame, spread, summary
 
@@ -30,6 +30,16 @@ def _position(axes: int) -> str:
 
 def _stages(_: int) -> tuple[str, ...]:
     return STAGES
+
+
+def _goal(name: str, value: Any) -> tuple[float, ...] | None:
+    """A file holds None as an empty array."""
+    return None if value == [] else checked_position(name, value)
+
+
+def _flag(name: str, value: Any) -> bool:
+    """MATLAB gives one back as 0 or 1."""
+    return value if isinstance(value, bool) else bool(whole(name, value, 0, 1))
 
 
 class Stored(NamedTuple):
@@ -71,6 +81,8 @@ class Flight(Record):
     system, model, policy, solver, seed, start, mission: as flown. `policy` is always text.
     outage_limit, start_covariance: the arguments `outage` and, as a matrix, `state_covariance`.
     access: how its fleet shared the slots.
+    goal: the position in m that "hover" flew to. None under another policy, or from a file that lacks it.
+    own_targets: whether the targets are a policy function's, so that `outage` may be above the limit.
 
     These have a row for each slot:
 
@@ -120,6 +132,9 @@ class Flight(Record):
     station: NDArray[np.int64] = _rows("station", kind=int, bounds=(0, MAX_STATIONS - 1), usual=0)
     share: Floats = _rows("share", bounds=(0, 1), usual=1)
     fade: Floats = _rows("fade", bounds=(0, math.inf), usual=1)
+
+    goal: tuple[float, ...] | None = _stored(_goal, default=None, encode=lambda goal: np.array(goal or ()))
+    own_targets: bool = _stored(_flag, default=False)
 
     def __post_init__(self) -> None:
         for name, stored in declared(Flight, Stored).items():
@@ -176,6 +191,8 @@ class Flight(Record):
             self,
             system=type(self.system).__name__,
             policy=self.policy,
+            **({"goal": list(self.goal)} if self.goal else {}),
+            **({"own_targets": True} if self.own_targets else {}),
             slots=len(self.capacity),
             outage_limit=self.outage_limit,
             seed=self.seed,
@@ -186,6 +203,10 @@ class Flight(Record):
         """A row for each slot: the columns of a saved CSV, then `snr`, `throughput` and `nees`."""
         more = {"throughput": self.throughput, "nees": self.nees}
         return frame(slot_columns(self) | spread("snr_", STAGES, self.snr) | more)
+
+
+def place_in_words(position: Sequence[float]) -> str:
+    return f"({', '.join(f'{round(each, 2):zg}' for each in position)})"
 
 
 def sharpness(share: Any, access: str) -> tuple[Any, Any]:

@@ -3,7 +3,7 @@
 import re
 import shlex
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -71,12 +71,11 @@ def scenario_and_flight(source: Path | None) -> tuple[Path | None, Path | None]:
     return (None, source) if source.suffix.lower() in ARCHIVE_SUFFIXES else (source, None)
 
 
-def flight_stems(scenario: Scenario, policies: Sequence[str]) -> dict[str, str]:
+def flight_stems(scenario: Scenario, names: Iterable[str]) -> dict[str, str]:
     """The file of each flight, less its suffix: by UAV for a fleet, and otherwise by policy."""
     if scenario.uavs:
         return {f"UAV {index}": f"{UAV_STEM}{index}" for index in range(len(scenario.uavs))}
-    others = {name: f"flight-{name}" for name in policies if name != scenario.policy}
-    return others | {"follow" if scenario.track else scenario.policy: "flight"}
+    return {name: "flight" if name in (scenario.policy, "follow") else f"flight-{name}" for name in names}
 
 
 def write_sweep_command(stage: Path, vary: Sequence[str]) -> None:

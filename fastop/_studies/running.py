@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastop._checks.options import POLICIES, SOLVERS
+from fastop._checks.options import BEST, POLICIES, SOLVERS
 from fastop._checks.scalars import Progress
 from fastop._compiling import calls_of, compile_all, flight_jobs
 from fastop._flight.flying import fly
@@ -18,6 +18,7 @@ from fastop._results import Fleet, Flight
 from fastop.files import Scenario, Track, read_scenario, read_track
 from fastop.files.station import EAST
 
+BEST_HOVER = "best-hover"
 NO_TRACK = {name: each.default for name, each in SETTINGS.items() if each.table == "track"}
 
 
@@ -70,6 +71,17 @@ def _among(scenario: Scenario, *names: str) -> dict[str, Any]:
     return {name: getattr(scenario, name) for name in names}
 
 
+def variants(scenario: Scenario) -> dict[str, Scenario]:
+    """What `fastop fly` flies, by name. In a comparison, only the lookahead policy flies the mission."""
+    if not scenario.compare:
+        return {"follow" if scenario.track else scenario.policy: scenario}
+    each = {
+        name: replace(scenario, policy=name, mission=scenario.mission if name == "lookahead" else None)
+        for name in geometry_of(scenario.system).POLICIES
+    }
+    return each if scenario.goal == BEST else each | {BEST_HOVER: replace(each["hover"], goal=BEST)}
+
+
 def jobs_of(scenario: Scenario) -> list[str]:
     """What `fastop fly` does for it, in the words of `_compiling.py`."""
     policies = geometry_of(scenario.system).POLICIES if scenario.compare else [scenario.policy]
@@ -78,7 +90,8 @@ def jobs_of(scenario: Scenario) -> list[str]:
         jobs = ["route"] * scenario.lookahead + ["flight"]
     if any(each and each.no_fly for each in (scenario.mission, *missions_of(scenario))):
         jobs.append("zones")
-    return jobs + ["fleet"] * bool(scenario.uavs) + ["hovers"] * ("capacity" in jobs) + ["replay"]
+    hovers = "capacity" in jobs or ("hover" in jobs and scenario.goal == BEST)
+    return jobs + ["fleet"] * bool(scenario.uavs) + ["hovers"] * hovers + ["replay"]
 
 
 def compile_for(scenario: Scenario, progress: Progress) -> None:
@@ -122,7 +135,7 @@ def run(
             warnings.warn(line, UserWarning, stacklevel=2)
     if track:
         return _followed(scenario, track, progress)
-    options = _among(scenario, "slots", "outage", "policy", "solver", "model", "seed", "goal")
+    options = _among(scenario, "slots", "outage", "policy", "solver", "model", "seed", "goal", "own_targets")
     if not scenario.uavs:
         start = scenario.start, scenario.state_covariance
         return fly(scenario.system, *start, mission=scenario.mission, progress=progress, **options)
@@ -152,4 +165,6 @@ def describing(flight: Flight, scenario: Scenario) -> Scenario:
         settings = {name: getattr(Scenario, name) for name in unfit} | settings
     if flight.policy in POLICIES and flight.solver in SOLVERS:
         settings |= {"policy": flight.policy, "solver": flight.solver}
+    if flight.goal:
+        settings["goal"] = flight.goal
     return replace(scenario, **settings, **NO_TRACK)

@@ -6,9 +6,10 @@ import inspect
 import itertools
 import json
 import math
+import numbers
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence, Sized
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import asdict, fields, is_dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -20,9 +21,10 @@ from numpy.typing import ArrayLike
 from fastop._checks import arrays, scalars
 from fastop._checks.arrays import Floats
 from fastop._checks.fields import checked, declared
-from fastop._checks.options import MAX_SWEEP_POINTS, MAX_TRIALS, SWEEP_RESULTS, SWEEP_TRIALS
+from fastop._checks.options import BEST, MAX_SWEEP_POINTS, MAX_TRIALS, NONE, SWEEP_RESULTS, SWEEP_TRIALS
 from fastop._checks.scalars import Progress
-from fastop._flight.flying import fly, usual_goal
+from fastop._flight.flying import checked_goal, fly
+from fastop._model import keys
 from fastop._model.changes import changed_system, station_and_key
 from fastop._model.mission import Mission, checked_mission
 from fastop._model.network import AnySystem, Station
@@ -30,7 +32,7 @@ from fastop._model.scenario import Scenario
 from fastop._model.system import checked_system
 from fastop._montecarlo import runner
 from fastop._montecarlo.simulation import realised
-from fastop._results.flights import Flight
+from fastop._results.flights import Flight, place_in_words
 from fastop._studies import running
 from fastop._version import __version__
 
@@ -56,11 +58,19 @@ def _axis(key: Any, values: Any) -> Axis:
     scalars.refuse_unit(f"vary[{key!r}]", values)
     if isinstance(values, str | bytes | Mapping | set | frozenset) or not np.iterable(values):
         raise TypeError(f"vary[{key!r}] must be a list of values, not {values!r}")
+    if isinstance(values, Sized):
+        scalars.whole(f"the number of points in vary[{key!r}]", len(values), 0, MAX_SWEEP_POINTS)
     listed = values.tolist() if isinstance(values, np.ndarray) else values
     steps = [dict.fromkeys(names, each) for each in itertools.islice(listed, MAX_SWEEP_POINTS + 1)]
+    if len(steps) > MAX_SWEEP_POINTS:
+        raise ValueError(f"the number of points in vary[{key!r}] is above the limit of {MAX_SWEEP_POINTS:,}")
     if not steps:
         raise ValueError(f"vary[{key!r}] has no values")
     return Axis(steps, steps)
+
+
+def grid_size(lengths: Iterable[int]) -> int:
+    return scalars.whole("the number of points", math.prod(lengths), 1, MAX_SWEEP_POINTS)
 
 
 def _plain(value: Any) -> Any:
@@ -79,17 +89,16 @@ class Grid:
     def __init__(self, system: AnySystem, fixed: Settings, axes: Sequence[Axis], trials: int) -> None:
         self.system, self.fixed, self.axes = checked_system(system), fixed, axes
         self.trials = scalars.whole("trials", trials, 0, MAX_TRIALS)
-        count = math.prod(len(axis.changes) for axis in axes)
-        self.size = scalars.whole("the number of points", count, 1, MAX_SWEEP_POINTS)
+        self.size = grid_size(len(axis.changes) for axis in axes)
         self.varied = [name for axis in axes for name in axis.changes[0]]
         if "wavelength" in self.varied and "carrier_frequency" in self.varied:
             raise ValueError("vary wavelength or carrier_frequency, not both")
-        keys = [*_keys_of(system), *_station_keys(system), *FLY_KEYS, *_MISSION_KEYS]
+        known = [*_keys_of(system), *_station_keys(system), *FLY_KEYS, *_MISSION_KEYS]
         parts = [
             station_and_key(system, each) if isinstance(each, str) else (None, each) for each in self.varied
         ]
         for name, part in zip(self.varied, parts, strict=True):
-            scalars.option("key to vary", part[1], keys if part[1] == name else _station_keys(system))
+            scalars.option("key to vary", part[1], known if part[1] == name else _station_keys(system))
             if parts.count(part) > 1:
                 raise ValueError(f"{name} is varied twice")
         for name, value in fixed.items():  # a mistake here would fail every point
@@ -97,8 +106,15 @@ class Grid:
                 checked_mission(value)
             elif name in ("slots", "outage", "policy", "solver", "model", "seed") and not callable(value):
                 checked(Scenario, name, value)
+            elif name == "goal" and isinstance(value, str):
+                keys.goal(name, value, system.axes)
         self.policies = [step["policy"] for axis in axes for step in axis.changes if "policy" in step]
         self.policies = self.policies or [fixed.get("policy", Scenario.policy)]
+        self.hover = self._hover_in_words()
+        if not any(map(callable, self.policies)):
+            keys.own_targets(
+                "own_targets" in self.varied or fixed.get("own_targets", False), self.policies[0]
+            )
         for name, policy in self.idle().items():
             if name in self.varied:
                 raise ValueError(f"varying {name} has no effect unless the policy is {policy}")
@@ -106,6 +122,15 @@ class Grid:
     def idle(self) -> dict[str, str]:
         """The settings that none of the policies reads, each with the policy that would."""
         return {name: policy for name, policy in _READ_ONLY_BY.items() if policy not in self.policies}
+
+    def _hover_in_words(self) -> str | None:
+        """The policy "hover" with its goal, unless none flies or the table has the goals."""
+        if "hover" not in self.policies or "goal" in self.varied:
+            return None
+        goal = self.fixed.get("goal", Scenario.goal)
+        if isinstance(goal, str):
+            return f"hover at the {BEST} goal"
+        return f"hover at {place_in_words(arrays.floats('goal', goal).ravel().tolist())}"
 
     def points(self) -> Iterator[Settings]:
         return _combinations(axis.changes for axis in self.axes)
@@ -152,7 +177,9 @@ def _measure(system: Any, settings: Settings, trials: int, progress: Progress | 
     # `fly` takes an array in more forms than a scenario does, and has a goal of its own.
     start = arrays.known("start", settings["start"], (2 * system.axes,))
     covariance = arrays.known_covariance(settings["state_covariance"], system.axes)
-    goal = arrays.known("goal", settings.get("goal", usual_goal(start)), (system.axes,))
+    goal = checked_goal(settings.get("goal", Scenario.goal), start)
+    if not callable(settings.get("policy")):  # a named policy is the baseline for a function's own targets
+        settings.pop("own_targets", None)
     settings |= {"start": start, "state_covariance": (covariance + covariance.T) / 2, "goal": goal}
     flight = running.run(Scenario(system=system, **settings), progress=progress)
     assert isinstance(flight, Flight)
@@ -244,17 +271,39 @@ def run(
 
 
 def as_cell(value: Any) -> Any:
-    """Tuples, unlike lists, let pandas group by a column."""
+    """What pandas can group by: it refuses a list, and drops None."""
+    if value is None:
+        return NONE
     if scalars.is_list(value):
         return tuple(map(as_cell, value.tolist() if isinstance(value, np.ndarray) else value))
-    return getattr(value, "__name__", "custom") if callable(value) else value
+    if callable(value):
+        return getattr(value, "__name__", "custom")
+    return value if isinstance(value, Hashable) else str(value)
+
+
+def _column(cells: list[Any]) -> Any:
+    """Grouping sorts. Beyond numbers and text, what has no order takes the one in which it was given."""
+    import pandas as pd
+
+    if all(isinstance(each, str | numbers.Real) for each in cells):
+        return cells
+    distinct = list(dict.fromkeys(cells))
+    try:
+        sorted(distinct)
+    except TypeError:
+        codes = {cell: code for code, cell in enumerate(distinct)}
+        categories = pd.Index(distinct, dtype=object, tupleize_cols=False)
+        return pd.Categorical.from_codes([codes[each] for each in cells], categories)
+    return cells
 
 
 def _table(grid: Grid, results: Floats, errors: list[str]) -> "DataFrame":
     import pandas as pd
 
-    points = _combinations(axis.cells for axis in grid.axes)
-    table = pd.DataFrame([{name: as_cell(value) for name, value in point.items()} for point in points])
+    points = list(_combinations(axis.cells for axis in grid.axes))
+    table = pd.DataFrame({name: _column([as_cell(each[name]) for each in points]) for name in points[0]})
+    if grid.hover:
+        table.attrs["hover"] = grid.hover
     for name, column in zip(SWEEP_RESULTS, results.T, strict=True):
         if grid.trials or not name.startswith("realised"):
             table[name] = column
@@ -286,7 +335,8 @@ def sweep(
 
     The columns are the varied keys, the mean `capacity` in bit/s/Hz, the worse stage's `realised_outage` with
     its 95 % interval `realised_low` to `realised_high` (unless `trials` is 0), the shares of slots
-    `untrusted` and `not_converged`, and `error`, which is empty unless the point failed. See docs/sweeps.md.
+    `untrusted` and `not_converged`, and `error`, which is empty unless the point failed. A varied None is
+    the text "none", which `groupby` keeps. See docs/sweeps.md.
 
     >>> table = fastop.sweep(fastop.System(), [20, 0, 20, 0], 1e-3, vary={"tx_antennas": [16, 32]}, slots=50)
     >>> table["capacity"].round(1).tolist()

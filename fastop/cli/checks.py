@@ -12,7 +12,7 @@ from fastop._results.estimates import OutageEstimate
 from fastop._results.flights import Flight
 from fastop._studies import formulas
 from fastop._studies.measures import validation_columns
-from fastop.cli.flight_report import description
+from fastop.cli.flight_report import description, policy_of
 from fastop.cli.flights import evaluated
 from fastop.cli.printing import mean_probability, probability, table
 from fastop.cli.systems import point
@@ -95,7 +95,7 @@ class FlightCheck:
 
     def title(self, simulated: OutageEstimate) -> str:
         return (
-            f"Policy {self.flight.policy}: {description(self.flight)}.\n"
+            f"Policy {policy_of(self.flight)}: {description(self.flight)}.\n"
             f"Replayed in {simulated.trials:,} trials, seed {self.seed}"
         )
 

@@ -12,6 +12,7 @@ from fastop._results.flights import Fleet, Flight
 from fastop._studies.measures import Measured, closest_approaches
 from fastop.cli import flight_report
 from fastop.cli.printing import table
+from fastop.cli.systems import point
 from fastop.files.tables.reader import counted
 
 if TYPE_CHECKING:
@@ -25,14 +26,17 @@ _PANELS: dict[int, list[Any]] = {
 
 def _description(fleet: Fleet) -> str:
     first = fleet.flights[0]
+    shared = len({each.goal for each in fleet.flights}) == 1
+    policy = flight_report.policy_of(first) if shared else f"{first.policy}, each at its best goal"
     return (
         f"{counted(len(fleet.flights), 'UAV')} by {first.access.upper()}, objective {fleet.objective}, "
-        f"policy {first.policy}: {flight_report.description(first)}"
+        f"policy {policy}: {flight_report.description(first)}"
     )
 
 
 def _figures(flight: Flight, replays: Realised | None) -> dict[str, str]:
-    figures = {
+    figures = {"goal (m)": point(flight.goal, ".1f")} if flight.goal else {}
+    figures |= {
         "share": f"{flight.share.mean():.3f}",
         "capacity": f"{flight.capacity.mean():.3f}",
         "rate": f"{(flight.share * flight.capacity).mean():.3f}",

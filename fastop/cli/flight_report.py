@@ -1,7 +1,7 @@
 """What `fastop fly` prints and draws."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from fastop._checks.options import STAGES
 from fastop._montecarlo.replays import count_to_resolve, worst_window
 from fastop._montecarlo.simulation import Realised
 from fastop._planning.lookahead import hovering_instead
-from fastop._results.flights import Flight
+from fastop._results.flights import Flight, place_in_words
 from fastop._studies.measures import Measured
 from fastop.cli.printing import mean_probability, table
 from fastop.cli.systems import point
@@ -37,12 +37,25 @@ def description(flight: Flight) -> str:
     )
 
 
-def summary(system: str, flights: Mapping[str, Measured]) -> str:
-    """One table with a column for each flight."""
+def policy_of(flight: Flight, is_best: bool = False) -> str:
+    """With what it was given: a hover is only as good as its goal."""
+    if flight.goal:
+        return f"{flight.policy} at {'the best goal, ' * is_best}{place_in_words(flight.goal)}"
+    return flight.policy + " with its own targets" * flight.own_targets
+
+
+def summary(system: str, flights: Mapping[str, Measured], best: Collection[str]) -> str:
+    """One table with a column for each flight. `best` names those whose goal was the best."""
     columns = [_figures(*each) for each in flights.values()]
+    goals = [
+        "best: " * (name in best) + point(each.flight.goal, ".1f") if each.flight.goal else "-"
+        for name, each in flights.items()
+    ]
     rows = [["Policy", *flights], *([label, *(each[label] for each in columns)] for label in columns[0])]
+    if any(each.flight.goal for each in flights.values()):
+        rows.insert(1, ["Goal (m)", *goals])
     first = next(iter(flights.values()))
-    remarks = [about_replays(first), *_untrusted([each.flight for each in flights.values()])]
+    remarks = [about_replays(first), *_untrusted({name: each.flight for name, each in flights.items()})]
     remarks += broken_limits(flights)
     if "capacity" in flights:
         remarks += _below_hovering(flights["capacity"].flight)
@@ -69,15 +82,15 @@ def about_replays(measured: Measured) -> str:
     return f"Realised outage is from {counted(trials, 'replay')} against fresh noise, with 95 % intervals."
 
 
-def _untrusted(flights: list[Flight]) -> list[str]:
-    doubts = [(each, np.flatnonzero(~each.trusted)) for each in flights]
+def _untrusted(flights: Mapping[str, Flight]) -> list[str]:
+    doubts = [(name, each, np.flatnonzero(~each.trusted)) for name, each in flights.items()]
     lines = [
-        f"The {each.policy} flight is untrusted in {slots.size:,} of {counted(len(each.capacity), 'slot')}, "
+        f"The {name} flight is untrusted in {slots.size:,} of {counted(len(each.capacity), 'slot')}, "
         f"from slot {slots[0] + 1:,}."
-        for each, slots in doubts
+        for name, each, slots in doubts
         if slots.size
     ]
-    return [*lines, about_trust(flights[0])] if lines else []
+    return [*lines, about_trust(doubts[0][1])] if lines else []
 
 
 def about_trust(flight: Flight) -> str:
@@ -90,9 +103,7 @@ def about_trust(flight: Flight) -> str:
 
 
 def _below_hovering(flight: Flight) -> list[str]:
-    if not (hovering := hovering_instead(flight)):
-        return []
-    place, capacity = hovering
+    place, capacity = hovering_instead(flight)
     if flight.capacity.mean() > capacity - _WORTH_SAYING:
         return []
     return [
@@ -184,7 +195,7 @@ def _excess(name: str, flight: Flight, exact: Floats | None) -> str | None:
     )
 
 
-def draw(flights: Mapping[str, Measured], policy: str) -> "Figure":
+def draw(flights: Mapping[str, Measured], policy: str, best: Collection[str]) -> "Figure":
     """Every flight's path and link, and the outage of the one with this policy."""
     from fastop import plots
     from fastop.plots._flights import overview
@@ -192,8 +203,9 @@ def draw(flights: Mapping[str, Measured], policy: str) -> "Figure":
 
     flight, exact, replays = flights[policy]
     several = len(flights) > 1
-    shown = {name: each.flight for name, each in flights.items()} if several else flight
-    subject = "All policies" if several else f"Policy {policy}"
+    labels = {name: policy_of(each.flight, name in best) for name, each in flights.items()}
+    shown = {labels[name]: each.flight for name, each in flights.items()} if several else flight
+    subject = "All policies" if several else f"Policy {labels[policy]}"
     figure, axes = overview(shown, _PANELS[flight.system.axes], 2, f"{subject}: {description(flight)}")
     if several or flight.mission:  # a long legend would hide the route; it names the other panels' lines too
         share_legend(figure, None)
@@ -202,5 +214,5 @@ def draw(flights: Mapping[str, Measured], policy: str) -> "Figure":
             flight, exact=exact, simulated=replays.per_slot if replays else None, stage=stage, ax=axes[stage]
         )
         if several:
-            axes[stage].set_title(f"{stage.capitalize()} stage, policy {policy}", fontsize="medium")
+            axes[stage].set_title(f"{stage.capitalize()} stage, policy {labels[policy]}", fontsize="medium")
     return figure

@@ -1,7 +1,6 @@
 """Run a scenario with notes and progress, then measure its flights."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -55,14 +54,3 @@ def measured(scenario: Scenario, flights: Mapping[str, Flight]) -> dict[str, Mea
         name: Measured(each, exact.get(name), _replayed(scenario, name, each, len(flights)))
         for name, each in flights.items()
     }
-
-
-def each_policy(scenario: Scenario, track: Track | None, policies: Sequence[str]) -> dict[str, Flight]:
-    """By the policy as it was flown. Only the lookahead policy flies the mission."""
-    flights = [
-        flown(
-            replace(scenario, policy=name, mission=scenario.mission if name == "lookahead" else None), track
-        )
-        for name in policies
-    ]
-    return {each.policy: each for each in flights}

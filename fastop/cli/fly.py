@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from fastop._checks.options import BEST
 from fastop._model.scenario import Scenario
 from fastop._studies import presets
 from fastop.cli import options
@@ -27,12 +28,11 @@ def fly(
 ) -> None:
     """Plan and simulate a flight, or a fleet's. Flags override the scenario."""
     from fastop._compiling import ahead_of
-    from fastop._geometry import geometry_of
     from fastop._studies import folder
     from fastop._studies.measures import fleet_columns
-    from fastop._studies.running import jobs_of
+    from fastop._studies.running import jobs_of, variants
     from fastop.cli import fleet_report, flight_report, systems
-    from fastop.cli.flights import each_policy, flown, measured, noted_track
+    from fastop.cli.flights import flown, measured, noted_track
     from fastop.files import save_flight
     from fastop.files.output import write_csv
 
@@ -42,8 +42,9 @@ def fly(
     figures = Figures(out, figure, one_column)
     system = systems.description(settings.system, scenario or presets.WEAK_SENSING, changes)
     track = noted_track(settings)
-    policies = geometry_of(settings.system).POLICIES if settings.compare else (settings.policy,)
-    stems = folder.flight_stems(settings, policies)
+    cases = variants(settings)
+    best = [name for name, case in cases.items() if case.policy == "hover" and case.goal == BEST]
+    stems = folder.flight_stems(settings, cases)
     suffixes = (".csv", ".npz", ".mat") if mat else (".csv", ".npz")
     files = {stem + suffix: name for name, stem in stems.items() for suffix in suffixes}
     if settings.uavs:
@@ -60,8 +61,8 @@ def fly(
             flights = measured(settings, dict(zip(stems, fleet.flights, strict=True)))
             summary = fleet_report.summary(system, fleet, flights)
         else:
-            flights = measured(settings, each_policy(settings, track, policies))
-            summary = flight_report.summary(system, flights)
+            flights = measured(settings, {name: flown(case, track) for name, case in cases.items()})
+            summary = flight_report.summary(system, flights, best)
         if stage:
             for file, name in files.items():
                 extra = flights[name].extra_columns(in_fleet=bool(settings.uavs))
@@ -71,7 +72,7 @@ def fly(
                 figures.save(lambda: fleet_report.draw(fleet), stage, folder.FLEET_FIGURE)
             else:
                 chosen = "follow" if track else settings.policy
-                figures.save(lambda: flight_report.draw(flights, chosen), stage, folder.FLIGHT_FIGURE)
+                figures.save(lambda: flight_report.draw(flights, chosen, best), stage, folder.FLIGHT_FIGURE)
     if out and settings.uavs and (stale := folder.left_over_uavs(out, results)):
         names = ", ".join(stale[:_MOST_NAMED]) + " and more" * (len(stale) > _MOST_NAMED)
         note(f"Note: {out} still holds {names} from an earlier run.")

@@ -105,9 +105,10 @@ def _resolved(path: Path | None, changes: options.Changes) -> Scenario:
 
 
 def _grid(scenario: Scenario, vary: list[str], changes: options.Changes) -> "Grid":
-    from fastop._studies.sweeps import FLY_KEYS, Grid
+    from fastop._studies.sweeps import FLY_KEYS, Grid, grid_size
 
     try:
+        grid_size(len(_split(text.partition("=")[2])) for text in vary)
         axes = [_axis(text, scenario) for text in vary]
     except (TypeError, ValueError) as error:
         raise ValueError(f"--vary: {error}") from None
@@ -187,6 +188,8 @@ def _report(table: "DataFrame", trials: int) -> str:
     legend = "Capacity is the flight's mean, in bit/s/Hz."
     if trials:
         legend += f" Outage is the worse stage's, over {trials:,} replays."
+    if hover := table.attrs.get("hover"):
+        legend += f" The policy hover means {hover}."
     return "\n".join([printing.table(rows), "", legend, *errors])
 
 

@@ -12,6 +12,7 @@ from fastop._checks import scalars
 from fastop._checks.fields import declared
 from fastop._checks.options import MAX_SLOTS, MAX_STATIONS
 from fastop._geometry import geometry_of
+from fastop._model import keys
 from fastop._model.network import AnySystem, Network, Station, checked_station_index
 from fastop._model.system import FIRST_FIELDS, System
 from fastop._results.flights import Flight, Stored, derived_columns, slot_columns
@@ -122,6 +123,8 @@ def _flight_from(arrays: dict[str, NDArray[Any]]) -> Flight:
         if name in _REQUIRED or name in arrays or (name == "station" and geometry_of(system).CHOOSES_SERVER)
     }
     flight = Flight(system=system, **own)
+    if flight.goal:
+        keys.point("goal", flight.goal, system.axes)
     checked_station_index(system, flight.station.max())
     system.link(flight.model)  # a network refuses the paper's approximation
     return flight

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fastop._checks.fields import Setting, declared
-from fastop._checks.options import MAX_TARGET_PAIRS
+from fastop._checks.options import MAX_STATIONS, MAX_TARGET_PAIRS, MAX_UAVS, NONE
+from fastop._checks.scalars import refuse_too_many
 from fastop._checks.units import wavelength_of
 from fastop._model.changes import with_changes
 from fastop._model.mission import Mission
@@ -42,6 +43,7 @@ _NETWORK_TABLES = ("network", "station")
 _REPEATED = {"station": "a station", "uav": "a UAV"}  # the tables that may come more than once
 _INDEXED = re.compile(r"(station|uav)\s*\[\s*(-?\d{1,9})\s*\]")
 _MAX_LINES = 10 * MAX_TARGET_PAIRS
+_MAX_BYTES = 32_000_000  # the largest fleet, each UAV with the largest mission, takes about 28 MB
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")  # as "C:\temp" has, once TOML has read its \t
 _NOT_UNICODE = re.compile(r"[\ud800-\udfff]")
 # Web pages and word processors put these where a space was typed.
@@ -66,7 +68,7 @@ def read_scenario(path: PathLike) -> Scenario:
     50
     """
     path = Path(path)
-    text = read_text(path, _MAX_LINES).lines().read()
+    text = read_text(path, _MAX_LINES, max_bytes=_MAX_BYTES).lines().read()
     try:
         document = tomllib.loads(_with_plain_spaces(text))
     except tomllib.TOMLDecodeError as error:
@@ -139,8 +141,14 @@ def changes_from_text(assignments: Iterable[str]) -> dict[str, Any]:
         elif not (table := _home(key)):
             raise ValueError(_unknown_key(key, "", [each for keys in _TABLES.values() for each in keys]))
         bare_path = _DECLARED[table][_TABLES[table][key]].unit == "path" and text[0] not in "'\""
-        entries.append(_Entry(table, key, text if bare_path else _value_of(text), index))
+        value = text if bare_path else _value_of(text)
+        entries.append(_Entry(table, key, None if _unsets(key, text) else value, index))
     return _changes(entries, Path())
+
+
+def _unsets(key: str, text: str) -> bool:
+    """TOML has no word for the None that lifts a mission's constraint."""
+    return text.lower() == NONE and key in declared(Mission) and declared(Mission)[key].default is None
 
 
 def _with_plain_spaces(text: str) -> str:
@@ -165,6 +173,8 @@ def _value_of(text: str) -> Any:
 
 def _build(document: dict[str, Any], folder: Path) -> Scenario:
     document = SCENARIO.upgraded(document, document.pop("format_version", 1))
+    refuse_too_many("stations", document.get("station"), MAX_STATIONS)
+    refuse_too_many("UAVs", document.get("uav"), MAX_UAVS)
     if "uav" in document:
         document["uav"] = [
             _flat_uav(index, each) for index, each in enumerate(_repeats("uav", document["uav"]))

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import math
 import os
 import re
 from pathlib import Path
@@ -59,9 +60,9 @@ class TooManyLines(ValueError):
     pass
 
 
-def read_text(path: Path, max_lines: int, encoding: str | None = None) -> Text:
+def read_text(path: Path, max_lines: int, encoding: str | None = None, max_bytes: float = math.inf) -> Text:
     """Decode a file as `encoding`, by its byte-order mark, or as UTF-16, UTF-8 or Windows-1252."""
-    data = _read_bytes(path, max_lines)
+    data = _read_bytes(path, max_lines, max_bytes)
     if not data.startswith(codecs.BOM_UTF8):
         for signature, kind in _BINARY_FORMATS.items():
             if data.startswith(signature):
@@ -102,7 +103,7 @@ def opening_text(head: bytes) -> str:
     return head.decode(_wide_encoding(head) or "utf-8", "replace").replace("\ufeff", "")
 
 
-def _read_bytes(path: Path, max_lines: int) -> bytes:
+def _read_bytes(path: Path, max_lines: int, max_bytes: float) -> bytes:
     blocks, feeds, returns = [], 0, 0
     try:
         with path.open("rb") as stream:
@@ -112,6 +113,8 @@ def _read_bytes(path: Path, max_lines: int) -> bytes:
                 if max(feeds, returns) > max_lines:
                     raise TooManyLines(f"{path} has more than {max_lines:,} lines")
                 blocks.append(block)
+                if sum(map(len, blocks)) > max_bytes:
+                    raise ValueError(f"{path} is above the limit of {max_bytes:,} bytes")
                 if not block.strip(b"\0"):  # padding or an endless device: no text follows
                     break
     except OSError as error:

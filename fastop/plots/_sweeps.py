@@ -12,7 +12,7 @@ from matplotlib.ticker import NullLocator
 from fastop._checks import scalars
 from fastop._checks.arrays import Floats
 from fastop._checks.fields import declared
-from fastop._checks.options import SWEEP_RESULTS
+from fastop._checks.options import NONE, SWEEP_RESULTS
 from fastop._model.network import Network, Station
 from fastop._model.scenario import SETTINGS
 from fastop.plots._style import (
@@ -47,6 +47,8 @@ _WIDE = 4  # a range of this ratio can take a log axis
 
 
 def _words(value: Any) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):  # as release 0.2's tables have None
+        return NONE
     if isinstance(value, tuple):
         return f"({', '.join(map(_words, value))})"
     return f"{value:.10g}" if isinstance(value, float) else str(value)
@@ -128,6 +130,8 @@ def plot_sweep(
         raise ValueError("table has no rows, or no varied key before its column 'capacity'")
     x = keys[0] if x is None else scalars.option("x", x, keys)
     scalars.option("y", y, [name for name in _LABELS if name in table.columns])
+    if "policy" in keys and (hover := table.attrs.get("hover")):
+        table = table.assign(policy=[hover if each == "hover" else each for each in table["policy"]])
     values, outage = table[y].to_numpy(float), y == "realised_outage"
     if (failed := np.isnan(values)).all():
         raise ValueError("every point of the table failed, so there is nothing to draw")

@@ -115,12 +115,12 @@ def test_a_slot_without_an_exact_value_costs_nothing_else(cli, columns, monkeypa
 
 def test_compare_flies_every_policy_on_the_same_noise(cli):
     summary = cli("fly --compare --policy hover --model taylor --slots 8 --seed 5 --out run").out
-    assert row(summary, "Policy") == ["capacity", "hover", "pcrb", "azimuth", "lookahead"]
+    assert row(summary, "Policy") == ["capacity", "hover", "pcrb", "azimuth", "lookahead", "best-hover"]
+    assert re.search(r"Goal \(m\) +- +1.0, 1.0 +- +- +- +best: ", summary)
     for policy, shown in zip(row(summary, "Policy"), row(summary, "Capacity, last slot"), strict=True):
         saved = load_flight("run/flight.npz" if policy == "hover" else f"run/flight-{policy}.npz")
-        alone = fastop.fly(
-            WEAK, saved.start, 1e-3 * np.eye(4), slots=8, policy=policy, model="taylor", seed=5
-        )
+        options = {"policy": "hover", "goal": "best"} if policy == "best-hover" else {"policy": policy}
+        alone = fastop.fly(WEAK, saved.start, 1e-3 * np.eye(4), slots=8, model="taylor", seed=5, **options)
         assert np.array_equal(saved.true_state, alone.true_state)
         assert shown == f"{alone.capacity[-1]:.3f}"
     assert Path("run/flight.png").read_bytes().startswith(b"\x89PNG")
@@ -232,3 +232,13 @@ def test_a_mission_is_flown_saved_and_validated(cli, refused):
 def test_an_empty_scenario_gets_a_note(cli, line):
     Path("empty.toml").write_text("# nothing yet\n")
     assert cli(line).err.count("Note: empty.toml sets nothing, so every default applies\n") == 1
+
+
+@pytest.mark.parametrize("flag", ["--goal best", "--set goal=Best"])
+def test_the_best_goal_is_named_and_flown_once(cli, flag):
+    summary = cli(f"fly --compare {flag} --slots 4 --replays 0 --out run").out
+    x, y = load_flight("run/flight-hover.npz").goal
+    assert f"best: {x:.1f}, {y:.1f}" in summary
+    assert "best-hover" not in summary
+    assert read_scenario("run/scenario.toml").goal == "best"
+    assert "Policy hover at (" in cli("validate run/flight-hover.npz --trials 256").out

@@ -75,7 +75,7 @@ def test_the_realistic_cell(cli):
 def test_compare_flies_the_policies_that_apply_with_the_changes(cli):
     changes = '--filter robust --set "station[1].elevation=60 deg"'
     result = cli(shlex.split(f"fly pair.toml --compare --slots 5 --replays 0 {changes} --out run"))
-    assert row(result.out, "Policy") == ["capacity", "hover", "pcrb", "lookahead"]
+    assert row(result.out, "Policy") == ["capacity", "hover", "pcrb", "lookahead", "best-hover"]
     tilted = replace(PAIR.stations[1], elevation="60 deg")
     network = replace(PAIR, stations=[PAIR.stations[0], tilted], filter="robust")
     expected = fastop.fly(network, [20, 0, 20, 0, 50, 0], 1e-3 * np.eye(6), slots=5)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import fastop
+from fastop import plots
 from fastop._studies import presets, running
 from fastop.cli import drawing, sweep
 
@@ -140,3 +141,18 @@ def test_fading_is_given_in_decibels(cli, undrawn, monkeypatch):
     ):
         cli(["sweep", *words, "--replays", 0, "--out", "run"])
     assert flown == pytest.approx([10**1.5] * 3 + [np.inf])
+
+
+def test_none_survives_the_file_and_the_plot(cli):
+    cli("sweep --vary max_acceleration=None,5 --policy lookahead --slots 4 --replays 0 --out run")
+    table = pd.read_csv("run/sweep.csv")
+    assert table.groupby("max_acceleration")["capacity"].count().to_dict() == {"none": 1, "5": 1}
+    assert [each.get_text() for each in plots.plot_sweep(table).get_xticklabels()] == ["none", "5"]
+
+
+@pytest.mark.parametrize(("flag", "goal"), [("", "(1, 1)"), ("--goal best", "the best goal")])
+def test_a_hover_is_named_with_its_goal(cli, flag, goal):
+    assert f"hover at {goal}" in cli(f"sweep --vary policy=pcrb,hover {flag} --slots 2 --replays 0").out
+    vary, options = {"seed": [0, 1], "policy": ["pcrb", "hover"]}, {"goal": "best"} if flag else {}
+    table = fastop.sweep(fastop.System(), [20, 0, 20, 0], 1e-3, vary=vary, slots=2, trials=0, **options)
+    assert plots.plot_sweep(table).get_legend().get_texts()[1].get_text() == f"policy = hover at {goal}"

@@ -1,6 +1,7 @@
 """Fly several UAVs through the same slots."""
 
 import math
+import operator
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
@@ -24,6 +25,7 @@ from fastop._flight.flying import after_planning, controller_of, fly, planned_se
 from fastop._flight.follower import RouteFollower
 from fastop._flight.pilot import Pilot, warn_of_doubts
 from fastop._flight.policies import Controller, Move, Policy
+from fastop._model import keys
 from fastop._model.mission import Mission
 from fastop._model.network import AnySystem
 from fastop._model.scenario import Scenario
@@ -33,11 +35,11 @@ from fastop.kernels.planning.decision import Decision
 
 
 def _starts(starts: ArrayLike, size: int, slots: int) -> Floats:
+    if (count := operator.length_hint(starts)) > MAX_UAVS:
+        raise ValueError(f"starts has {count:,} UAVs, above the limit of {MAX_UAVS}")
     states = arrays.floats("starts", starts)
     if states.ndim != 2 or states.shape[1] != size or not len(states):
         raise ValueError(f"starts must have a state for each UAV, with shape (K, {size}), not {states.shape}")
-    if len(states) > MAX_UAVS:
-        raise ValueError(f"starts has {len(states):,} UAVs, above the limit of {MAX_UAVS}")
     if len(states) * slots > MAX_SLOTS:
         raise ValueError(
             f"{len(states)} UAVs of {slots:,} slots each are above the limit of {MAX_SLOTS:,} in all"
@@ -160,7 +162,8 @@ def fly_fleet(
     solver: str = Scenario.solver,
     model: str = Scenario.model,
     seed: int = Scenario.seed,
-    goal: ArrayLike = Scenario.goal,
+    goal: ArrayLike | str = Scenario.goal,
+    own_targets: bool = Scenario.own_targets,
     progress: Progress | None = None,
 ) -> Fleet:
     """Plan and simulate the flights of K UAVs that share each slot. One UAV alone is `fly`.
@@ -173,6 +176,7 @@ def fly_fleet(
     separation: the least distance between commanded positions in any slot, in m.
     missions: a `Mission` or None for each UAV.
     seed: the first UAV's; the others' follow from it.
+    own_targets: as in `fly`, but only for one UAV: the targets of several are planned with their shares.
 
     docs/fleets.md has the method.
 
@@ -191,9 +195,16 @@ def fly_fleet(
         _for_each("state_covariance", covariances, count) if covariances.ndim == 3 else [covariances] * count
     )
     missions = [None] * count if missions is None else _for_each("missions", missions, count)
+    own_targets = keys.own_targets(own_targets, policy, count)
     if count == 1:
         options: dict[str, Any] = {"slots": slots, "outage": outage, "policy": policy, "solver": solver}
-        options |= {"model": model, "seed": seed, "goal": goal, "mission": missions[0]}
+        options |= {
+            "model": model,
+            "seed": seed,
+            "goal": goal,
+            "mission": missions[0],
+            "own_targets": own_targets,
+        }
         alone = fly(system, states[0], covariances_each[0], **options, progress=progress)
         return Fleet((replace(alone, access=access),), objective, separation)
 
