@@ -59,7 +59,8 @@ def test_every_field_round_trips(tmp_path):
         for each in fields(Scenario)
         if getattr(unusual, each.name) == getattr(Scenario(), each.name)
     ]
-    assert usual == ["serving_station", "access", "objective", "separation", "uavs"]  # a network's, a fleet's
+    # A network's, a fleet's, and a policy function's.
+    assert usual == ["serving_station", "access", "objective", "separation", "uavs", "own_targets"]
     for scenario in (
         Scenario(),
         Scenario(mission=Mission()),
