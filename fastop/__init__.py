@@ -14,12 +14,16 @@ if TYPE_CHECKING:
     from fastop._flight.flying import fly as fly
     from fastop._flight.following import follow as follow
     from fastop._flight.tracker import Tracker as Tracker
+    from fastop._model.conditions import Certificate as Certificate
+    from fastop._model.conditions import Conditions as Conditions
     from fastop._model.mission import Mission as Mission
     from fastop._model.network import Network as Network
     from fastop._model.network import Station as Station
     from fastop._model.system import System as System
-    from fastop._montecarlo.simulation import simulate_flight as simulate_flight
+    from fastop._montecarlo.certifying import certify as certify
+    from fastop._montecarlo.replaying import simulate_flight as simulate_flight
     from fastop._montecarlo.simulation import simulate_slot as simulate_slot
+    from fastop._montecarlo.simulator import Simulator as Simulator
     from fastop._outage.pointwise import gaussian_outside_ellipse as gaussian_outside_ellipse
     from fastop._outage.pointwise import outage_gradient as outage_gradient
     from fastop._outage.pointwise import outage_probability as outage_probability
@@ -46,10 +50,14 @@ _HOMES = {
     "_flight.flying": "fly",
     "_flight.following": "follow",
     "_flight.tracker": "Tracker",
+    "_model.conditions": "Certificate Conditions",
     "_model.mission": "Mission",
     "_model.network": "Network Station",
     "_model.system": "System",
-    "_montecarlo.simulation": "simulate_flight simulate_slot",
+    "_montecarlo.certifying": "certify",
+    "_montecarlo.simulator": "Simulator",
+    "_montecarlo.replaying": "simulate_flight",
+    "_montecarlo.simulation": "simulate_slot",
     "_outage.pointwise": "gaussian_outside_ellipse outage_gradient outage_probability outage_snr slot_outage",
     "_planning.lookahead": "plan_flight",
     "_planning.slot": "plan_rates plan_slot",

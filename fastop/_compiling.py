@@ -15,7 +15,7 @@ from fastop.kernels.outage import pointwise
 from fastop.kernels.planning import baselines, fleet, projection, route_value, spacing, zones
 from fastop.kernels.planning.decision import NO_GUESS
 from fastop.kernels.radio.sensing import Sensing
-from fastop.kernels.simulation import flight, trials
+from fastop.kernels.simulation import flight, replay, trials
 from fastop.kernels.simulation.block import Log, Script
 
 _HOVERS = "settle evaluate_samples propagate"
@@ -51,7 +51,7 @@ def _calls(link: Any) -> dict[str, Any]:
     shapes = zones.Zones(rows, whole, row, 0.0)
     convex = projection.Projection(row, row, row, rows, tuple(range(link.axes)))
     log = Log(rows, rows, rows, np.empty((0, 0), bool), row)
-    script = Script(rows, row, rows, rows, whole, rows)
+    script = Script(rows, row, rows, whole, row, rows)
     sensing = Sensing(point, 0, 0.0)
     calls: list[tuple[Any, tuple[Any, ...]]] = [
         (route_value.settle, (link, route, 0)),
@@ -71,7 +71,10 @@ def _calls(link: Any) -> dict[str, Any]:
         (flight.take_off, (link, 0, log)),
         (flight.advance, (link, 0, 0, 2 * point, 0, log)),
         (flight.first_indefinite, (rows, 0)),
-        (flight.replay_parts, (link, script, 0, whole, row, *serial)),
+        (
+            replay.replay_parts,
+            (link, replay.Planned(), replay.Outages(rows), script, 0, 0, whole, row, row, *serial),
+        ),
         (trials.count_parts, (link, sensing, row, row, row, 0, whole, row, *serial)),
         (trials.pilot, (link, sensing, row, row, 0, 0, row)),
     ]

@@ -6,7 +6,7 @@ from scipy.stats import binom, binomtest
 
 import fastop
 from fastop import System, fly, follow, plan_rates, simulate_flight, simulate_slot, slot_outage
-from fastop._montecarlo.simulation import realised
+from fastop._montecarlo.replaying import realised
 from tests import reference
 from tests.cases import SIGMAS, assert_counts_agree, load, slot_of
 

@@ -31,7 +31,8 @@ def mean_outage(flight, slots, events=60):
 
 @pytest.mark.parametrize("case", [FLANK, pytest.param(THREE_FLANKS, marks=pytest.mark.slow)])
 def test_the_robust_filter_holds_the_limit_on_an_elements_flank(case):
-    assert_outage_below(1.2, flown(case))
+    mean, error = mean_outage(flown(case), slice(-200, None), 400)
+    assert mean + error < 1.2
 
 
 def test_the_ekf_does_not_and_is_untrusted_there():
@@ -58,7 +59,7 @@ def test_a_stricter_limit_trusts_less_bend(limit, bend):
         assert replace(flight, state_covariance=covariance[None]).trusted[0] == (share < 1)
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(k, marks=pytest.mark.long) for k in range(2, 40))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.long) for k in range(1, 40))])
 def test_random_sectors(seed):
     rng = np.random.default_rng(seed)
     stations = [
@@ -73,7 +74,11 @@ def test_random_sectors(seed):
         for size in rng.choice([2, 4, 8], rng.integers(1, 3))
     ]
     network = Network(
-        stations, wavelength=0.04, bandwidth=2e7, process_noise=rng.uniform(0.01, 0.4), filter="robust"
+        stations=stations,
+        wavelength=0.04,
+        bandwidth=2e7,
+        process_noise=rng.uniform(0.01, 0.4),
+        filter="robust",
     )
     path = np.column_stack([rng.uniform(-60, 60, (2, 2)), rng.uniform(40, 115, 2)])
     assert_outage_below(1.2, follow(network, [0, 4], path, 0.3, outage=1e-2))

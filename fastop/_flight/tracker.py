@@ -57,7 +57,12 @@ class Tracker:
         return self._belief[self._size :].reshape(self._size, -1).copy()
 
     def update(
-        self, position: ArrayLike, sensing_ratio: float, measurement: ArrayLike | None, station: int = 0
+        self,
+        position: ArrayLike,
+        sensing_ratio: float,
+        measurement: ArrayLike | None,
+        station: int = 0,
+        variance: ArrayLike | None = None,
     ) -> None:
         """Advance one slot. Bad input leaves the tracker as it was.
 
@@ -68,14 +73,17 @@ class Tracker:
             to it from the serving station by way of the UAV. None or NaN is a missed echo, and one NaN drops
             that entry alone.
         station: the index of the one that served.
+        variance: of each entry of `measurement`, or of each in any station's row, in place of the model's. An
+            infinite one drops that entry.
         """
         place, echo = arrays.shaped("position", position, (self._size // 2,)), self._echo(measurement)
         ratio = (
             sensing_ratio if type(sensing_ratio) is float else scalars.real("sensing_ratio", sensing_ratio)
         )
         station, belief = checked_station_index(self._system, station), np.empty(len(self._belief))
+        values = echo.ravel() if variance is None else _with_variances(echo, variance)
         if code := patiently(self._geometry.filter_step)(
-            self._link, place, station, ratio, echo.ravel(), self._belief, belief
+            self._link, place, station, ratio, values, self._belief, belief
         ):
             self._explain(code, place, ratio, echo)
         self._belief, self._updates = belief, self._updates + 1
@@ -118,6 +126,17 @@ class Tracker:
             angles = np.nan_to_num(abs(echo)) * ~is_length
             arrays.refuse("measurement", angles == angles.max(), echo, words.in_degrees)
         raise ArithmeticError("the filter's state would overflow; check that the arguments are in SI units")
+
+
+def _with_variances(echo: Floats, variance: ArrayLike) -> Floats:
+    """The entries, and then their variances."""
+    given = arrays.floats("variance", variance)
+    if given.shape not in (echo.shape, echo.shape[-1:]):
+        raise ValueError(f"variance must have the shape of measurement, {echo.shape}, not {given.shape}")
+    given = np.broadcast_to(given, echo.shape)
+    arrays.refuse("variance", ~(given > 0) & ~np.isnan(echo), given, "must be positive")
+    dropped = np.isinf(given) | np.isnan(echo)
+    return np.r_[np.where(dropped, math.nan, echo).ravel(), np.where(dropped, 1.0, given).ravel()]
 
 
 def _with_nan(value: Any, shape: tuple[int, ...]) -> Any:

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -133,7 +133,7 @@ def trusted(
     link: NetworkLink, position: Floats, covariances: Floats, station: np.ndarray, limit: float
 ) -> NDArray[np.bool_]:
     depth = trust.depth(limit)
-    unevenness = np.inf if cast(Any, link).filter == "robust" else trust.most_unevenness(limit)
+    unevenness = trust.most_unevenness(limit)
     straight = pointwise.trusted_slots.over(
         link, position, covariances[:-1], covariances[1:], station, [depth], [unevenness]
     )

@@ -134,8 +134,9 @@ def checked_mission(mission: Any, axes: int | None = None) -> Mission | None:
     return mission
 
 
-def to_json(mission: Mission | None) -> str:
-    return json.dumps(mission and asdict(mission))
+def to_json(record: Any) -> str:
+    """Of a dataclass, or None."""
+    return json.dumps(record and asdict(record))
 
 
 def from_json(name: str, text: Any) -> Mission | None:

@@ -20,13 +20,15 @@ import numpy as np
 from fastop._checks import scalars
 from fastop._checks.arrays import Floats
 from fastop._version import __version__
-from fastop.kernels.compiler.threads import run_parts
+from fastop.kernels.compiler.threads import run_parts, thread_count
 from fastop.kernels.numerics.normals import BLOCK
 
 _CHUNK_COST = 1 << 24  # plain trials: a tenth of a second on one core, so that Ctrl-C answers quickly
+_LONG_CHUNK, _LONGEST_WAIT = 8192, 16  # trials, if that is no more than this many usual chunks
 _PARTS = 64  # of a chunk, for threads
 _IN_FLIGHT = 128  # chunks; keeps some dozens of workers busy
 _BYTES_IN_FLIGHT = 1 << 28
+_LINE = 8  # values
 _PATIENCE = 0.25  # s
 
 
@@ -35,6 +37,14 @@ class Job(NamedTuple):
     arguments: tuple[Any, ...]  # up to and including the seed
     width: int  # values in a tally
     cost: float  # of one trial, in plain trials
+    room: int = 0  # values to work in, for each thread
+    # For a tally that is the same however the trials are split, and may be large: how to merge rows of them,
+    # and the value that it starts from.
+    merge: Callable[[Floats], Floats] | None = None
+    blank: float = 0.0
+
+    def merged(self, tallies: Floats) -> Floats:
+        return self.merge(tallies) if self.merge else tallies.sum(axis=0)
 
 
 class Tally(NamedTuple):
@@ -50,6 +60,11 @@ class Store(Protocol):
     def load(self, settings: dict[str, Any], width: int) -> tuple[int, Floats] | None: ...
 
     def save(self, settings: dict[str, Any], done: int, sums: Floats, *, final: bool) -> None: ...
+
+
+def in_long_chunks(job: Job) -> Job:
+    """For a tally so large that merging it would take as long as a usual chunk."""
+    return job._replace(cost=min(job.cost, max(_CHUNK_COST / _LONG_CHUNK, job.cost / _LONGEST_WAIT)))
 
 
 def digest(*values: Any) -> str:
@@ -68,17 +83,24 @@ def _bytes_in(value: Any) -> int:
     return sum(map(_bytes_in, value)) if isinstance(value, tuple) else getattr(value, "nbytes", 8)
 
 
+def aligned(size: int) -> Floats:
+    """Uninitialised, and at the start of a line of the cache, as vector loops like."""
+    values = np.empty(size + _LINE)
+    return values[-values.ctypes.data // 8 % _LINE :][:size]
+
+
 def count_chunk(job: Job, start: int, stop: int, threaded: bool) -> Floats:
     blocks = -(-(stop - start) // BLOCK)
-    parts = min(blocks, _PARTS)
+    parts = min(blocks, (thread_count() if threaded else 1) if job.merge else _PARTS)
     edges = np.minimum(start + BLOCK * (np.arange(parts + 1, dtype=np.int64) * blocks // parts), stop)
-    tallies = np.zeros((parts, job.width))
-    arguments = *_writable(job.arguments), edges, tallies.ravel()
+    tallies = np.full((parts, job.width), job.blank) if job.blank else np.zeros((parts, job.width))
+    work = [aligned(parts * job.room)] if job.room else []
+    arguments = *_writable(job.arguments), edges, tallies.ravel(), *work
     if threaded and parts > 1:
         run_parts(job.kernel, *arguments)
     else:
         job.kernel(*arguments, 0, 1)
-    return tallies.sum(axis=0)
+    return job.merged(tallies)
 
 
 def check_sender(sender: str) -> None:
@@ -150,7 +172,7 @@ def _chunks(
             yield stop, count_chunk(job, start, stop, True)
         return
     # Each task carries the job, which for a long flight is megabytes.
-    most_in_flight = min(max(_BYTES_IN_FLIGHT // _bytes_in(job.arguments), 2), _IN_FLIGHT)
+    most_in_flight = min(max(_BYTES_IN_FLIGHT // (_bytes_in(job.arguments) + 8 * job.width), 2), _IN_FLIGHT)
     with contextlib.closing(in_order(executor, _count_on_worker, (job,), spans, most_in_flight)) as results:
         for (_, stop), sums in results:
             yield stop, sums
@@ -177,7 +199,7 @@ def run(
     """Count `total` trials, or as many as were done by Ctrl-C."""
     check_helpers(executor, checkpoint, progress)
     stored = checkpoint.load(settings, job.width) if checkpoint else None
-    tally = Tally(*stored) if stored else Tally(0, np.zeros(job.width))
+    tally = Tally(*stored) if stored else Tally(0, np.full(job.width, job.blank))
     if checkpoint and not stored:  # an unwritable place should fail before the work, not after it
         checkpoint.save(settings, *tally, final=True)
     try:
@@ -186,7 +208,7 @@ def run(
             contextlib.closing(_chunks(job, tally.done, total, executor)) as chunks,
         ):
             for stop, sums in chunks:
-                tally = Tally(stop, tally.sums + sums)
+                tally = Tally(stop, job.merged(np.stack([tally.sums, sums])))
                 if checkpoint:
                     checkpoint.save(settings, *tally, final=False)
                 if progress:

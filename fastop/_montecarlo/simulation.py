@@ -1,10 +1,9 @@
-"""Monte Carlo through the true beam and the real filter. Neither OP formula has a part in it."""
+"""One slot's Monte Carlo, through the true beam and the real filter. No OP formula has a part in it."""
 
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,21 +18,18 @@ from fastop._model.network import AnySystem, checked_station_index
 from fastop._model.system import FIRST_FIELDS, System, link_of
 from fastop._montecarlo import runner
 from fastop._montecarlo.importance import fit_mixture, largest_weight
-from fastop._montecarlo.intervals import TAIL, clopper_pearson, clustered
+from fastop._montecarlo.intervals import TAIL, clopper_pearson
 from fastop._montecarlo.runner import Job, Store, digest
 from fastop._planning.slot import known_position
 from fastop._results.estimates import Interrupted, OutageEstimate
-from fastop._results.flights import Flight, sharpness
 from fastop.kernels.radio.sensing import Sensing
-from fastop.kernels.simulation import flight as flight_kernels
 from fastop.kernels.simulation import trials as slot_kernels
-from fastop.kernels.simulation.block import Script
 
 _FIRST_LINK_FIELDS = 15
 _FEWEST_EFFECTIVE = 100  # outages of equal weight that the normal interval needs
 
 
-def _counted(outages: Floats, trials: int) -> OutageEstimate:
+def counted(outages: Floats, trials: int) -> OutageEstimate:
     rate = outages / trials
     error = np.sqrt(rate * (1 - rate) / trials)
     return OutageEstimate(rate, clopper_pearson(outages, trials), outages.astype(np.int64), trials, error)
@@ -64,7 +60,7 @@ def _weighted(sums: Floats, trials: int, mixture: Floats, targets: Floats) -> Ou
     return OutageEstimate(rate, interval.clip(0, 1), outages.astype(np.int64), trials, error)
 
 
-def _identity(system: AnySystem) -> dict[str, Any]:
+def identity(system: AnySystem) -> dict[str, Any]:
     """What tells one system's checkpoints from another's.
 
     Release 0.1 took a digest of its link. Later fields count by name, and only away from their defaults.
@@ -130,7 +126,7 @@ def simulate_slot(
     total, seed = scalars.whole("trials", trials, 1, MAX_TRIALS), scalars.whole("seed", seed, 0, MAX_SEED)
     weighted = scalars.option("method", method, METHODS) == "importance"
     settings = {"scope": "slot", "method": method, "trials": total, "seed": seed}
-    settings |= _identity(system) | {"slot": digest(place, ratio, covariance), "targets": digest(targets)}
+    settings |= identity(system) | {"slot": digest(place, ratio, covariance), "targets": digest(targets)}
     settings |= {"station": station} if station else {}
 
     command = Sensing(geometry_of(link).point(link, place.tolist()), station, float(ratio))
@@ -150,112 +146,8 @@ def simulate_slot(
     estimate = (
         _weighted(sums, done, mixture, targets)
         if weighted
-        else _counted(sums[..., slot_kernels.OUTAGES], done)
+        else counted(sums[..., slot_kernels.OUTAGES], done)
     )
-    if done < total:
-        raise Interrupted(estimate)
-    return estimate
-
-
-def _script(flight: Flight) -> Script:
-    slots, size = len(flight.capacity), 2 * flight.system.axes
-
-    def rows(name: str, *shape: int, check: Any = None) -> Floats:
-        return arrays.known(f"flight.{name}", getattr(flight, name), (slots, *shape), check)
-
-    start = arrays.known(
-        "flight.start_covariance", flight.start_covariance, (size, size), arrays.check_covariance
-    )
-    script = Script(
-        np.column_stack([rows("position", size // 2), rows("altitude")])[:, :3].copy(),
-        rows("sensing_ratio", check=arrays.check_ratio),
-        rows("target_snr", 2, check=arrays.check_snr),
-        np.concatenate([start[None], rows("state_covariance", size, size)]).reshape(-1, size * size),
-        rows("station").astype(np.int64),
-        np.column_stack(sharpness(rows("share", check=arrays.check_ratio), flight.access)),
-    )
-    for index in script.station.min(), script.station.max():
-        checked_station_index(flight.system, index)
-    if (bad := flight_kernels.first_indefinite(script.covariance[1:], size)) >= 0:
-        raise ValueError(f"flight.state_covariance[{bad}] is not positive definite")
-    return script
-
-
-def _replay_job(flight: Flight, script: Script, seed: int, extra_sums: int = 0) -> Job:
-    slots, link = len(script.ratio), link_of(flight.system)
-    return Job(
-        flight_kernels.replay_parts,
-        (link, script, seed),
-        flight_kernels.TALLY * slots + extra_sums,
-        2 * slots * geometry_of(link).costs(link).trial,
-    )
-
-
-def _per_slot(sums: Floats, trials: int) -> OutageEstimate:
-    sums, nees = sums.reshape(-1, flight_kernels.TALLY), flight_kernels.NEES
-    return replace(_counted(sums[:, :nees], trials), nees=sums[:, nees] / trials)
-
-
-class Realised(NamedTuple):
-    """A flight's replays: slot by slot, and each stage's mean over the slots with its 95 % interval."""
-
-    per_slot: OutageEstimate
-    mean: Floats  # (2,)
-    interval: Floats  # (2, 2)
-
-
-def realised(
-    flight: Flight, trials: int, seed: int, progress: Callable[[int, int], None] | None = None
-) -> Realised:
-    """`simulate_flight`, with an interval from the spread between trials: only they are independent."""
-    squares = flight_kernels.SQUARES
-    done, sums = runner.run(
-        _replay_job(flight, _script(flight), seed, squares), trials, {}, None, None, progress
-    )
-    if done < trials:
-        raise KeyboardInterrupt
-    per_slot = _per_slot(sums[:-squares], trials)
-    mean = per_slot.probability.mean(axis=0)
-    return Realised(
-        per_slot, mean, clustered(mean, sums[-squares:] / trials / len(flight.capacity) ** 2, trials)
-    )
-
-
-def simulate_flight(
-    flight: Flight,
-    *,
-    trials: int,
-    seed: int = 0,
-    executor: Executor | None = None,
-    checkpoint: Store | None = None,
-    progress: Callable[[int, int], None] | None = None,
-) -> OutageEstimate:
-    """Play a flight's positions, sensing ratios and targets against fresh noise.
-
-    flight: a `Flight`.
-    trials: how many times to play it. Each trial carries its error through every slot.
-    seed, executor, checkpoint, progress: as in `simulate_slot`.
-
-    >>> flight = fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=50)
-    >>> fastop.simulate_flight(flight, trials=1000).probability.shape
-    (50, 2)
-    """
-    if not isinstance(flight, Flight):
-        raise TypeError(f"flight must be a fastop.Flight, as fly returns, not {type(flight).__name__}")
-    total, seed = scalars.whole("trials", trials, 1, MAX_TRIALS), scalars.whole("seed", seed, 0, MAX_SEED)
-    script = _script(flight)
-    plan = digest(script.covariance[0], flight.position, flight.altitude, script.ratio, script.targets)
-    settings = {"scope": "flight", "method": "plain", "trials": total, "seed": seed}
-    settings |= _identity(flight.system) | {"flight": plan}
-    if script.station.any() or (script.sharpness != 1).any():
-        settings["service"] = digest(script.station, script.sharpness)
-
-    done, sums = runner.run(
-        _replay_job(flight, script, seed), total, settings, executor, checkpoint, progress
-    )
-    if not done:
-        raise Interrupted(None)
-    estimate = _per_slot(sums, done)
     if done < total:
         raise Interrupted(estimate)
     return estimate

@@ -26,6 +26,8 @@ class OutageEstimate(Record):
     trials: how many were run.
     standard_error: of `probability`.
     nees: (slots,), the mean of `Flight.nees` over the trials; None for a slot.
+    heard: (slots,), the share of the trials in which any station heard the echo; None without conditions.
+    position_error: (slots,), the root mean square after the update, in m; None without conditions.
 
     >>> fastop.simulate_slot(fastop.System(), [3, 7], 0.01, 0.5, [100, 110, 120], trials=1e4).interval.shape
     (3, 2, 2)
@@ -37,6 +39,8 @@ class OutageEstimate(Record):
     trials: int
     standard_error: Floats
     nees: Floats | None = None
+    heard: Floats | None = None
+    position_error: Floats | None = None
 
     def __repr__(self) -> str:
         if self.probability.ndim == 1:
@@ -56,6 +60,8 @@ class OutageEstimate(Record):
             columns |= spread(f"{name}_", STAGES, each)
         if self.nees is not None:
             columns = {"slot": np.arange(1, len(self.nees) + 1), **columns, "nees": self.nees}
+        if self.heard is not None:
+            columns |= {"heard": self.heard, "position_error": self.position_error}
         return frame(columns).assign(trials=self.trials)
 
 

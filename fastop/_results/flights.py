@@ -14,6 +14,7 @@ from fastop._checks.fields import Check, declared, public
 from fastop._checks.options import ACCESS, MAX_SEED, MAX_STATIONS, MODELS, STAGES, state_of
 from fastop._checks.scalars import one_of, probability, text, whole, whole_within
 from fastop._geometry import geometry_of
+from fastop._model.conditions import Certificate, certificate_from_json
 from fastop._model.mission import Mission, checked_position, from_json, to_json
 from fastop._model.network import AnySystem
 from fastop._results.values import Record, frame, spread, summary
@@ -67,9 +68,11 @@ def _stored(*details: Any, default: Any = MISSING, **more: Any) -> Any:
     return field(default=default, metadata={Stored: Stored(*details, **more)})
 
 
-def _rows(heading: str | None, *shape: Parts, usual: float | None = None, **details: Any) -> Any:
+def _rows(
+    heading: str | None, *shape: Parts, usual: float | None = None, optional: bool = False, **details: Any
+) -> Any:
     """A row for each slot. With no `heading`, a CSV leaves it out."""
-    default = MISSING if usual is None else None
+    default = MISSING if usual is None and not optional else None
     return _stored(shape=shape, per_slot=True, heading=heading, usual=usual, default=default, **details)
 
 
@@ -83,6 +86,7 @@ class Flight(Record):
     access: how its fleet shared the slots.
     goal: the position in m that "hover" flew to. None under another policy, or from a file that lacks it.
     own_targets: whether the targets are a policy function's, so that `outage` may be above the limit.
+    certificate: how `certify` set its targets, or None.
 
     These have a row for each slot:
 
@@ -97,6 +101,8 @@ class Flight(Record):
     planning_time: in s, without compilation.
     share: of the slot or the band; 1 outside a fleet. `capacity` is not yet multiplied by it.
     fade: the power gain that was drawn; 1 without fading.
+    planned_capacity: what the planner promised, in a certified flight; otherwise None.
+    sinr: (slots, 2), as drawn in a flight that was certified under conditions; otherwise None.
 
     >>> flight = fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=50)
     >>> flight.to_frame()[["time", "capacity", "throughput"]].tail(2).round(2)
@@ -135,6 +141,9 @@ class Flight(Record):
 
     goal: tuple[float, ...] | None = _stored(_goal, default=None, encode=lambda goal: np.array(goal or ()))
     own_targets: bool = _stored(_flag, default=False)
+    certificate: Certificate | None = _stored(certificate_from_json, default=None, encode=to_json)
+    planned_capacity: Floats | None = _rows("planned_capacity", bounds=(0, math.inf), optional=True)
+    sinr: Floats | None = _rows(None, _stages, bounds=(0, math.inf), optional=True)
 
     def __post_init__(self) -> None:
         for name, stored in declared(Flight, Stored).items():
@@ -161,7 +170,9 @@ class Flight(Record):
 
     @property
     def snr(self) -> Floats:
-        """The linear SNR that each stage had, with any fade: (slots, 2)."""
+        """The linear SNR that each stage had, with any fade and any conditions: (slots, 2)."""
+        if self.sinr is not None:
+            return self.sinr
         snr = partial(geometry_of(self.system).snr, self.system.link(), self.true_state[:, ::2])
         stages = [snr(beam, self.altitude, self.station) for beam in (self.position, self.estimate[:, ::2])]
         return self.fade[:, None] * np.column_stack(stages)
@@ -169,10 +180,7 @@ class Flight(Record):
     @property
     def throughput(self) -> Floats:
         """The rate that got through in each slot, in bit/s/Hz: a stage in outage carries nothing."""
-        own_time = self.system.slot_duration * (self.share if self.access == "tdma" else 1)
-        first = np.minimum(self.sensing_ratio + self.system.beam_update_delay / own_time, 1)
-        rates = np.log2(1 + self.target_snr) * ~self.in_outage
-        return self.share * (first * rates[:, 0] + (1 - first) * rates[:, 1])
+        return self.share * over_both_stages(self, np.log2(1 + self.target_snr) * ~self.in_outage)
 
     @property
     def echo_snr(self) -> Floats | None:
@@ -195,6 +203,7 @@ class Flight(Record):
             policy=self.policy,
             **({"goal": list(self.goal)} if self.goal else {}),
             **({"own_targets": True} if self.own_targets else {}),
+            **({"certified": True} if self.certificate else {}),
             slots=len(self.capacity),
             outage_limit=self.outage_limit,
             seed=self.seed,
@@ -205,6 +214,13 @@ class Flight(Record):
         """A row for each slot: the columns of a saved CSV, then `snr`, `throughput` and `nees`."""
         more = {"throughput": self.throughput, "nees": self.nees}
         return frame(slot_columns(self) | spread("snr_", STAGES, self.snr) | more)
+
+
+def over_both_stages(flight: Flight, rates: Floats) -> Floats:
+    """Each slot's mean of its stages' rates, by their lengths."""
+    own_time = flight.system.slot_duration * (flight.share if flight.access == "tdma" else 1)
+    first = np.minimum(flight.sensing_ratio + flight.system.beam_update_delay / own_time, 1)
+    return np.asarray(first * rates[:, 0] + (1 - first) * rates[:, 1])
 
 
 def place_in_words(position: Sequence[float]) -> str:
@@ -227,7 +243,11 @@ def slot_columns(flight: Flight) -> dict[str, Any]:
     for name, stored in declared(Flight, Stored).items():
         rows, names = getattr(flight, name), stored.columns_in(axes)
         usual = stored.usual is not None and (rows == stored.usual).all()
-        if names and (not usual or (name == "station" and geometry_of(flight.system).CHOOSES_SERVER)):
+        if (
+            names
+            and rows is not None
+            and (not usual or (name == "station" and geometry_of(flight.system).CHOOSES_SERVER))
+        ):
             columns |= spread("", names, rows.diagonal(axis1=1, axis2=2) if rows.ndim == 3 else rows)
     return columns | derived_columns(flight)
 

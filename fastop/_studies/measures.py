@@ -6,7 +6,7 @@ import numpy as np
 
 from fastop._checks.arrays import Floats
 from fastop._checks.options import STAGES
-from fastop._montecarlo.simulation import Realised
+from fastop._montecarlo.replaying import Realised
 from fastop._results.estimates import OutageEstimate
 from fastop._results.flights import Fleet, Flight
 from fastop._results.values import spread

@@ -31,7 +31,7 @@ from fastop._model.network import AnySystem, Station
 from fastop._model.scenario import Scenario
 from fastop._model.system import checked_system
 from fastop._montecarlo import runner
-from fastop._montecarlo.simulation import realised
+from fastop._montecarlo.replaying import realised
 from fastop._results.flights import Flight, place_in_words
 from fastop._studies import running
 from fastop._version import __version__

@@ -7,7 +7,7 @@ import numpy as np
 from fastop._checks.arrays import Floats
 from fastop._checks.options import STAGES
 from fastop._geometry import geometry_of
-from fastop._montecarlo import simulation
+from fastop._montecarlo import replaying, simulation
 from fastop._results.estimates import OutageEstimate
 from fastop._results.flights import Flight
 from fastop._studies import formulas
@@ -91,7 +91,7 @@ class FlightCheck:
         self.outage = {model: evaluated(flight, model) for model in geometry_of(flight.system).MODELS}
 
     def simulate(self, **run: Any) -> OutageEstimate:
-        return simulation.simulate_flight(self.flight, seed=self.seed, **run)
+        return replaying.simulate_flight(self.flight, seed=self.seed, **run)
 
     def title(self, simulated: OutageEstimate) -> str:
         return (

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastop._checks.options import STAGES
 from fastop._geometry import geometry_of
-from fastop._montecarlo.simulation import Realised
+from fastop._montecarlo.replaying import Realised
 from fastop._results.flights import Fleet, Flight
 from fastop._studies.measures import Measured, closest_approaches
 from fastop.cli import flight_report

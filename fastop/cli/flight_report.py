@@ -9,8 +9,8 @@ import numpy as np
 from fastop._checks.arrays import Floats
 from fastop._checks.options import STAGES
 from fastop._geometry.trust import depth
+from fastop._montecarlo.replaying import Realised
 from fastop._montecarlo.replays import count_to_resolve, worst_window
-from fastop._montecarlo.simulation import Realised
 from fastop._planning.lookahead import hovering_instead
 from fastop._results.flights import Flight, place_in_words
 from fastop._studies.measures import Measured

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fastop._checks.arrays import Floats
+from fastop._montecarlo.replaying import Realised, realised
 from fastop._montecarlo.replays import usual_count
-from fastop._montecarlo.simulation import Realised, realised
 from fastop._results.flights import Flight
 from fastop._studies.formulas import flight_outage
 from fastop._studies.measures import Measured

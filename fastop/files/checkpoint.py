@@ -25,6 +25,8 @@ _DIGESTS = {
     "slot": "the position, sensing ratio or state covariance",
     "targets": "the target SNRs",
     "flight": "the flight",
+    "start": "the flight's start",
+    "bins": "the bins of its histograms",
     "sweep": "the system, the flight or the varied values",
 }
 

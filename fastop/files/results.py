@@ -107,7 +107,11 @@ def _system_arrays(system: AnySystem) -> dict[str, Any]:
 def _flight_arrays(flight: Flight) -> dict[str, Any]:
     return (
         _system_arrays(flight.system)
-        | {name: each.encode(getattr(flight, name)) for name, each in _STORED.items()}
+        | {
+            name: each.encode(getattr(flight, name))
+            for name, each in _STORED.items()
+            if not (each.per_slot and getattr(flight, name) is None)
+        }
         | {"time": flight.time, **derived_columns(flight)}
     )
 

@@ -10,6 +10,8 @@ from fastop.kernels.radio.network.element import CODES, element_bounds
 from tests.cases import assert_rate_agrees
 from tests.networks import reference
 
+pytestmark = pytest.mark.filterwarnings("ignore:the server's echo SNR")
+
 FLOOR = np.radians(65) * np.sqrt(2.5)  # from the boresight
 
 

@@ -44,6 +44,15 @@ def _may_collide(layer: str) -> bool:
     return layer == "workqueue" and len(sys._current_frames()) > 1
 
 
+def thread_count() -> int:
+    """The most that `run_parts` will use."""
+    if _forked or interpreter.IS_FORCED:
+        return 1
+    import numba
+
+    return int(numba.config.NUMBA_NUM_THREADS > 1 and numba.get_num_threads()) or 1
+
+
 def run_parts(kernel: Callable[..., Any], *arguments: Any) -> Any:
     """Call `kernel(*arguments, driver, threads)`, with a driver only if threads are safe and useful."""
     if not (_forked or interpreter.IS_FORCED or _launching.locked()):

@@ -80,6 +80,16 @@ def fill_normals(seed: int, first: int, step: int, stream: int, pairs: int, rows
 
 
 @routine
+def fill_uniforms(seed: int, first: int, step: int, stream: int, rows: Singles) -> None:
+    """Three rows, each even between 0 and 1."""
+    for i in range(BLOCK):
+        a, b, c, _ = philox(seed, first + i, first >> 32, step, stream)
+        rows[i] = fused(int32(a >> 9), 2.0**-23, 2.0**-24)
+        rows[BLOCK + i] = fused(int32(b >> 9), 2.0**-23, 2.0**-24)
+        rows[_TWO_BLOCKS + i] = fused(int32(c >> 9), 2.0**-23, 2.0**-24)
+
+
+@routine
 def fill_normals_of(seed: int, trials: np.ndarray, step: int, stream: int, rows: Singles) -> None:
     """`fill_normals` for a block of trials that are listed by number."""
     words = word_scratch(FOUR_BLOCKS)

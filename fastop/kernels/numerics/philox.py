@@ -12,6 +12,8 @@ from fastop.kernels.compiler.jit import inlined
 SLOT_STREAM, COMPONENT_STREAM, REPLAY_STREAM, FLIGHT_STREAM, PILOT_STREAM = 0, 1, 2, 4, 6
 # Added to one of those: for the fade, and for the first station's echo and each one after it.
 FADE_STREAM, ECHO_STREAM, STATION_STRIDE = 8, 16, 8
+# Or these, for certifying and for its pilot, so that a replay with the same seed is an independent check.
+CERTIFYING, CERTIFYING_PILOT, CERTIFIED_SAMPLE = 1 << 16, 2 << 16, 3 << 16
 
 _LOW, _HALF = uint64(0xFFFFFFFF), uint64(32)
 _MULTIPLIER_A, _MULTIPLIER_C = uint64(0xD2511F53), uint64(0xCD9E8D57)

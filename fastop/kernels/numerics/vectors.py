@@ -83,7 +83,7 @@ def quadratic(m: Matrix, v: Vector) -> float:
     return inner(v, apply(m, v))
 
 
-@routine
+@inlined
 def times_transposed(m: Matrix, n: Matrix) -> Matrix:
     """m nᵀ."""
     return apply(n, m[0]), apply(n, m[1]), apply(n, m[2])
@@ -165,6 +165,12 @@ def solved(symmetric: Matrix, v: Vector) -> Vector:
 def inverted(symmetric: Matrix) -> Matrix:
     whitening = transposed(lower_inverse(factor(symmetric)))
     return times_transposed(whitening, whitening)
+
+
+@inlined
+def divided(m: Matrix, symmetric: Matrix) -> Matrix:
+    """m · symmetric⁻¹, with no square root."""
+    return solved(symmetric, m[0]), solved(symmetric, m[1]), solved(symmetric, m[2])
 
 
 @routine

@@ -14,9 +14,10 @@ from fastop.kernels.radio.traits import by_geometry, is_faded
 geometry = by_geometry("simulation.{}.slots")
 
 MOST_DEVIATES = 8
-# A block's rows. Those from `OWN` on hold a slot's deviates, or a replay's error in each part of the state.
-DISTANCE2, SNR, SECOND_SNR, WEIGHT, OWN, BLOCK_VALUES = (
-    row * BLOCK for row in (0, 1, 2, 3, 4, 4 + MOST_DEVIATES)
+# A block's rows. Those from `OWN` on hold a slot's deviates, or a replay's error in each part of the state
+# and then each trial's outages so far in each stage.
+DISTANCE2, SNR, SECOND_SNR, WEIGHT, OWN, TOTALS, BLOCK_VALUES = (
+    row * BLOCK for row in (0, 1, 2, 3, 4, 10, 4 + MOST_DEVIATES)
 )
 NOISE_VALUES = MOST_DEVIATES * BLOCK
 
@@ -45,9 +46,9 @@ class Script(NamedTuple):
 
     point: Array  # x, y and z
     ratio: Array
-    targets: Array
     covariance: Array  # flat, from the start's on
     station: np.ndarray
+    start: Array
     sharpness: Array  # (slots, 2): what a fleet's sharing leaves of the precision in angle and in range
 
 

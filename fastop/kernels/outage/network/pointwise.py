@@ -1,6 +1,6 @@
 """What only a network has for arrays of points."""
 
-from fastop.kernels.compiler.intrinsics import Array, scratch
+from fastop.kernels.compiler.intrinsics import Array, by_class, scratch
 from fastop.kernels.compiler.loops import over_elements
 from fastop.kernels.numerics.vectors import ZEROS, block_of, vector_at
 from fastop.kernels.outage.network.view import view_of
@@ -11,7 +11,9 @@ from fastop.kernels.radio.network.panel import field_at, panel_of
 from fastop.kernels.radio.sensing import Sensing
 from fastop.kernels.tracking.kalman import prior_of
 from fastop.kernels.tracking.network.evidence import is_straight, leaves_little
-from fastop.kernels.tracking.network.tails import TAIL, echo_falls
+from fastop.kernels.tracking.network.tails import TAIL, Causes, echo_falls
+
+_allows_for_elements = by_class(lambda kind, _: kind.filter == "robust")
 
 
 @over_elements(lambda _: (1, 3, 1, 1))
@@ -45,7 +47,7 @@ def trusted_slots(
     prior = prior_of(link, before)
     error = block_of(after, 0, 0)
     falls = scratch(MAX_STATIONS)
-    echo_falls(link, sensing, error, falls)
+    echo_falls(link, sensing, error, Causes(not _allows_for_elements(link, ""), True), falls)
     is_even = falls[sensing.station] <= 2 / 3 * TAIL * most[0]
     out[0] = (
         is_even and is_straight(link, sensing, error, depth[0]) and leaves_little(link, sensing, prior, error)

@@ -7,7 +7,7 @@ The precision of u and of v is Xₖ times the panel's sharpness, and that of the
 
 from typing import NamedTuple
 
-from fastop.kernels.compiler.intrinsics import Array, larger, scratch, sqrt
+from fastop.kernels.compiler.intrinsics import Array, larger, scratch, select, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.normals import BLOCK, FOUR_BLOCKS
 from fastop.kernels.numerics.vectors import (
@@ -42,7 +42,7 @@ from fastop.kernels.radio.sensing import Sensing
 
 MEASUREMENTS = 3 * MAX_STATIONS
 ECHO_VALUES = MEASUREMENTS * BLOCK  # a row for each measurement of a block of trials
-# A block's rows: true − commanded, the four of `_sight` from the server, then estimate − commanded.
+# A block's rows: true − commanded, the four of `sight` from the server, then estimate − commanded.
 OFFSET, COSINES, PATH, FAINTNESS, SHIFT, SIGHTS = (row * BLOCK for row in (0, 3, 5, 6, 7, 10))
 
 
@@ -53,6 +53,10 @@ class Measurement(NamedTuple):
     precision: float
     gradient: Vector
     hessian: Matrix
+
+
+Measurements = tuple[Measurement, Measurement, Measurement]
+Way = tuple[Vector, float]  # a unit vector, and 1/d
 
 
 @inlined
@@ -80,23 +84,32 @@ def _cosine(axis: Vector, t: Vector, inverse: float, precision: float) -> Measur
     return Measurement(u, precision, times(inverse, gradient), plus_outer(hessian, -scale, t, gradient))
 
 
-@routine
-def measurements(
-    link: NetworkLink, sensing: Sensing, station: int
-) -> tuple[Measurement, Measurement, Measurement]:
-    """A station's u, v and path length. Exactly at either station they say nothing."""
-    hearer = panel_of(link, station)
-    t, inverse = direction_of(minus(sensing.point, hearer.position))
-    s, lit = direction_of(minus(sensing.point, site_of(link, sensing.station)))
-    snr = echo_snr(link, sensing, station) * (larger(inverse, lit) < 1 / AT_STATION)
-    bend = plus_outer(plus_outer(matrix_sum(ZEROS, inverse + lit, IDENTITY), -inverse, t, t), -lit, s, s)
+@inlined
+def measured(link: NetworkLink, hearer: Panel, way: Way, lit: Way, snr: float) -> Measurements:
+    """A station's u, v and path length, for the ways from it and from the server, and the echo's SNR.
+
+    Exactly at either station they say nothing.
+    """
+    t, inverse = way
+    s, nearness = lit
+    snr = select(larger(inverse, nearness) < 1 / AT_STATION, snr, 0.0)
+    bend = matrix_sum(ZEROS, inverse + nearness, IDENTITY)
+    bend = plus_outer(plus_outer(bend, -inverse, t, t), -nearness, s, s)
+    path_precision = snr * (link.range_precision / link.angle_precision)
     return (
         _cosine(hearer.frame[0], t, inverse, snr * hearer.sharpness[0]),
         _cosine(hearer.frame[1], t, inverse, snr * hearer.sharpness[1]),
-        Measurement(
-            1 / inverse + 1 / lit, snr * link.range_precision / link.angle_precision, plus(t, 1.0, s), bend
-        ),
+        Measurement(1 / inverse + 1 / nearness, path_precision, plus(t, 1.0, s), bend),
     )
+
+
+@routine
+def measurements(link: NetworkLink, sensing: Sensing, station: int) -> Measurements:
+    """At the commanded position, with the beam on it."""
+    hearer = panel_of(link, station)
+    way = direction_of(minus(sensing.point, hearer.position))
+    lit = direction_of(minus(sensing.point, site_of(link, sensing.station)))
+    return measured(link, hearer, way, lit, echo_snr(link, sensing, station))
 
 
 @inlined
@@ -110,10 +123,9 @@ def change_of(hearer: Panel, server: Vector, point: Vector, offset: Vector) -> V
 
 
 @inlined
-def _sight(panel: Panel, point: Vector, b: Array, count: int, out: Array) -> None:
-    """Write each trial's u and v, its distance less the commanded one, and 1/A with the beam on it."""
+def sight(panel: Panel, point: Vector, distance: float, b: Array, count: int, out: Array) -> None:
+    """Write each trial's u and v, its distance less `distance`, and 1/A with the beam on it."""
     here = seen_from(panel, point)
-    distance = norm(here)
     for i in range(count):
         there = plus(here, 1.0, apply(panel.frame, vector_at(b, OFFSET + i, BLOCK)))
         d = sqrt(inner(there, there) + 1e-30)
@@ -125,6 +137,11 @@ def _sight(panel: Panel, point: Vector, b: Array, count: int, out: Array) -> Non
     for i in range(count if panel.element else 0):
         w = (here[2] + inner(panel.frame[2], vector_at(b, OFFSET + i, BLOCK))) / out[3 * BLOCK + i]
         out[3 * BLOCK + i] /= element(panel.element, (out[i], out[BLOCK + i], w))[0]
+
+
+@inlined
+def _sight(panel: Panel, point: Vector, b: Array, count: int, out: Array) -> None:
+    sight(panel, point, norm(seen_from(panel, point)), b, count, out)
 
 
 @routine

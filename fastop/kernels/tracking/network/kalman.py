@@ -66,6 +66,14 @@ class Correction(NamedTuple):
     velocity: Matrix  # its change for each metre that position changes, in 1/s
 
 
+class Blocks(NamedTuple):
+    """Of a state's covariance."""
+
+    position: Matrix
+    shared: Matrix  # a row for each velocity, and a column for each position
+    velocity: Matrix
+
+
 @inlined
 def position_block(state_matrix: Array) -> Matrix:
     return block_of(state_matrix, 0, 0)
@@ -109,7 +117,7 @@ def heeds_prior(link: NetworkLink, sensing: Sensing, prior: Matrix) -> bool:
     return information(link, sensing, prior) != information(link, sensing, wider)
 
 
-@routine
+@inlined
 def posterior(prior: Matrix, gained: Matrix) -> Matrix:
     """Λe = L (1 + Lᵀ I L)⁻¹ Lᵀ, formed as a product of a matrix with itself so that it stays definite."""
     lower = factor(prior)
@@ -133,18 +141,30 @@ def correction(
     return Correction(gains, times_transposed(block_of(predicted, 1, 0), gains.precision))
 
 
+@inlined
+def conditioned(predicted: Blocks, following: Matrix, updated: Matrix) -> Blocks:
+    """M = (Mp⁻¹ + I)⁻¹. The echo leaves the covariance of velocity, given position, as it is.
+
+    `following` is the change of velocity for each metre that position changes, and `updated` is Λe.
+    """
+    before, shared = predicted.velocity, times_transposed(following, updated)
+    root = factor(symmetric_part(matrix_sum(before, -1.0, times_transposed(following, predicted.shared))))
+    left = matrix_sum(times_transposed(root, root), 1e-13 * trace(before), IDENTITY)
+    return Blocks(updated, shared, symmetric_part(matrix_sum(left, 1.0, times_transposed(shared, following))))
+
+
+@routine
+def blocks_of(state_matrix: Array) -> Blocks:
+    return Blocks(block_of(state_matrix, 0, 0), block_of(state_matrix, 1, 0), block_of(state_matrix, 1, 1))
+
+
 @routine
 def condition(predicted: Array, by: Correction, updated: Array) -> None:
-    """Write M = (Mp⁻¹ + I)⁻¹. The echo leaves the covariance of velocity, given position, as it is."""
-    before, shared = block_of(predicted, 1, 1), times_transposed(by.velocity, by.gains.updated)
-    root = factor(
-        symmetric_part(matrix_sum(before, -1.0, times_transposed(by.velocity, block_of(predicted, 1, 0))))
-    )
-    left = matrix_sum(times_transposed(root, root), 1e-13 * trace(before), IDENTITY)
-    set_block(updated, 0, 0, by.gains.updated)
+    position, shared, velocity = conditioned(blocks_of(predicted), by.velocity, by.gains.updated)
+    set_block(updated, 0, 0, position)
     set_block(updated, 1, 0, shared)
     set_block(updated, 0, 1, transposed(shared))
-    set_block(updated, 1, 1, symmetric_part(matrix_sum(left, 1.0, times_transposed(shared, by.velocity))))
+    set_block(updated, 1, 1, velocity)
 
 
 @routine

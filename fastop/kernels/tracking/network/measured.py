@@ -26,23 +26,29 @@ def step(
     last: Array,
     new: Array,
 ) -> int:
-    """`last` and `new` each hold the estimate, then its covariance. NaN is an entry that was missed."""
+    """`last` and `new` each hold the estimate, then its covariance. NaN is an entry that was missed.
+
+    `measurement` may go on with a variance for each entry, in place of the model's.
+    """
     sensing = Sensing(vector_at(position, 0, 1), station, ratio)
     if not (0 < ratio <= 1 and is_placed(link, sensing.point)):
         return BAD_INPUT
     echoes, heard = scratch(ECHO_VALUES), scratch(MEASUREMENTS)
+    variances = measurement[3 * len(link.stations) :]
     for hearer in range(len(link.stations)):
         expected = measurements(link, sensing, hearer)
         for kind in range(3):
             value = measurement[3 * hearer + kind]
             if math.isinf(value) or (kind == 2 and value <= 0):
                 return BAD_INPUT
+            usual = expected[kind].precision
+            precision = 1 / variances[3 * hearer + kind] if variances.size else usual
             # Noise may carry a direction cosine past 1, but not this far.
-            if kind < 2 and abs(value) > 1.5 + 6 / sqrt(expected[kind].precision):
+            if kind < 2 and abs(value) > 1.5 + 6 / sqrt(precision):
                 return IN_DEGREES
             missed = math.isnan(value)
             echoes[BLOCK * (3 * hearer + kind)] = 0.0 if missed else value - expected[kind].value
-            heard[3 * hearer + kind] = not missed
+            heard[3 * hearer + kind] = 0.0 if missed or usual == 0 else precision / usual
     predicted, sights = scratch(36), scratch(SIGHTS)
     predict(link, last[6:], predicted)
     by = kalman.correction(link, sensing, predicted, heard, scratch(EVIDENCE))

@@ -1,7 +1,7 @@
 """One step of the filter on a measurement that a user made."""
 
 from fastop.kernels.compiler import math
-from fastop.kernels.compiler.intrinsics import Array, replaced, scratch, smaller, sqrt
+from fastop.kernels.compiler.intrinsics import Array, larger, replaced, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import entry
 from fastop.kernels.numerics.vecmath import wrapped
 from fastop.kernels.radio.link import Link
@@ -10,12 +10,17 @@ from fastop.kernels.tracking.motion import State, commanded_state, state_of
 from fastop.kernels.tracking.plane import kalman
 from fastop.kernels.tracking.steps import BAD_INPUT, IN_DEGREES, verdict
 
+_OFF_AXIS = 1e-9  # rad; exactly on it, no scale of the model's law gives a finite variance
+
 
 @entry
 def step(
     link: Link, position: Array, _: int, ratio: float, measurement: Array, last: Array, new: Array
 ) -> int:
-    """`last` and `new` each hold the estimate, then its covariance. NaN is an entry that was missed."""
+    """`last` and `new` each hold the estimate, then its covariance. NaN is an entry that was missed.
+
+    `measurement` may go on with a variance for each entry, in place of the model's.
+    """
     x, y, azimuth, distance = position[0], position[1], measurement[0], measurement[1]
     if (
         not (0 < ratio <= 1 and x * x + y * y < 1e300)
@@ -26,6 +31,11 @@ def step(
         return BAD_INPUT
     predicted, covariance = scratch(16), new[4:]
     spot = kalman.predict(link, x, y, last[4:], predicted)
+    if measurement.size > 2:
+        spot = replaced(spot, "sin", math.copysign(larger(abs(spot.sin), _OFF_AXIS), spot.sin))
+        faintness = (spot.range**2 + link.altitude**2) ** 2 / ratio
+        link = replaced(link, "angle_precision", faintness / (measurement[2] * spot.sin**2))
+        link = replaced(link, "range_precision", faintness / measurement[3])
     # Noise may carry an azimuth in radians past a whole turn, but not this far.
     if abs(azimuth) > math.tau + smaller(5 * sqrt(azimuth_variance(link, spot, ratio)), 15.0):
         return IN_DEGREES

@@ -7,7 +7,7 @@ place the UAV, the angles then halve its variance in each slot, until the caps l
 The caps see only curvature. An error that nears the station also changes the echo's strength and the scale of
 every angle, so they close as the largest deviation grows from a quarter of the distance to a half.
 
-Each echo counts as only so strong as it is in the error's tail; `tails.py` says why.
+Each echo gets only the elements' gain that it has in the error's tail; `tails.py` says why.
 """
 
 from fastop.kernels.compiler import math
@@ -57,12 +57,12 @@ from fastop.kernels.tracking.network.kalman import (
     posterior,
     station_gains,
 )
-from fastop.kernels.tracking.network.tails import TAIL, echo_falls
+from fastop.kernels.tracking.network.tails import TAIL, Causes, echo_falls
 
 _REFINEMENTS = 2  # after the linear step
 _CLOSING = 0.25, 0.5  # the largest deviation as a share of the distance, over which the caps close; fitted
-# A fall of ln X that lifts that tail by under a tenth is let pass, so that the filter is the EKF there.
-_HARMLESS = math.log(1.1) / (0.5 * TAIL**2)
+# A fall of ln X that lifts that tail by under a fifth is let pass, so that the filter is the EKF there.
+_HARMLESS = math.log(1.2) / (0.5 * TAIL**2)
 _PATH, _NEXT, _ROWS = (row * BLOCK for row in (0, 1, 4))  # of a step: the server's path, and the new shift
 
 
@@ -71,10 +71,18 @@ def _distance(link: NetworkLink, sensing: Sensing, station: int) -> float:
     return norm(minus(sensing.point, site_of(link, station)))
 
 
+@inlined
+def _is_tapered(link: NetworkLink) -> bool:
+    tapered = False
+    for station in range(len(link.stations)):
+        tapered |= panel_of(link, station).element != 0
+    return tapered
+
+
 @routine
 def _weaken(link: NetworkLink, look: Look) -> None:
     falls = scratch(MAX_STATIONS)
-    echo_falls(link, look.sensing, look.prior, falls)
+    echo_falls(link, look.sensing, look.prior, Causes(True, False), falls)
     for station in range(len(link.stations)):
         kept = math.exp(smaller(_HARMLESS - falls[station], 0.0))
         for kind in range(3):
@@ -102,7 +110,8 @@ def _cap(link: NetworkLink, sensing: Sensing, prior: Matrix, least: float, evide
 def information(link: NetworkLink, look: Look) -> Matrix:
     sensing, prior, _, evidence = look
     listen(link, look)
-    _weaken(link, look)
+    if _is_tapered(link):
+        _weaken(link, look)
     echo = scratch(EVIDENCE)
     for i in range(3 * ROW * len(link.stations)):
         echo[i] = evidence[i]
