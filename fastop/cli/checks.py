@@ -7,12 +7,12 @@ import numpy as np
 from fastop._checks.arrays import Floats
 from fastop._checks.options import STAGES
 from fastop._geometry import geometry_of
-from fastop._montecarlo import simulation
+from fastop._montecarlo import replaying, simulation
 from fastop._results.estimates import OutageEstimate
 from fastop._results.flights import Flight
 from fastop._studies import formulas
 from fastop._studies.measures import validation_columns
-from fastop.cli.flight_report import description
+from fastop.cli.flight_report import description, policy_of
 from fastop.cli.flights import evaluated
 from fastop.cli.printing import mean_probability, probability, table
 from fastop.cli.systems import point
@@ -91,11 +91,11 @@ class FlightCheck:
         self.outage = {model: evaluated(flight, model) for model in geometry_of(flight.system).MODELS}
 
     def simulate(self, **run: Any) -> OutageEstimate:
-        return simulation.simulate_flight(self.flight, seed=self.seed, **run)
+        return replaying.simulate_flight(self.flight, seed=self.seed, **run)
 
     def title(self, simulated: OutageEstimate) -> str:
         return (
-            f"Policy {self.flight.policy}: {description(self.flight)}.\n"
+            f"Policy {policy_of(self.flight)}: {description(self.flight)}.\n"
             f"Replayed in {simulated.trials:,} trials, seed {self.seed}"
         )
 

@@ -1,14 +1,13 @@
 """Run a scenario with notes and progress, then measure its flights."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from fastop._checks.arrays import Floats
+from fastop._montecarlo.replaying import Realised, realised
 from fastop._montecarlo.replays import usual_count
-from fastop._montecarlo.simulation import Realised, realised
 from fastop._results.flights import Flight
 from fastop._studies.formulas import flight_outage
 from fastop._studies.measures import Measured
@@ -55,14 +54,3 @@ def measured(scenario: Scenario, flights: Mapping[str, Flight]) -> dict[str, Mea
         name: Measured(each, exact.get(name), _replayed(scenario, name, each, len(flights)))
         for name, each in flights.items()
     }
-
-
-def each_policy(scenario: Scenario, track: Track | None, policies: Sequence[str]) -> dict[str, Flight]:
-    """By the policy as it was flown. Only the lookahead policy flies the mission."""
-    flights = [
-        flown(
-            replace(scenario, policy=name, mission=scenario.mission if name == "lookahead" else None), track
-        )
-        for name in policies
-    ]
-    return {each.policy: each for each in flights}
