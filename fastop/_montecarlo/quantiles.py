@@ -27,9 +27,10 @@ NO_RATE = 1e-12  # an SINR that carries under a bit in a trillion
 _LOST_BITS, _LOST_OUTAGE = 0.002, 0.03  # by rounding down: in bit/s/Hz, and as a share of k
 _FINEST_SHIFT = 42  # such a bin is at most 2⁻¹⁰ of its SINR, or 0.0014 bit/s/Hz
 _MOST_KEPT = 256  # beyond this k, counting is quicker than keeping
-_PILOT_SHARE, _MOST_PILOT_EVENTS = 1 / 6, 250
+_PILOT_SHARE, _MOST_PILOT_EVENTS = 1 / 8, 250
 _DEVIATIONS = 5.0  # to each side of the bracket; a miss costs one more run
 _FEWEST_BINS, _MOST_BINS = 256, 4096
+_EVEN_FROM = 750  # k; below it, a bin may by chance hold too large a share, so there are more of them
 _ABOVE_ALL = 1e300
 
 
@@ -67,11 +68,12 @@ def _bracket(replay: Replay, rank: int, trials: int, run: Run) -> tuple[Floats, 
     return lowest[:, max(int(events - spread), 0)], lowest[:, -1]
 
 
-def _bins(low: Integers, high: Integers, cap: int) -> Bins:
+def _bins(low: Integers, high: Integers, cap: int, rank: int) -> Bins:
     """From `low` or lower to above `high`, or to the cap exactly."""
     high = np.clip(high + 1, _bits(NO_RATE) + 1, cap)
     span = high - np.clip(low, _bits(NO_RATE), high - 1)
-    coarsest = np.minimum(np.floor(np.log2(span / _FEWEST_BINS)), _FINEST_SHIFT)
+    fewest = _FEWEST_BINS * max(_EVEN_FROM / rank, 1)
+    coarsest = np.minimum(np.floor(np.log2(span / fewest)), _FINEST_SHIFT)
     shift = np.maximum(coarsest, np.ceil(np.log2(span / _MOST_BINS))).clip(0).astype(np.int64)
     # On whole bins, so that the last digits of a pilot on another processor seldom move them.
     top = np.minimum(-(-high >> shift) << shift, cap)
@@ -90,7 +92,7 @@ def quantiles(replay: Replay, rank: int, trials: int, run: Run) -> Quantiles:
     found, unsettled = Quantiles(np.zeros(len(low)), np.zeros(len(low))), np.ones(len(low), bool)
     is_first = True
     while unsettled.any():
-        bins = _bins(low, np.where(unsettled, high, low), int(_bits(cap)))
+        bins = _bins(low, np.where(unsettled, high, low), int(_bits(cap)), rank)
         job = replay.job(bins, int(bins.first[-1]), CERTIFYING)._replace(merge=partial(np.sum, axis=0))
         counts = run(in_long_chunks(job), trials, {"bins": digest(*bins)} if is_first else None)
         # The number of whole counts, the first being that below the bins, which hold fewer than k.

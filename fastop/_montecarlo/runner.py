@@ -24,7 +24,7 @@ from fastop.kernels.compiler.threads import run_parts, thread_count
 from fastop.kernels.numerics.normals import BLOCK
 
 _CHUNK_COST = 1 << 24  # plain trials: a tenth of a second on one core, so that Ctrl-C answers quickly
-_LONG_CHUNK, _LONGEST_WAIT = 8192, 16  # trials, if that is no more than this many usual chunks
+_LONG_CHUNK, _LONGEST_WAIT = 16384, 16  # trials, if that is no more than this many usual chunks
 _PARTS = 64  # of a chunk, for threads
 _IN_FLIGHT = 128  # chunks; keeps some dozens of workers busy
 _BYTES_IN_FLIGHT = 1 << 28
@@ -100,7 +100,7 @@ def count_chunk(job: Job, start: int, stop: int, threaded: bool) -> Floats:
         run_parts(job.kernel, *arguments)
     else:
         job.kernel(*arguments, 0, 1)
-    return job.merged(tallies)
+    return job.merged(tallies) if parts > 1 or job.blank else tallies[0]
 
 
 def check_sender(sender: str) -> None:

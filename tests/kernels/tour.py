@@ -71,6 +71,25 @@ def _counts(system):
     ]
 
 
+def _conditions(name):
+    network, conditions = (
+        replace(SYSTEMS["network"], filter=name),
+        fastop.Conditions(True, 1e-6, 3, True, True, 4, 0.5),
+    )
+    world = fastop.Simulator(network, START, 1e-3, trials=2, conditions=conditions)
+    slot = world.step(START[::2], 0.5, [0, 1])
+    return [slot.snr, slot.estimate, slot.heard]
+
+
+def _certified():
+    flight = fastop.fly(Network(), START, 1e-3, slots=1, policy="hover", outage=0.6)
+    conditions = fastop.Conditions(known_path=False)
+    return [
+        fastop.simulate_flight(flight, trials=10, conditions=conditions).nees,
+        fastop.certify(flight, trials=500).target_snr,
+    ]
+
+
 def _papers_solvers():
     slot = System(), [0.1, 0, 4, 0], 1e-3, 1e-2
     return [
@@ -109,7 +128,11 @@ PARTS = {
     f"{part.__name__[1:]}: {name}": (part, system)
     for name, system in SYSTEMS.items()
     for part in ((_flights,) if "ukf" in name else (_points, _plans, _flights, _counts))
-} | {each.__name__[1:]: (each,) for each in (_papers_solvers, _hard_places, _screened, _route, _fleet)}
+} | {
+    each.__name__[1:]: (each,)
+    for each in (_papers_solvers, _hard_places, _screened, _route, _fleet, _certified)
+}
+PARTS |= {f"conditions: {name}": (_conditions, name) for name in ("ekf", "robust")}
 
 
 def results(name):

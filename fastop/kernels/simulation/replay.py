@@ -12,7 +12,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastop.kernels.compiler.intrinsics import Array, by_class, by_module, in_parts, to_bits
+from fastop.kernels.compiler.intrinsics import (
+    Array,
+    bit_mask,
+    by_class,
+    by_module,
+    from_bits,
+    in_parts,
+    lowest_bit,
+    scratch,
+    to_bits,
+    word_scratch,
+)
 from fastop.kernels.compiler.jit import entry, inlined, routine
 from fastop.kernels.numerics.normals import BLOCK
 from fastop.kernels.simulation.block import SNR, TOTALS, Draws, Script
@@ -80,6 +91,21 @@ def _count(
             squares[stage] += totals[i] ** 2
 
 
+@routine
+def _gather(snr: Array, count: int, ceiling: float, out: Array) -> int:
+    """Copy the few that are below a ceiling, and return their number."""
+    flags, found = word_scratch(BLOCK), 0
+    for i in range(BLOCK):
+        flags[i] = (i < count) & (snr[i] < ceiling)
+    for first in range(0, BLOCK, 64):
+        mask = bit_mask(flags[first:])
+        while mask:
+            out[found] = snr[first + lowest_bit(mask)]
+            found += 1
+            mask &= mask - np.uint64(1)
+    return found
+
+
 @inlined
 def _replace_highest(heap: Array, size: int, value: float) -> None:
     at, child = 0, 1
@@ -96,23 +122,23 @@ def _replace_highest(heap: Array, size: int, value: float) -> None:
 def _keep(
     _: Any, __: Any, watch: Lowest, script: Script, row: int, count: int, b: Array, tally: Array
 ) -> None:
+    lows = scratch(BLOCK)
     for stage in range(STAGES):
-        snr, heap = b[SNR + BLOCK * stage :], tally[(STAGES * row + stage) * watch.kept :]
-        for i in range(count):
-            if snr[i] < heap[0]:
-                _replace_highest(heap, watch.kept, snr[i])
+        heap = tally[(STAGES * row + stage) * watch.kept :]
+        for i in range(_gather(b[SNR + BLOCK * stage :], count, heap[0], lows)):
+            if lows[i] < heap[0]:
+                _replace_highest(heap, watch.kept, lows[i])
 
 
 @routine
 def _bin(_: Any, __: Any, watch: Bins, script: Script, row: int, count: int, b: Array, tally: Array) -> None:
+    lows = scratch(BLOCK)
     for stage in range(STAGES):
-        at, snr = STAGES * row + stage, b[SNR + BLOCK * stage :]
+        at = STAGES * row + stage
         low, shift, counts = watch.low[at], watch.shift[at], tally[watch.first[at] :]
-        span = (watch.first[at + 1] - watch.first[at] - 1) << shift
-        for i in range(count):
-            above = np.int64(to_bits(snr[i])) - low
-            if above < span:
-                counts[max((above >> shift) + 1, 0)] += 1
+        top = from_bits(np.uint64(low + ((watch.first[at + 1] - watch.first[at] - 1) << shift)))
+        for i in range(_gather(b[SNR + BLOCK * stage :], count, top, lows)):
+            counts[max(((np.int64(to_bits(lows[i])) - low) >> shift) + 1, 0)] += 1
 
 
 _WATCHES = {Outages: _count, Lowest: _keep, Bins: _bin}

@@ -66,6 +66,15 @@ def _served_by(station: int, b: Array, count: int) -> int:
     return served
 
 
+@inlined
+def _lit(link: NetworkLink, panel: Panel, seen: Array, b: Array, i: int) -> None:
+    u, v, distance, faintness = seen[i], seen[BLOCK + i], seen[2 * BLOCK + i], seen[3 * BLOCK + i]
+    b[COSINES + i], b[COSINES + BLOCK + i], b[PATH + i], b[FAINTNESS + i] = u, v, distance, faintness
+    b[AXIS_SNR + i] = panel.peak_snr * (1 / faintness**2)
+    b[LIGHT + i] = link.angle_precision * panel.lighting * b[RATIO + i] * (1 / faintness**2)
+    write(b, SITE + i, panel.position)
+
+
 @routine
 def serve(link: NetworkLink, b: Array, count: int) -> int:
     """Write what each trial's server sees of it. Returns the station that serves them all, or −1."""
@@ -78,13 +87,8 @@ def serve(link: NetworkLink, b: Array, count: int) -> int:
         panel = panel_of(link, station)
         sighted(link, station, b, count, seen)
         for i in range(count):
-            if b[SERVER + i] == station:
-                b[COSINES + i], b[COSINES + BLOCK + i] = seen[i], seen[BLOCK + i]
-                b[PATH + i], b[FAINTNESS + i] = seen[2 * BLOCK + i], seen[3 * BLOCK + i]
-                strength2 = 1 / seen[3 * BLOCK + i] ** 2
-                b[AXIS_SNR + i] = panel.peak_snr * strength2
-                b[LIGHT + i] = link.angle_precision * panel.lighting * b[RATIO + i] * strength2
-                write(b, SITE + i, panel.position)
+            if only == station or b[SERVER + i] == station:
+                _lit(link, panel, seen, b, i)
     return only
 
 
