@@ -31,7 +31,7 @@ RARE = {
     "network, mission",
     "network, fleet",
 }
-# The robust filter on a 3GPP element's flank, where 0.2 exceeded the limit. Its gains there have been corrected.
+# The robust filter on a 3GPP element's flank, where 0.2 exceeded the limit. Its gains were corrected.
 CORRECTED = {"network-robust", "network.npz", "network.mat", "network-faded.mat", "network-flight"}
 
 
