@@ -11,6 +11,7 @@ from typing import Any
 import fastop
 from fastop import _results, files, plots
 from fastop._checks.fields import Setting, declared
+from fastop._model.conditions import Conditions
 from fastop._model.network import Network, Station
 from fastop._model.scenario import SETTINGS
 from fastop._model.system import System
@@ -30,7 +31,10 @@ SECTIONS: dict[str, tuple[Any, str]] = {
     "planning": (fastop, "plan_slot plan_rates Plan plan_flight Mission FlightPlan"),
     "flights": (fastop, "run fly follow Flight fly_fleet Fleet Tracker"),
     "sweeps": (fastop, "sweep"),
-    "simulation": (fastop, "simulate_slot simulate_flight OutageEstimate Interrupted"),
+    "simulation": (
+        fastop,
+        "simulate_slot simulate_flight OutageEstimate Interrupted Conditions certify Certificate Simulator",
+    ),
     "files": (files, " ".join(files.__all__)),
     "plots": (plots, " ".join(name for name in plots.__all__ if callable(getattr(plots, name)))),
 }
@@ -51,7 +55,8 @@ def _fields(owner: type) -> str:
         [f"`{name}`", each.symbol, each.default_in_words, each.unit, _meaning(each)]
         for name, each in declared(owner).items()
     )
-    return _table(["field", "symbol", "default", "unit", "meaning"], *rows)
+    columns = zip(["field", "symbol", "default", "unit", "meaning"], *rows, strict=True)
+    return _table(*map(list, zip(*(each for each in columns if any(each[1:])), strict=True)))
 
 
 def _scenario() -> str:
@@ -126,7 +131,8 @@ def _section(module: Any, names: str) -> str:
 
 
 def regenerated(text: str) -> str:
-    tables = {owner.__name__.lower(): partial(_fields, owner) for owner in (System, Network, Station)}
+    owners = System, Network, Station, Conditions
+    tables = {owner.__name__.lower(): partial(_fields, owner) for owner in owners}
     tables["scenario"] = _scenario
     tables |= {f"api_{name}": partial(_section, *each) for name, each in SECTIONS.items()}
     return _BLOCK.sub(lambda block: block[1] + tables[block[2]]() + block[3], text)

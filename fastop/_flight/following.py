@@ -16,6 +16,7 @@ from fastop._checks.scalars import Progress
 from fastop._flight.flying import after_planning, common_settings
 from fastop._flight.pilot import Pilot
 from fastop._flight.policies import Move
+from fastop._flight.resampling import on_splines
 from fastop._geometry import geometry_of
 from fastop._model.network import AnySystem
 from fastop._model.scenario import Scenario
@@ -26,7 +27,7 @@ from fastop._results.flights import Flight
 def _without_gaps(
     system: AnySystem, time: ArrayLike, position: ArrayLike, height: ArrayLike | None
 ) -> tuple[Floats, Floats, Floats]:
-    """The rows that have a time and a position, each with a height, as `read_track` would leave them."""
+    """The rows that have a time and a position. A height is NaN where it is missing, unless all are."""
     clock = arrays.floats("time", time)
     if clock.ndim != 1 or clock.size < 2:
         raise ValueError(f"time must have shape (n,) with n at least 2, not {clock.shape}")
@@ -55,7 +56,17 @@ def _without_gaps(
         note(missing, "no height in {}, so the system's altitude applies")
         return clock[kept], track[kept], geometry_of(link).heights(link, track[kept], None)
     note(missing, "interpolated the missing height in {}")
-    return clock[kept], track[kept], np.interp(clock[kept], clock[known], up[known])
+    return clock[kept], track[kept], up[kept]
+
+
+def _resampled(ends: Floats, clock: Floats, track: Floats, up: Floats, interpolation: str) -> Floats:
+    """Each slot's x, y and height."""
+    known = ~np.isnan(up)
+    if interpolation == "cubic":
+        level = [on_splines(ends, clock, axis) for axis in track.T[:2]]
+        return np.column_stack([*level, on_splines(ends, clock[known], up[known])])
+    filled = np.interp(clock, clock[known], up[known])
+    return np.column_stack([np.interp(ends, clock, axis) for axis in (*track.T[:2], filled)])
 
 
 def _slot_times(system: AnySystem, time: Floats) -> Floats:
@@ -82,15 +93,18 @@ def follow(
     seed: int = Scenario.seed,
     lookahead: bool = False,
     progress: Progress | None = None,
+    interpolation: str = "linear",
 ) -> Flight:
     """The link that a recorded flight would have had: plan only the sensing ratio and the targets.
 
     system, state_covariance, outage, model, seed, progress: as in `fly`.
     time: (n,) in s, rising.
-    position: (n, 2) in m, or (n, 3) for a `Network`. It is resampled linearly to slots as the commanded path.
+    position: (n, 2) in m, or (n, 3) for a `Network`. It is resampled to slots as the commanded path.
         The limits on speed and place do not bind, and nor does the cap `max_snr`.
     height: (n,) in m above a `System`'s station; by default, its altitude.
     lookahead: plan the sensing ratios over the whole track, and not each for its own slot.
+    interpolation: "linear", or "cubic" for a spline, which has no corner at each row. Either bridges a gap of
+        over five usual steps with a straight line.
 
     NaN is a gap, noted with a `UserWarning`: a row without a time or a position is dropped, and a missing
     height is interpolated. A slot exactly above a `System`'s station has no azimuth, so it sends nothing.
@@ -101,10 +115,11 @@ def follow(
     link = link_of(system, model)._replace(max_snr=math.inf)
     settings = common_settings(system, state_covariance, outage, model, seed)
     scalars.callback("progress", progress)
+    scalars.option("interpolation", interpolation, ("linear", "cubic"))
     clock, track, up = _without_gaps(system, time, position, height)
     ends = _slot_times(system, clock)
-    points = np.column_stack([np.interp(ends, clock, axis) for axis in (*track.T[:2], up)])
     geometry_of(link).check_path(link, "position", track)
+    points = _resampled(ends, clock, track, up, interpolation)
     start = np.column_stack([track[0], (points[0, : link.axes] - track[0]) / system.slot_duration]).ravel()
 
     settings |= {"policy": "follow", "solver": "direct", "start": start}
