@@ -1,5 +1,6 @@
 """What a replay adds to the planner's world, and the record of one that certified a flight."""
 
+import contextlib
 import json
 import math
 from dataclasses import dataclass
@@ -27,6 +28,13 @@ def _within(least: float, most: float, hint: str = "", *, above: bool = False) -
         return number
 
     return check
+
+
+def _spread(name: str, value: Any) -> Any:
+    if isinstance(value, str) and value.endswith("dB"):
+        with contextlib.suppress(ValueError):
+            value = float(value.removesuffix("dB"))
+    return _within(0, _WIDEST_SPREAD, " dB")(name, value)
 
 
 def _truth(name: str, value: Any) -> bool:
@@ -58,13 +66,14 @@ class Conditions:
     false_alarm: float = _condition(
         1e-6, _within(0, 1, above=True), "Sets the threshold of detection; 1 hears everything"
     )
-    rcs_spread_db: float = _condition(
-        0.0, _within(0, _WIDEST_SPREAD, " dB"), "Log-normal spread of the cross-section", unit="dB"
-    )
+    rcs_spread_db: float = _condition(0.0, _spread, "Log-normal spread of the cross-section", unit="dB")
     doppler: bool = _condition(False, _truth, "Stations also measure the rate of the path's length")
     known_path: bool = _condition(True, _truth, "If false, stations predict the UAV from its past alone")
     codebook: int | None = _condition(
-        None, scalars.whole_within(1, _MOST_OVERSAMPLING), "Beams lie on a DFT grid, oversampled this often"
+        None,
+        scalars.whole_within(1, _MOST_OVERSAMPLING),
+        "Beams lie on a DFT grid, oversampled this often",
+        shown="none",
     )
     load: float = _condition(
         0.0, _within(0, 1, ", as a fraction"), "The chance that each other station transmits"
@@ -88,7 +97,7 @@ def checked_conditions(conditions: Any, system: Any) -> Conditions | None:
         if not isinstance(system, Network):
             raise ValueError(
                 "conditions apply to a Network, and a System is the paper's model; describe the station "
-                "as a Network, such as Network([Station(tx_antennas=(64, 1), rx_antennas=(64, 1))])"
+                "as a Network, such as Network(stations=[Station(tx_antennas=(64, 1), rx_antennas=(64, 1))])"
             )
     return conditions
 

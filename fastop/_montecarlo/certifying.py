@@ -12,6 +12,7 @@ from scipy.special import betainc
 
 from fastop._checks import scalars
 from fastop._checks.arrays import Floats
+from fastop._checks.options import MAX_TRIALS
 from fastop._checks.scalars import Progress
 from fastop._model.conditions import Certificate, Conditions
 from fastop._montecarlo import runner
@@ -24,6 +25,8 @@ from fastop._results.flights import Flight, over_both_stages
 
 def rank_for(trials: int, limit: float, confidence: float) -> int:
     """The largest k with P(Binomial(trials, limit) < k) ≤ 1 − confidence."""
+    if limit * MAX_TRIALS < 1:
+        raise ValueError(f"an outage of {limit:g} cannot be certified: it needs over {MAX_TRIALS:g} trials")
     needed = math.ceil(math.log1p(-confidence) / math.log1p(-limit))
     if trials < needed:
         raise ValueError(

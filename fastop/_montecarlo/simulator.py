@@ -10,6 +10,7 @@ from fastop._checks import arrays, scalars
 from fastop._checks.arrays import Floats
 from fastop._checks.fields import public
 from fastop._checks.options import MAX_SEED
+from fastop._geometry import geometry_of
 from fastop._model.conditions import Conditions, checked_conditions, world_of
 from fastop._model.network import Network
 from fastop._model.system import link_of
@@ -109,6 +110,7 @@ class Simulator:
         self._shape = rows, scalars.whole("trials", trials, 1, _MOST_VALUES // rows)
         self._work = aligned(block_size(len(network.stations)))
         self._stream, self._sharpness = REPLAY_STREAM, (1.0, 1.0)
+        self._is_updating = False
         self.reset(scalars.whole("seed", seed, 0, MAX_SEED))
 
     @property
@@ -129,17 +131,19 @@ class Simulator:
         seed: start the noise again from this one; None goes on to fresh noise.
         where: a mask, (trials,), of those to restart; None for all. The others keep their state.
         """
+        self._refuse_within_update("reset")
         mask = None if where is None else np.asarray(where)
         if mask is not None and (mask.dtype != bool or mask.shape != (self.trials,)):
             raise ValueError(
                 f"where must be a mask of True and False, of shape ({self.trials},), "
                 f"not {mask.dtype} of shape {mask.shape}"
             )
-        if seed is None:
+        if seed is not None:
+            self._seed = scalars.whole("seed", seed, 0, MAX_SEED)
+        if seed is not None and (mask is None or mask.all()):
+            self._slots = self._resets = 0
+        else:  # trials that go on must not meet their own noise again
             self._resets += 1
-        else:
-            self._seed, self._slots = scalars.whole("seed", seed, 0, MAX_SEED), 0
-            self._resets: int = 0
         table = np.empty((LASTING, self.trials))
         draws = Draws(self._seed, self._resets << 32, 0, self._stream)  # as trials that no one else is
         stepping.take_off(self._world, self._start, self._covariance, draws, self._work, table)
@@ -166,6 +170,7 @@ class Simulator:
         (trials, stations, 3). Those are of u, v and the path's length, and with Doppler of its rate too.
         They are NaN and infinite where nothing was heard.
         """
+        self._refuse_within_update("step")
         command = (
             self._each("position", position, (3,)),
             self._each("sensing_ratio", sensing_ratio, ()),
@@ -180,9 +185,10 @@ class Simulator:
                 )
             ours, last, self._table = Slot(table, self._kinds), self._table, table
             try:
+                self._is_updating = True
                 estimate = update(ours.prediction, ours.measurement, ours.variance)
             finally:
-                self._table = last
+                self._table, self._is_updating = last, False
             name = "the estimate that update returned"
             table = self._flown(
                 command, predicted, self._states(name, arrays.shaped(name, estimate, (self.trials, 6)))
@@ -193,8 +199,12 @@ class Simulator:
     def __repr__(self) -> str:
         return summary(self, trials=self.trials, stations=len(self._link.stations), slots=self._slots)
 
+    def _refuse_within_update(self, name: str) -> None:
+        if self._is_updating:
+            raise RuntimeError(f"{name} cannot be called from within update, as the slot is not over")
+
     def _each(self, name: str, value: Any, core: tuple[int, ...]) -> Floats:
-        if not core and type(value) in (float, int):
+        if not core and (type(value) is float or (type(value) is int and abs(value) < 2**53)):
             return np.array((value,), float)
         array = arrays.floats(name, value)
         if array.shape != core and array.shape != (self.trials, *core):
@@ -228,7 +238,9 @@ class Simulator:
 
     def _explain(self, position: Floats, ratio: Floats, station: Floats) -> NoReturn:
         arrays.known("position", position.reshape(-1, 3), (position.size // 3, 3), arrays.check_point)
-        arrays.known("sensing_ratio", ratio, ratio.shape, arrays.check_ratio)
+        arrays.known("sensing_ratio", ratio.squeeze(), ratio.squeeze().shape, arrays.check_ratio)
+        for each in position.reshape(-1, 3):
+            geometry_of(self._link).check_path(self._link, "position", each)
         count = len(self._link.stations)
         bad = station[~np.isin(station, range(count))][0]
         raise ValueError(f"station must be a whole number from 0 to {count - 1}, not {bad:g}")

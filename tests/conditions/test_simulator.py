@@ -112,6 +112,7 @@ def test_resets():
         ({"update": 3}, "update must be a function"),
         ({"position": [0, np.nan, 50]}, "position"),
         ({"position": np.ones((4, 3))}, r"position must be of shape \(3,\), or \(5, 3\)"),
+        ({"position": [60, 0, 10]}, "station 1"),
         ({"sensing_ratio": 0}, "sensing_ratio"),
         ({"station": 2}, "from 0 to 1, not 2"),
         ({"station": 0.5}, "not 0.5"),
@@ -123,6 +124,21 @@ def test_bad_input_is_named_and_changes_nothing(change, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         world.step(**{"position": THERE, "sensing_ratio": 0.5} | change)
     assert_array_equal(world.step(THERE, 0.5).snr, simulator().step(THERE, 0.5).snr)
+
+
+def test_a_slot_cannot_be_stepped_from_within_itself():
+    world = simulator()
+    with pytest.raises(RuntimeError, match="within update"):
+        world.step(THERE, 0.5, update=lambda *_: world.step(THERE, 0.5).estimate)
+    assert_array_equal(world.step(THERE, 0.5).snr, simulator().step(THERE, 0.5).snr)
+
+
+def test_a_seed_for_some_trials_leaves_the_noise_of_the_others():
+    worlds = simulator(), simulator()
+    for each in worlds:
+        each.step(THERE, 0.5)
+    worlds[0].reset(seed=1, where=np.arange(5) == 0)
+    assert_array_equal(*(each.step(THERE, 0.5).snr[1:] for each in worlds))
 
 
 def test_a_system_is_refused():

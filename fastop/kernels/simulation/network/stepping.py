@@ -6,10 +6,12 @@ from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, scratch, select
 from fastop.kernels.compiler.jit import entry, inlined, routine
 from fastop.kernels.numerics.normals import BLOCK
+from fastop.kernels.numerics.vectors import vector_at
 from fastop.kernels.radio.link import NetworkLink
 from fastop.kernels.radio.network import rows
 from fastop.kernels.radio.network.conditions import World, noise_scales, rate_precision
 from fastop.kernels.radio.network.panel import panel_of
+from fastop.kernels.radio.network.places import is_placed
 from fastop.kernels.radio.network.rows import COMMAND, ECHO, ECHO_SNR, ECHOES, MEASURED, RATIO, ROW, SERVER
 from fastop.kernels.simulation.block import Draws
 from fastop.kernels.simulation.network import loop
@@ -93,8 +95,8 @@ def take_off(world: World, start: Array, covariance: Array, draws: Draws, b: Arr
 @routine
 def _is_sound(link: NetworkLink, position: Array, ratio: Array, station: Array) -> bool:
     sound = True
-    for i in range(position.size):
-        sound &= abs(position[i]) <= 1e150
+    for i in range(0, position.size, 3):
+        sound &= is_placed(link, vector_at(position, i, 1))
     for i in range(ratio.size):
         sound &= (ratio[i] > 0) & (ratio[i] <= 1)
     for i in range(station.size):
