@@ -104,8 +104,9 @@ def _run(passes: tuple[Any, Any], code: Any) -> None:
 class _Library(JITCodeLibrary):
     """One kernel's code as Numba lowers it, and the routines that it calls."""
 
-    def __init__(self, module: str) -> None:
+    def __init__(self, module: str, attribute: str = "") -> None:
         super().__init__(cpu_target.target_context.codegen(), module)
+        self._attribute = attribute
         self.callees: dict[str, _Piece] = {}
         self.sources: Sources = {}
         for name in module, *_EVERYWHERE:
@@ -115,6 +116,10 @@ class _Library(JITCodeLibrary):
     def add_ir_module(self, module: Any) -> None:
         for mark in getattr(module.namedmetadata.get("fastop.reads"), "operands", ()):
             self.sources |= cache.sources_of(mark.operands[0].string)
+        # Here, as llvmlite 0.45 would give an attribute of parsed code to the function's result.
+        for function in module.functions if self._attribute else ():
+            if function.blocks and not function.linkage:
+                function.attributes.add(self._attribute)
         parsed = llvm.parse_assembly(cgutils.normalize_ir_text(str(module)))
         parsed.data_layout = self._final_module.data_layout
         self._final_module.link_in(parsed)
@@ -155,7 +160,8 @@ class _Library(JITCodeLibrary):
 
 
 def _compiled(routine: Routine, symbol: str, kinds: tuple[Any, ...], options: dict[str, Any]) -> _Piece:
-    flags, library = compiler.Flags(), _Library(routine.py_func.__module__)
+    flags = compiler.Flags()
+    library = _Library(routine.py_func.__module__, "alwaysinline" if routine.inline else "noinline")
     cpu_target.options.parse_as_flags(flags, {"nopython": True, "no_cpython_wrapper": True, **options})
     flags.no_compile = True
     contexts = cpu_target.typing_context, cpu_target.target_context
@@ -164,7 +170,6 @@ def _compiled(routine: Routine, symbol: str, kinds: tuple[Any, ...], options: di
     module = library._final_module
     function = module.get_function(result.fndesc.llvm_func_name)
     function.name = symbol
-    function.add_function_attribute("alwaysinline" if routine.inline else "noinline")
     for each in _defined(module):
         if each.name != symbol and not each.name.startswith("llvm."):
             each.linkage = _HIDDEN
