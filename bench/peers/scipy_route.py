@@ -11,8 +11,9 @@ import fastop
 from bench.suite.cases import Case
 from fastop._planning.lookahead import task_of
 from fastop._planning.routes import seeds
-from fastop._planning.routes.ascent import SPACING, STRIDE, Candidate
+from fastop._planning.routes.ascent import STRIDE, Candidate
 from fastop._planning.routes.curve import Curve
+from fastop._planning.routes.limits import SPACING
 from fastop._planning.routes.objective import Objective
 from fastop._planning.routes.paths import Map
 from fastop._planning.routes.rollout import settled

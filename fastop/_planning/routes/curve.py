@@ -1,8 +1,9 @@
 """A route as a B-spline, whose knots bound its speed, its acceleration and where it goes."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import BSpline
+from scipy.sparse import csr_array
 
 from fastop._checks.arrays import Floats
 from fastop.kernels.planning.projection import (
@@ -38,12 +39,23 @@ def discs(knot: ArrayLike, blend: ArrayLike, centre: ArrayLike, radius: Floats) 
     return rows
 
 
-def half_planes(knot: ArrayLike, normal: ArrayLike, height: ArrayLike) -> Floats:
-    """normal · knot ≥ height."""
-    rows = _rows(knot, (1, 0, 0))
+def half_planes(
+    knot: ArrayLike, normal: ArrayLike, height: ArrayLike, blend: ArrayLike = (1, 0, 0)
+) -> Floats:
+    """normal · Σ blend · three knots from `knot` on ≥ height."""
+    rows = _rows(knot, blend)
     rows[:, NORMAL:][:, : np.shape(normal)[-1]] = np.negative(normal)
     rows[:, BOUND] = np.negative(height) - _INSIDE
     return rows
+
+
+def shortfall(rows: Floats, knots: Floats) -> Floats:
+    """The m by which the knots miss each of these half-planes."""
+    spanned = np.pad(knots, ((0, 2), (0, 0)))[rows[:, KNOT, None].astype(int) + np.arange(3)]
+    normal = rows[:, NORMAL:][:, : knots.shape[1]]
+    return np.maximum(
+        np.einsum("nk,nka,na->n", rows[:, BLEND : BLEND + 3], spanned, normal) - rows[:, BOUND], 0
+    )
 
 
 def project(
@@ -66,27 +78,50 @@ def project(
 
 
 class Curve:
-    """Between `breaks`, slots from 0 to the last, it is straight, or with degree 2 accelerates steadily."""
+    """Between `breaks`, slots from 0 to the last, it is straight, or with degree 2 accelerates steadily.
+
+    Degree 2 is a discrete spline: its step, not its derivative, is linear between breaks. So its limits are
+    those of the slots themselves, and with a break at every slot it can be any route.
+    """
 
     def __init__(self, breaks: ArrayLike, degree: int) -> None:
         self.breaks, self.degree = np.asarray(breaks, np.int64), degree
-        self._times = np.pad(self.breaks.astype(float), degree, mode="edge")
-        self.basis = BSpline.design_matrix(np.arange(1.0, self.breaks[-1] + 1), self._times, degree)
+        slots = np.arange(self.breaks[-1] + 1)
+        linear = BSpline.design_matrix(slots.astype(float), np.pad(self.breaks.astype(float), 1, "edge"), 1)
+        self.size = len(self.breaks) + degree - 1
+        # For the start and each slot, the first of three knots and their weights.
+        self._first = linear.indices[::2]
+        self._blend = np.pad(linear.data.reshape(-1, 2), ((0, 0), (0, 1)))
+        self.moments = self.breaks.astype(float)  # when each knot is felt most
+        if degree == 2:
+            self.moments = np.r_[-1, (self.breaks[:-1] + self.breaks[1:] - 1) / 2, self.breaks[-1]]
+            gaps = np.diff(self.moments)
+            done = slots - self.breaks[self._first]
+            left = self.breaks[self._first + 1] - slots
+            before = left * (left - 1) / (2 * (done + left) * gaps[self._first])
+            after = done * (done + 1) / (2 * (done + left) * gaps[self._first + 1])
+            self._blend = np.column_stack([before, 1 - before - after, after])
+        columns = self._first[1:, None] + np.arange(degree + 1)
+        self.basis = csr_array(
+            (self._blend[1:, : degree + 1].ravel(), columns.ravel(), (degree + 1) * slots),
+            (len(columns), self.size),
+        )
         self.transposed = self.basis.T.tocsr()
-        self.size = self.basis.shape[1]
-        # When each knot is felt most, and the slots that it stands for.
-        self.moments = np.convolve(self._times[1:-1], np.ones(degree) / degree, "valid")
-        self.spans = np.maximum(self.transposed.sum(axis=1), 0.5)
+        self.spans = np.maximum(self.transposed.sum(axis=1), 0.5)  # the slots that each knot stands for
 
     def fit(self, start: Floats, values: Floats) -> Floats:
-        """Knots that follow a value for each slot."""
+        """Knots that follow a value for each slot, exactly if those lie on such a curve."""
         rows = np.vstack([start, values])
-        return np.column_stack([np.interp(self.moments, np.arange(len(rows)), each) for each in rows.T])
+        if self.degree == 1:
+            return rows[self.breaks]
+        steps = rows[self.breaks] - rows[np.maximum(self.breaks - 1, 0)]
+        return np.vstack([start, rows[self.breaks] + (self.moments[1:] - self.breaks)[:, None] * steps])
 
     def speed_limits(self, reach: Floats) -> Floats:
         """From the most that each slot may step."""
         flown = np.interp(self.moments, np.arange(len(reach) + 1), np.cumsum(np.r_[0, reach]))
-        return discs(np.arange(self.size - 1), (-1, 1, 0), 0, np.diff(flown))
+        first = self.degree - 1  # degree 2 begins with the start's own step
+        return discs(np.arange(first, self.size - 1), (-1, 1, 0), 0, np.diff(flown)[first:])
 
     def acceleration_limits(self, most: float) -> Floats:
         gaps = np.diff(self.moments)
@@ -96,7 +131,27 @@ class Curve:
 
     def passing(self, rows: ArrayLike, points: Floats, radius: float) -> Floats:
         """These rows of the route are within `radius` of these points."""
-        first = self.basis.indptr[np.asarray(rows)]
-        blend = np.zeros((len(first), 3))
-        blend[:, : self.degree + 1] = self.basis.data[first[:, None] + np.arange(self.degree + 1)]
-        return discs(self.basis.indices[first], blend, points, np.full(len(first), radius))
+        slots = np.add(rows, 1)
+        return discs(self._first[slots], self._blend[slots], points, np.full(len(slots), radius))
+
+    def beyond(self, slots: ArrayLike, normal: Floats, height: Floats) -> Floats:
+        """normal · position ≥ height in these slots, of which 0 is the start."""
+        slots = np.asarray(slots)
+        return half_planes(self._first[slots], normal, height, self._blend[slots])
+
+    def outline(self, knots: Floats) -> Floats:
+        """Points of which each `degree` + 1 in a row, from every `degree`-th on, surround a stretch."""
+        if self.degree == 1:
+            return knots
+        points = np.empty((2 * len(self.breaks) - 1, knots.shape[1]))
+        spanned = knots[self._first[self.breaks, None] + np.arange(3)]
+        points[::2] = np.einsum("nk,nka->na", self._blend[self.breaks], spanned)
+        points[1::2] = knots[1:-1]
+        return points
+
+    def stretches_beyond(self, stretch: NDArray[np.int64], normal: Floats, height: Floats) -> Floats:
+        """normal · position ≥ height all along these stretches, between slots as well."""
+        if self.degree == 1:
+            return np.vstack([half_planes(stretch + k, normal, height) for k in range(2)])
+        ends = [self.beyond(self.breaks[stretch + k], normal, height) for k in range(2)]
+        return np.vstack([*ends, half_planes(stretch + 1, normal, height)])

@@ -54,7 +54,7 @@ def refuse_impossible(task: Task) -> None:
                 f"{farthest:.4g} m"
             )
         last, slack = point, radius
-    if task.acceleration and length(task.step) > link.reach + task.acceleration / 2:
+    if task.acceleration and length(task.step) > link.reach + task.acceleration:
         raise ValueError(
             f"the start's speed of {length(task.step) / duration:.4g} m/s is above max_speed = "
             f"{link.reach / duration:g} m/s, and max_acceleration cannot shed that in one slot"

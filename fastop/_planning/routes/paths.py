@@ -2,6 +2,7 @@
 
 import math
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
@@ -12,6 +13,9 @@ from fastop._planning.routes.task import Task, length
 
 _BENDS = 3
 _CORNER_TURN = math.tau / DISC_VERTICES
+_MARKS = 16  # on each side of a path, at which its speed is worked out
+_ARC_SHARE = 0.4  # of a side, that the turn at either end may take
+_SAME_PLACE = 1e-6  # m
 
 
 def _outline(vertices: Floats, radius: float) -> tuple[Floats, Floats]:
@@ -111,27 +115,72 @@ def distance_along(path: Floats) -> Floats:
     return np.r_[0, np.cumsum(length(np.diff(path, axis=0)))]
 
 
-def slots_to_fly(task: Task, distance: float) -> float:
-    """At full speed, from rest to rest if acceleration is limited."""
+class Leg(NamedTuple):
+    """A path, flown about as fast as it can be. Between the marks along it, acceleration is steady."""
+
+    path: Floats
+    marks: Floats  # m
+    speeds: Floats  # m a slot, at each mark
+
+    @property
+    def times(self) -> Floats:
+        """The slot at each mark."""
+        pace = np.maximum(self.speeds[:-1] + self.speeds[1:], 1e-300) / 2
+        return np.r_[0, np.cumsum(np.diff(self.marks) / pace)]
+
+
+def _turning_speeds(task: Task, points: Floats) -> Floats:
+    """The squared speed at each point of a path that lets an arc round the corner there."""
+    sides = np.diff(points, axis=0)
+    moving = np.flatnonzero(length(sides) > _SAME_PLACE)
+    sizes = length(sides[moving])
+    ways = sides[moving] / sizes[:, None]
+    half_turn = length(ways[1:] - ways[:-1]) / np.maximum(length(ways[1:] + ways[:-1]), 1e-9)  # its tangent
+    radii = _ARC_SHARE * np.minimum(sizes[1:], sizes[:-1]) / np.maximum(half_turn, 1e-9)
+    squares = np.full(len(points), task.link.reach**2)
+    squares[moving[1:]] = np.minimum(task.acceleration * radii, task.link.reach**2)
+    return squares
+
+
+def legs_along(task: Task, paths: list[Floats], step: Floats, rest_after: int | None) -> list[Leg]:
+    """Paths in a row, entered with `step` and flown without a stop, but at the end of one of them."""
     if not task.acceleration:
-        return distance / task.link.reach
-    peak = min(task.link.reach, math.sqrt(distance * task.acceleration))
-    return distance / peak + peak / task.acceleration if distance else 0.0
+        return [Leg(each, distance_along(each)[[0, -1]], np.full(2, task.link.reach)) for each in paths]
+    if not paths:
+        return []
+    points = np.vstack([paths[0][0], *(each[1:] for each in paths)])
+    ends = np.cumsum([0, *(len(each) - 1 for each in paths)])
+    distance, at_corners = distance_along(points), _turning_speeds(task, points)
+    way = points[np.argmax(distance > _SAME_PLACE)] - points[0]
+    at_corners[0] = max(step @ way / max(length(way), _SAME_PLACE), 0) ** 2
+    if rest_after is not None:
+        at_corners[ends[rest_after + 1]] = 0
+    marks = np.interp(np.arange(_MARKS * ends[-1] + 1) / _MARKS, np.arange(len(points)), distance)
+    squares = np.full(len(marks), task.link.reach**2)
+    squares[::_MARKS] = at_corners
+    gained = 2 * task.acceleration * marks
+    speeding_up = np.minimum.accumulate(squares - gained) + gained
+    slowing_down = np.minimum.accumulate((squares + gained)[::-1])[::-1] - gained
+    speeds = np.sqrt(np.minimum(speeding_up, slowing_down).clip(0))
+    return [
+        Leg(path, marks[first : last + 1] - marks[first], speeds[first : last + 1])
+        for path, (first, last) in zip(paths, pairwise(_MARKS * ends), strict=True)
+    ]
 
 
-def flown(task: Task, path: Floats, slots: int) -> tuple[Floats, list[int]]:
-    """Positions along a path in this many slots, and the slots, from 1, on either side of each corner."""
-    distance, time = distance_along(path), np.arange(1, slots + 1) / max(slots, 1)
-    if task.acceleration and distance[-1] > 0 and slots:
-        # The share of the time spent speeding up, and again slowing down.
-        ramp = 0.5 - math.sqrt(max(0.25 - distance[-1] / (task.acceleration * slots**2), 0.0))
-        ramp = max(ramp, 1e-9)
-        early, late = np.maximum(ramp - time, 0), np.maximum(time - 1 + ramp, 0)
-        time = (time - ramp / 2 + (early**2 - late**2) / (2 * ramp)) / (1 - ramp)
-    covered = time * distance[-1]
-    if not task.acceleration and slots == math.ceil(distance[-1] / task.link.reach):
+def flown(task: Task, leg: Leg, slots: int) -> tuple[Floats, list[int]]:
+    """Positions along a leg in this many slots, and the slots, from 1, on either side of each corner."""
+    distance, share = distance_along(leg.path), np.arange(1, slots + 1) / max(slots, 1)
+    covered = share * distance[-1]
+    if task.acceleration:
+        times = leg.times
+        time = share * times[-1]
+        mark = np.searchsorted(times[1:-1], time)
+        speed = (leg.speeds[mark] + np.interp(time, times, leg.speeds)) / 2
+        covered = leg.marks[mark] + speed * (time - times[mark])
+    elif slots == math.ceil(distance[-1] / task.link.reach):
         covered = np.arange(1, slots + 1) * task.link.reach  # only the last step is short
-    position = np.column_stack([np.interp(covered, distance, axis) for axis in path.T])
-    position[-1:] = path[-1]
+    position = np.column_stack([np.interp(covered, distance, axis) for axis in leg.path.T])
+    position[-1:] = leg.path[-1]
     before = np.searchsorted(covered, distance[1:-1]).tolist()
     return position, [*before, *(each + 1 for each in before), slots - 1, slots]

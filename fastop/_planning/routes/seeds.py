@@ -12,7 +12,7 @@ from fastop._checks.arrays import Floats
 from fastop._planning.routes import hover
 from fastop._planning.routes.ascent import Candidate
 from fastop._planning.routes.hover import Hover
-from fastop._planning.routes.paths import Map, distance_along, flown, slots_to_fly
+from fastop._planning.routes.paths import Leg, Map, flown, legs_along
 from fastop._planning.routes.task import Task, length, metres_from
 
 _PERIODS = (0.3, 0.6, 1.2)  # of the filter's time constant
@@ -111,12 +111,14 @@ def itinerary(
     paths = [path for a, b in pairwise(points) if (path := chart.path(a, b)) is not None]
     if len(paths) < len(goals):
         return None
-    distances, room = [distance_along(path)[-1] for path in paths], task.slots - len(lead)
+    rest_after = stay and stay.after + (via is not None)
+    legs = legs_along(task, paths, task.step * (not brake), rest_after)
+    distances, room = [leg.marks[-1] for leg in legs], task.slots - len(lead)
     open_ended = task.mission.end is None and (stay is None or stay.after == len(task.mission.waypoints))
     needed = len(task.mission.waypoints) if open_ended else len(goals)  # legs that must be finished
-    counts = [max(math.ceil(slots_to_fly(task, each)), 1) for each in distances]
+    counts = [max(math.ceil(leg.times[-1]), 1) for leg in legs]
     if sum(counts[:needed]) > room:
-        # Share out what time there is. Without a stop at each turn, the climb may still find a way.
+        # Share out what time there is. With wider turns there may still be a way.
         least = np.maximum(distances[:needed], 1e-9) / task.link.reach
         if least.sum() > room * (1 + 1e-9) or needed > room:
             return None
@@ -130,12 +132,14 @@ def itinerary(
         share = min(max(room - sum(counts[:needed]), 0) / padding.sum(), 1)
         counts = (counts + (share * padding).astype(int)).tolist()
     spare = max(room - sum(counts), 0)
-    if stay is None and task.mission.end and spare:
+    if stay is None and task.acceleration and counts and spare:
+        counts = np.diff((np.cumsum(counts) * room / sum(counts)).round(), prepend=0).astype(int).tolist()
+    elif stay is None and task.mission.end and spare:
         counts[int(np.argmax(distances))] += spare
     pieces, ratios, corners, visits = [lead], np.full(task.slots, task.link.max_ratio), [], []
-    for (point, kind), path, count in zip(goals, paths, counts, strict=True):
+    for (point, kind), leg, count in zip(goals, legs, counts, strict=True):
         done = sum(map(len, pieces))
-        position, turns = flown(task, path, count)
+        position, turns = flown(task, leg, count)
         pieces.append(position)
         corners += [done + each for each in turns]
         visits += [max(done + count - 1, 0)] * (kind == "waypoint")
@@ -150,6 +154,10 @@ def itinerary(
             corners.append(done + count + spare)
     position = np.vstack([*pieces, np.tile(points[-1], (task.slots, 1))])[: task.slots]
     return Candidate(task.clipped(position), ratios, tuple(corners), tuple(visits))
+
+
+def _dart(task: Task, start: Floats, stop: Floats) -> Leg:
+    return legs_along(task, [np.array([start, stop])], np.zeros(task.axes), 0)[0]
 
 
 def loops(task: Task, place: Hover, spare: int) -> Iterator[tuple[Task, Candidate]]:
@@ -169,13 +177,14 @@ def loops(task: Task, place: Hover, spare: int) -> Iterator[tuple[Task, Candidat
             laps=laps,
         )
         for dart in task.geometry.darts(task.link, place.position):
-            size = math.hypot(*dart)
-            while 2 * slots_to_fly(task, size) > 0.7 * period:
-                size *= 0.8
-            path = task.clipped(place.position + np.outer([0, size / math.hypot(*dart)], dart))
-            count = max(math.ceil(slots_to_fly(task, size)), 5)
+            way = np.array(dart)
+            while 2 * (time := _dart(task, 0 * way, way).times[-1]) > 0.7 * period:
+                way *= 0.8
+            path = task.clipped(place.position + np.outer([0, 1], way))
+            count = max(math.ceil(time), 5)
             rest = np.tile(place.position, (period // 2 - count, 1))
-            position = np.vstack([rest, flown(task, path, count)[0], flown(task, path[::-1], count)[0], rest])
+            out, back = (flown(task, _dart(task, *ends), count)[0] for ends in (path, path[::-1]))
+            position = np.vstack([rest, out, back, rest])
             yield (
                 lap,
                 Candidate(

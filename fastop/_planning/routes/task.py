@@ -155,7 +155,21 @@ class Task:
             return True
         deviations = np.empty(len(position))
         zones.clearances(self.zones, np.ascontiguousarray(position[:, :2]), on_the_ground(error), deviations)
-        return bool(deviations.min() >= self.zones.quantile)
+        return bool(deviations.min() >= self.zones.quantile) and self._legs_are_clear(position)
+
+    def _legs_are_clear(self, position: Floats) -> bool:
+        """A long step can cross a thin zone, or cut a corner, with both its ends well outside."""
+        path = np.vstack([self.start[:2], position[:, :2]])
+        apart = metres_from(self.zones, path)
+        near = np.flatnonzero(apart[:-1] + apart[1:] <= length(np.diff(path, axis=0)))
+        if not near.size:
+            return True
+        ends = path[np.union1d(near, near + 1)]
+        legs = len(ends) - 1
+        planes = np.empty((legs, 1, 3))
+        zones.half_planes(self.zones, ends, np.arange(legs + 1), np.zeros((legs, 3)), np.zeros(legs), planes)
+        planes = planes[np.isin(np.union1d(near, near + 1)[:-1], near), 0]
+        return all(((path[near + k] * planes[:, :2]).sum(axis=1) > planes[:, 2]).all() for k in range(2))
 
     def can_fly(self, position: Floats) -> bool:
         """Whether a route keeps every constraint but the no-fly zones, which depend on its covariance."""

@@ -4,6 +4,8 @@
 
 Each constraint holds a blend of three neighbouring knots in a ball or a half-space. So Newton's equations
 are banded, and a primal–dual interior-point method takes time linear in the knots.
+
+A constraint with some `GIVE` may be exceeded by e, at a cost of e² / (2 give).
 """
 
 from typing import NamedTuple
@@ -14,7 +16,7 @@ from fastop.kernels.compiler.jit import entry, inlined, routine
 from fastop.kernels.numerics.vectors import vector_at
 
 # A constraint's row. With u = Σ blend · knots − centre, it reads ½ curvature |u|² + normal · u ≤ bound.
-KNOT, BLEND, CENTRE, CURVATURE, NORMAL, BOUND, CONSTRAINT = 0, 1, 4, 7, 8, 11, 12
+KNOT, BLEND, CENTRE, CURVATURE, NORMAL, BOUND, GIVE, CONSTRAINT = 0, 1, 4, 7, 8, 11, 12, 13
 # And its row of work: slack, multiplier, value, the changes along a Newton step, and the gradient in u.
 _SLACK, _DUAL, _VALUE, _D_SLACK, _D_DUAL, _BOW, _GRADIENT, WORK = *range(7), 9
 
@@ -53,7 +55,7 @@ def _measure(problem: Projection, constraint: Array, x: Array, row: Array) -> No
         u = _blend(problem, constraint, x, axis) - constraint[CENTRE + axis]
         row[_GRADIENT + axis] = constraint[CURVATURE] * u + constraint[NORMAL + axis]
         total += (row[_GRADIENT + axis] + constraint[NORMAL + axis]) * u
-    row[_VALUE] = 0.5 * total - constraint[BOUND]
+    row[_VALUE] = 0.5 * total - constraint[BOUND] - constraint[GIVE] * row[_DUAL]
 
 
 @inlined
@@ -61,12 +63,14 @@ def _add_constraint(
     problem: Projection, constraint: Array, row: Array, barrier: float, work: Workspace
 ) -> None:
     """Its share of Newton's matrix, λ∇²c + (λ/s)∇c∇cᵀ, and of the right-hand side."""
-    size, inverse = len(problem.axes), 1 / row[_SLACK]
+    size = len(problem.axes)
+    play = row[_SLACK] + constraint[GIVE] * row[_DUAL]
+    inverse = 1 / play
     at, g = size * int(constraint[KNOT]), vector_at(row, _GRADIENT, 1)
     stiffness = row[_DUAL] * inverse
     bend = row[_DUAL] * constraint[CURVATURE]
     blend = vector_at(constraint, BLEND, 1)
-    force = (barrier + row[_DUAL] * (row[_VALUE] + row[_SLACK])) * inverse
+    force = (barrier + row[_DUAL] * (row[_VALUE] + play)) * inverse
     for i in range(3):
         if blend[i] == 0:
             continue
@@ -110,7 +114,11 @@ def _step_length(problem: Projection, barrier: float, curved: bool, work: Worksp
             u = _blend(problem, constraint, work.step, axis)
             change, bow = change - row[_GRADIENT + axis] * u, bow + u * u
         bow *= 0.5 * curved * constraint[CURVATURE]
-        row[_D_SLACK], row[_BOW], row[_D_DUAL] = change, bow, (barrier - dual * change) / slack - dual
+        excess = constraint[GIVE] * dual
+        row[_D_DUAL] = (barrier - dual * (change - excess)) / (slack + excess) - dual
+        change += constraint[GIVE] * row[_D_DUAL]
+        row[_D_SLACK] = change
+        row[_BOW] = bow
         room = 0.95 * slack
         if room + length * (change - length * bow) < 0:
             length = 2 * room / (sqrt(change * change + 4 * bow * room) - change)
@@ -131,10 +139,19 @@ def _attempt(
             scale += abs(problem.gradient[j]) + 0.1 * spare * problem.metric[j]
     for i in range(count):
         row = work.rows[i]
+        row[_DUAL] = 0.0
         _measure(problem, problem.constraints[i], x, row)
+        if problem.constraints[i, GIVE] and row[_VALUE] > -spare:
+            scale += (row[_VALUE] + spare) / problem.constraints[i, GIVE]
+    for i in range(count):
+        row = work.rows[i]
         curvature = problem.constraints[i, CURVATURE]
         row[_SLACK] = larger(abs(row[_VALUE]), 0.5 / curvature if curvature else spare)
         row[_DUAL] = force * scale * spare / (len(x) * row[_SLACK])
+        if problem.constraints[i, GIVE]:  # so large a multiplier gives way, and the slack grows by as much
+            root = sqrt(problem.constraints[i, GIVE] * row[_DUAL] * row[_SLACK])
+            row[_DUAL] *= row[_SLACK] / (row[_SLACK] + root)
+            row[_SLACK] += root
     length, feasible = 1.0, False
     for _ in range(_ITERATIONS):
         gap = gain = 0.0
@@ -149,6 +166,7 @@ def _attempt(
         for i in range(count):
             _measure(problem, problem.constraints[i], x, work.rows[i])
             gap += work.rows[i, _SLACK] * work.rows[i, _DUAL]
+            gain -= 0.5 * problem.constraints[i, GIVE] * work.rows[i, _DUAL] ** 2
             feasible &= work.rows[i, _VALUE] <= 0
         if feasible and length > 0.5 and gap < larger(tolerance, 0.05 * abs(gain)):
             break

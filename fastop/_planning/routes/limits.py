@@ -1,0 +1,151 @@
+"""A task's limits as convex constraints on the knots of a curve."""
+
+import math
+
+import numpy as np
+
+from fastop._checks.arrays import Floats
+from fastop._planning.routes.curve import Curve, half_planes, project
+from fastop._planning.routes.objective import Objective
+from fastop._planning.routes.task import Task, length, on_the_ground, total_variance
+from fastop.kernels.planning import zones
+from fastop.kernels.planning.projection import BLEND, CONSTRAINT, KNOT
+
+SPACING = 10  # slots between knots
+
+_FEWEST_STRETCHES = 25
+_LAG_DEVIATIONS = 5.0
+# The most of a step that is held in reserve. Under an acceleration limit, more would mean braking long before.
+_MOST_RESERVE, _MOST_SMOOTH_RESERVE = 0.9, 0.1
+
+
+def _breaks(slots: int, corners: tuple[int, ...]) -> Floats:
+    """Closer together at both ends, where the best route changes fastest."""
+    spacing = min(max(slots // _FEWEST_STRETCHES, 1), SPACING)
+    ends = np.array([0, 1, 2, 4, 7])
+    chosen = np.r_[ends, np.arange(0, slots, spacing), corners, slots - ends]
+    return np.unique(chosen.clip(0, slots))
+
+
+def speed_reserve(objective: Objective, position: Floats) -> Floats:
+    """The m by which each step of the route last propagated stays short of the reach.
+
+    Corrections to the estimate make a flight lag its route. So the last steps to a goal are shorter, by
+    as much as the lag may have grown, if there is time to spare.
+    """
+    task = objective.task
+    reach = np.full(task.slots, task.link.reach)
+    if not task.has_goals or task.laps > 1:
+        return 0 * reach
+    steps = np.diff(position, axis=0, prepend=task.start[None])
+    pace = steps / task.link.reach
+    scatter = objective.scatter()
+    total = total_variance(scatter)
+    exposed = total * (pace * pace).sum(axis=1)
+    variance = np.maximum(np.einsum("ni,nij,nj->n", pace, scatter, pace) + 0.05 * exposed, 0)
+    reserve = _LAG_DEVIATIONS * np.sqrt(np.cumsum(variance[::-1]) + max(total[-1], 0))
+    reserve += np.cumsum(exposed[::-1]) / (2 * task.link.reach)
+    reserve += 0.5 * task.link.reach * np.minimum(np.arange(task.slots) / 2, len(task.mission.waypoints))
+    slack = max(reach.sum() - length(steps).sum(), 0.0)
+    reserve = np.minimum(reserve, 0.5 * slack)
+    # What one slot cannot give up, the ones before it do.
+    most = (_MOST_SMOOTH_RESERVE if task.acceleration else _MOST_RESERVE) * np.cumsum(reach)
+    reserve = most + np.minimum(np.minimum.accumulate(reserve - most), 0)
+    return np.diff(reserve, prepend=0)[::-1]
+
+
+class Limits:
+    """For a curve with a break at each of `corners`. The start and the end hold some knots `fixed`."""
+
+    def __init__(self, task: Task, corners: tuple[int, ...]) -> None:
+        self.task = task
+        self.curve = Curve(_breaks(task.slots, corners), 2 if task.acceleration else 1)
+        self.fixed = np.full(self.curve.size, task.track is not None)
+        self.fixed[: self.curve.degree] = True
+        self._last = self.curve.degree if task.laps > 1 else 1  # a loop also ends at rest, as it began
+        if task.mission.end:
+            self.fixed[-self._last :] = True
+
+    def knots_of(self, position: Floats) -> Floats:
+        task = self.task
+        knots = self.curve.fit(task.start, position)
+        if task.acceleration:
+            knots[0] = task.start - task.step
+        if task.mission.end:
+            knots[-self._last :] = task.mission.end
+        if task.is_level and task.track is None:
+            knots[self.curve.degree :, -1] = knots[self.curve.degree :, -1].clip(*task.bounds)
+        return knots
+
+    def position(self, knots: Floats) -> Floats:
+        task = self.task
+        position = self.curve.basis @ knots if task.track is None else task.track[:, : task.axes]
+        if task.geometry.SLACK and task.track is None:  # a blend of knots on a bound can round past it
+            last = position[:, -1]
+            last[:] = np.where(task.allows(position), last.clip(*task.bounds), last)
+        if task.mission.end:
+            position[-1] = task.mission.end
+        return position
+
+    def kinematics(self, reserve: Floats) -> Floats:
+        task, curve = self.task, self.curve
+        limits = [curve.speed_limits(task.link.reach - reserve)]
+        floor, ceiling = task.bounds
+        up = np.eye(task.axes)[-1]
+        for normal, height in (up, floor), (-up, -ceiling):
+            if height > -math.inf and not task.is_level:
+                limits.append(half_planes(np.arange(curve.size), normal, height))
+        if task.acceleration:
+            limits.append(curve.acceleration_limits(task.acceleration))
+        return np.vstack(limits)
+
+    def obstacles(self, knots: Floats, objective: Objective, caution: float) -> Floats:
+        """Half-planes about these knots, whose route `objective` has propagated."""
+        rows = [np.empty((0, CONSTRAINT))]
+        if self.task.mission.no_fly:
+            rows.append(self._avoiding(self.curve.outline(knots), objective, caution))
+        if len(self.task.balls[0]):
+            rows.append(self._keeping_away(self.curve.outline(knots)))
+        return self._movable(np.vstack(rows))
+
+    def _avoiding(self, outline: Floats, objective: Objective, caution: float) -> Floats:
+        """Each stretch keeps to the far side of a line that touches a zone's margin."""
+        curve, shapes = self.curve, self.task.zones
+        xx, _, yy = on_the_ground(objective.scatter()).T
+        spare = caution * np.sqrt(np.maximum.reduceat(np.maximum(xx + yy, 0), curve.breaks[:-1]))
+        error = on_the_ground(objective.predicted_error())
+        # The kernel moves on by one point at a time, so degree 2 has an empty stretch between each two.
+        breaks = curve.breaks.repeat(curve.degree)[curve.degree - 1 :][: len(outline) - curve.degree + 1]
+        planes: Floats = np.empty((len(breaks) - 1, min(shapes.radius.size, zones.NEAREST), 3))
+        ground = np.ascontiguousarray(outline[:, :2])
+        zones.half_planes(shapes, ground, breaks, error, spare.repeat(curve.degree), planes)
+        stretch = np.arange(len(spare)).repeat(planes.shape[1])
+        planes = planes[:: curve.degree].reshape(-1, 3)
+        return curve.stretches_beyond(stretch, planes[:, :2], planes[:, 2])
+
+    def _keeping_away(self, outline: Floats) -> Floats:
+        """Each stretch keeps outside the plane that touches the nearest station's ball, facing its middle."""
+        centres, radius = self.task.balls
+        ends = outline[:: self.curve.degree]
+        middles = (ends[:-1] + ends[1:]) / 2
+        centre = centres[length(middles[:, None] - centres).argmin(axis=1)]
+        normal = self.task.clipped(middles) - centre
+        normal /= length(normal)[:, None]
+        height = (normal * centre).sum(axis=1) + radius
+        return self.curve.stretches_beyond(np.arange(len(middles)), normal, height)
+
+    def _movable(self, rows: Floats) -> Floats:
+        """Without those that no free knot enters."""
+        free = np.r_[~self.fixed, False, False][rows[:, KNOT, None].astype(int) + np.arange(3)]
+        return rows[(free & (rows[:, BLEND : BLEND + 3] != 0)).any(axis=1)]
+
+    def projected(
+        self, knots: Floats, gradient: Floats, metric: Floats, rows: list[Floats], tolerance: float
+    ) -> Floats | None:
+        """The nearest knots to a gradient step that keep these constraints, or None if none were found."""
+        metric = np.where(self.fixed[:, None], np.inf, metric)
+        if self.task.is_level:
+            metric[:, -1] = np.inf
+        return project(
+            knots, gradient, metric, self._movable(np.vstack(rows)), self.task.link.reach, tolerance
+        )
