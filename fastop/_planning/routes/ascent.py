@@ -17,6 +17,7 @@ STRIDE = 3  # slots between samples of capacity; no factor of `SPACING`, so that
 _MEMORY = 6  # a step may fall below the last value, but not below this many
 _PATIENCE, _LEAST_GAIN = 15, 1e-4  # steps, and the bit/s/Hz that they must add
 _MOST_FLATTERY = 5e-4  # bit/s/Hz
+_CONCESSIONS = (1 / 3, 1 / 3)  # what each step that finds no room leaves of the speed reserve; then none
 
 
 class Candidate(NamedTuple):
@@ -24,7 +25,7 @@ class Candidate(NamedTuple):
     ratio: Floats
     corners: tuple[int, ...] = ()  # slots, from 1, that need a knot
     visits: tuple[int, ...] = ()  # the row at which it passes each waypoint
-    caution: float = 1.0  # the share of the reserves for corrections in flight that it has room for
+    caution: float = 1.0  # the share of the zones' spare margin, for corrections in flight, that it keeps
 
 
 class Ascent:
@@ -44,13 +45,15 @@ class Ascent:
         self.value = -math.inf
         self.converged = self.stopped = False
         self._pace = 1.0
+        self._concessions = iter(_CONCESSIONS)
         self._gains: deque[float] = deque([-math.inf], _PATIENCE + 1)
         self._recent: deque[float] = deque(maxlen=_MEMORY)
         # Until it has been projected, a route has no reserve for reaching its end. It is a last resort.
         self._handicap = 1.0 if task.has_goals else 0.0
         self._record(self.objective(seed.position, seed.ratio), seed)
         if task.track is None:
-            self._reserve = seed.caution * speed_reserve(self.objective, seed.position)
+            self._reserve = speed_reserve(self.objective, seed.position)
+            self._kinematics = self.limits.kinematics(self._reserve)
         self._here = self._evaluate(self.knots, self.ratio)
         self._gradient = self.gradient()
 
@@ -98,7 +101,7 @@ class Ascent:
         limits = self.limits
         if limits.fixed.all():
             return self.knots
-        rows = [limits.kinematics(self._reserve)]
+        rows = [self._kinematics]
         if self.task.mission.waypoints:
             rows.append(self._passing())
         rows.append(limits.obstacles(self.knots, self.objective, self._seed.caution))
@@ -132,7 +135,8 @@ class Ascent:
         knots = self._projected(metric[0] / self._pace)
         if knots is None:
             self._pace /= 10
-            self._reserve = self._reserve / 3
+            self._reserve = self._reserve * next(self._concessions, 0.0)
+            self._kinematics = self.limits.kinematics(self._reserve)
             self.stopped = self._pace < 1e-4
             return
         self._handicap = 0.0

@@ -21,13 +21,19 @@ def _range_of(task: Task) -> float:
     return float(np.minimum(speeds, task.link.reach).sum())
 
 
-def _beyond_limits(task: Task, point: Floats, slack: float) -> str:
-    """The limit that a point is more than `slack` past, in words, if there is one."""
-    (floor, ceiling), (centres, radius) = task.bounds, task.geometry.keep_away(task.link)
-    if point[-1] + slack < floor:
+def _beyond_bounds(task: Task, last: float, slack: float) -> str:
+    """The bound on the last axis that a coordinate is more than `slack` past, in words, if there is one."""
+    floor, ceiling = task.bounds
+    if last + slack < floor:
         return f"below {task.geometry.FLOOR} = {floor:g} m"
-    if point[-1] - slack > ceiling:
-        return f"above max_altitude = {ceiling:g} m"
+    return f"above max_altitude = {ceiling:g} m" if last - slack > ceiling else ""
+
+
+def _beyond_limits(task: Task, point: Floats, slack: float) -> str:
+    """The same for a point, which must also keep away from the stations."""
+    if problem := _beyond_bounds(task, point[-1], slack):
+        return problem
+    centres, radius = task.geometry.keep_away(task.link)
     close = np.flatnonzero(length(centres - point) + slack < radius)
     return f"within min_distance = {radius:g} m of station {close[0]}" if close.size else ""
 
@@ -61,17 +67,20 @@ def refuse_impossible(task: Task) -> None:
         )
 
 
-def overshoot(task: Task, position: Floats, step: Floats) -> Floats:
-    """Where a step's velocity carries the UAV on the last axis, before it can turn."""
-    turning = position.copy()
-    turning[-1] += step[-1] * abs(step[-1]) / (2 * task.acceleration) if task.acceleration else 0.0
-    return turning
+def _overshoot(task: Task, position: Floats, step: Floats) -> float:
+    """Where a step's velocity carries the UAV on the last axis, before it can turn or the flight ends."""
+    if not task.acceleration:
+        return float(position[-1])
+    speed = abs(step[-1])
+    slots = min(speed // task.acceleration, task.slots)
+    return float(position[-1] + np.sign(step[-1]) * slots * (speed - task.acceleration * (slots + 1) / 2))
 
 
 def can_stay(task: Task, position: Floats, step: Floats) -> bool:
     """Whether the UAV is in the allowed region, and can turn before it leaves."""
     at_rest = abs(step[-1]) < 1e-12 or not (task.is_level and task.acceleration)
-    return bool(task.allows(position) and task.allows(overshoot(task, position, step))) and at_rest
+    turns = not _beyond_bounds(task, _overshoot(task, position, step), ROUNDING)
+    return bool(task.allows(position)) and turns and at_rest
 
 
 def _heading(task: Task, position: Floats) -> Floats:
@@ -90,10 +99,10 @@ def approach(task: Task) -> tuple[Floats, Task]:
     """The slots in which the allowed region is out of reach, flown straight towards it, and the task left."""
     link, position, step = task.link, task.start, task.step
     path: list[Floats] = []
-    turning = overshoot(task, position, step)
-    if task.allows(position) and (problem := _beyond_limits(task, turning, ROUNDING)):
+    turning = _overshoot(task, position, step)
+    if task.allows(position) and (problem := _beyond_bounds(task, turning, ROUNDING)):
         raise ValueError(
-            f"the start's velocity carries the UAV to {'xyz'[task.axes - 1]} = {turning[-1]:.4g} m, "
+            f"the start's velocity carries the UAV to {'xyz'[task.axes - 1]} = {turning:.4g} m, "
             f"{problem}, "
             "before max_acceleration can turn it"
         )
@@ -114,7 +123,7 @@ def approach(task: Task) -> tuple[Floats, Task]:
         return np.empty((0, task.axes)), task
     objective = Objective(replace(task, slots=len(path)), len(path))
     objective.propagate(np.array(path), np.full(len(path), link.max_ratio))
-    if not objective.clears_zones():
+    if not (objective.clears_zones() and task.legs_are_clear(np.array(path))):
         outside = _beyond_limits(task, task.start, 0.0)
         raise ValueError(
             f"found no feasible route: the start is {outside}, and the way back is in a no-fly zone"

@@ -106,7 +106,7 @@ class Limits:
             rows.append(self._avoiding(self.curve.outline(knots), objective, caution))
         if len(self.task.balls[0]):
             rows.append(self._keeping_away(self.curve.outline(knots)))
-        return self._movable(np.vstack(rows))
+        return np.vstack(rows)
 
     def _avoiding(self, outline: Floats, objective: Objective, caution: float) -> Floats:
         """Each stretch keeps to the far side of a line that touches a zone's margin."""
@@ -134,7 +134,7 @@ class Limits:
         height = (normal * centre).sum(axis=1) + radius
         return self.curve.stretches_beyond(np.arange(len(middles)), normal, height)
 
-    def _movable(self, rows: Floats) -> Floats:
+    def movable(self, rows: Floats) -> Floats:
         """Without those that no free knot enters."""
         free = np.r_[~self.fixed, False, False][rows[:, KNOT, None].astype(int) + np.arange(3)]
         return rows[(free & (rows[:, BLEND : BLEND + 3] != 0)).any(axis=1)]
@@ -147,5 +147,5 @@ class Limits:
         if self.task.is_level:
             metric[:, -1] = np.inf
         return project(
-            knots, gradient, metric, self._movable(np.vstack(rows)), self.task.link.reach, tolerance
+            knots, gradient, metric, self.movable(np.vstack(rows)), self.task.link.reach, tolerance
         )

@@ -20,8 +20,9 @@ from fastop._planning.routes.objective import Objective
 from fastop._planning.routes.task import Task, length
 from fastop.kernels.planning.projection import BOUND, GIVE
 
-_CAUTIONS = (1.0, 0.3, 0.0)  # the reserves for corrections in flight go before the mission does
+_CAUTIONS = (1.0, 0.3, 0.0)  # the spare margins for corrections in flight go before the mission does
 _GIVE = 1e-5  # a miss costs as much as moving the whole route 300 times as far
+_STIFF = 1e-9  # the give of the limits on motion, while a guess is brought near them
 _AIM = 0.98  # of a waypoint's radius, and
 _CLEARANCE = 5e-3  # m beyond a zone's margin: what gives way is aimed at a little inside its limit
 _ASIDE = 0.15  # of the radius: the half-width of a box in a waypoint's ball that is `_AIM` long
@@ -76,14 +77,19 @@ def _passing(task: Task, curve: Curve, route: Candidate, slide: float) -> Floats
     return curve.beyond(slots.ravel(), normals.reshape(-1, task.axes), heights.ravel())
 
 
-def mended(task: Task, guess: Candidate, caution: float) -> Attempt:
+def mended(task: Task, guess: Candidate, caution: float, reserve: bool = False) -> Attempt:
     """The route near a guess that misses by least. Its waypoints slide in time, within a trust region."""
     limits, objective = Limits(task, guess.corners), Objective(task, task.slots)
     knots, route = limits.knots_of(guess.position), guess._replace(caution=caution)
     objective.propagate(route.position, route.ratio)
-    kinematics = limits.kinematics(caution * speed_reserve(objective, route.position))
+    kinematics = limits.kinematics(reserve * speed_reserve(objective, route.position))
     obstacles = limits.obstacles(knots, objective, caution)
     metric = np.outer(limits.curve.spans / task.slots, np.ones(task.axes))
+    # From a guess that is far outside the limits on motion, the projection is slow to find any way in.
+    elastic = kinematics.copy()
+    elastic[:, GIVE] = _STIFF
+    if (nearer := limits.projected(knots, 0 * knots, metric, [elastic], _TOLERANCE)) is not None:
+        knots = nearer
     best, slide = Attempt(route, math.inf), 0.0
     for step in range(_STEPS):
         yielding = obstacles.copy()
@@ -98,7 +104,7 @@ def mended(task: Task, guess: Candidate, caution: float) -> Attempt:
         visits, misses = _visits(task, position)
         if task.mission.no_fly:
             objective.propagate(position, route.ratio)
-        planes = limits.obstacles(moved, objective, caution)
+        planes = limits.movable(limits.obstacles(moved, objective, caution))
         misses = np.r_[misses, shortfall(planes, moved)]
         miss, before = math.hypot(*misses), best.miss
         if not miss and not (task.can_fly(position) and objective.clears_zones()):
@@ -185,9 +191,10 @@ def _restarts(task: Task, attempts: list[Attempt]) -> Iterator[Attempt]:
 
 def flyable(task: Task, guesses: list[Candidate]) -> list[Candidate]:
     """The guesses that can be mended with the most caution. Failing all, any one route that can be found."""
-    attempts = [Attempt(each, math.inf) for each in guesses]
+    distinct = {each.position.tobytes(): each for each in guesses}.values()
+    attempts = [mended(task, each, 1.0, reserve=True) for each in distinct]
     for caution in _CAUTIONS:
-        attempts = [mended(task, each.route, caution) for each in attempts]
+        attempts = [mended(task, each.route, caution) if each.miss else each for each in attempts]
         if routes := [each.route for each in attempts if not each.miss]:
             return routes
     attempts.sort(key=lambda each: each.miss)

@@ -155,24 +155,26 @@ class Task:
             return True
         deviations = np.empty(len(position))
         zones.clearances(self.zones, np.ascontiguousarray(position[:, :2]), on_the_ground(error), deviations)
-        return bool(deviations.min() >= self.zones.quantile) and self._legs_are_clear(position)
+        return bool(deviations.min() >= self.zones.quantile)
 
-    def _legs_are_clear(self, position: Floats) -> bool:
+    def legs_are_clear(self, position: Floats) -> bool:
         """A long step can cross a thin zone, or cut a corner, with both its ends well outside."""
+        if not self.mission.no_fly:
+            return True
         path = np.vstack([self.start[:2], position[:, :2]])
         apart = metres_from(self.zones, path)
         near = np.flatnonzero(apart[:-1] + apart[1:] <= length(np.diff(path, axis=0)))
         if not near.size:
             return True
-        ends = path[np.union1d(near, near + 1)]
-        legs = len(ends) - 1
+        ends = path[np.column_stack([near, near + 1]).ravel()]
+        legs = len(ends) - 1  # of which every other one only joins two that are near
         planes = np.empty((legs, 1, 3))
         zones.half_planes(self.zones, ends, np.arange(legs + 1), np.zeros((legs, 3)), np.zeros(legs), planes)
-        planes = planes[np.isin(np.union1d(near, near + 1)[:-1], near), 0]
-        return all(((path[near + k] * planes[:, :2]).sum(axis=1) > planes[:, 2]).all() for k in range(2))
+        normal, height = planes[::2, 0, :2].repeat(2, axis=0), planes[::2, 0, 2].repeat(2)
+        return bool(((ends * normal).sum(axis=1) > height).all())
 
     def can_fly(self, position: Floats) -> bool:
-        """Whether a route keeps every constraint but the no-fly zones, which depend on its covariance."""
+        """Whether a route keeps every constraint but the zones' margins, which depend on its covariance."""
         if self.track is not None:
             return True
         steps, link = np.diff(position, axis=0, prepend=self.start[None]), self.link
@@ -184,4 +186,5 @@ class Task:
             and self.allows(position).all()
             and (self.mission.end is None or tuple(position[-1]) == self.mission.end)
             and self.waypoint_slots(position) is not None
+            and self.legs_are_clear(position)
         )
