@@ -79,7 +79,7 @@ def _zones(rng, path, margin, count):
     return zones
 
 
-def feasible(seed, network=False, slots=None, slot_duration=0.02, limited=True, share=None):
+def feasible(seed, network=False, slots=None, slot_duration=0.02, limited=True, share=None, crowd=1):
     """A random route that uses `share` of the limits, with waypoints on it and zones close beside it."""
     rng = np.random.default_rng(seed)
     slots = slots or int(rng.choice([100, 200, 400, 800]) * (0.02 / slot_duration) ** 0.6)
@@ -99,7 +99,7 @@ def feasible(seed, network=False, slots=None, slot_duration=0.02, limited=True, 
         path[:, 1] += 1 + 10 ** rng.uniform(-1, 2) - path[:, 1].min()
         system = System(tx_antennas=32, rx_antennas=32, transmit_power=10, **fields)
     start, radius = np.column_stack([path[0], steps[0] / slot_duration]).ravel(), rng.choice([0.2, 1, 1, 3])
-    rows = np.sort(rng.integers(1, slots + 1, size=rng.integers(6 + slots // 200)))
+    rows = np.sort(rng.integers(1, slots + 1, size=rng.integers(crowd * (6 + slots // 200))))
     offsets = rng.normal(size=(len(rows), len(scales)))
     waypoints = path[rows] + 0.5 * radius * offsets / norm(offsets)[:, None]
     mission = Mission(tuple(path[-1]) if rng.random() < 0.85 else None, waypoints.tolist(), radius)
@@ -107,9 +107,9 @@ def feasible(seed, network=False, slots=None, slot_duration=0.02, limited=True, 
         task_of(system.link(), start, COVARIANCE * np.eye(len(start)), slots, 0.01, None), 3
     )
     capacity = objective(path[1:], np.full(slots, system.link().max_ratio))
-    # Five zones that share a limit of 0.01 need 2.9 deviations each.
-    margin = 3.3 * np.sqrt(np.linalg.eigvalsh(objective.predicted_error()[:, :2, :2])[:, 1])
-    zones = _zones(rng, path, margin, rng.integers(6))
+    # Five zones that share a limit of 0.01 need 2.9 deviations each, and fifty 3.5.
+    margin = (3.3 if crowd == 1 else 3.9) * np.sqrt(np.linalg.eigvalsh(objective.predicted_error()[:, :2, :2])[:, 1])
+    zones = _zones(rng, path, margin, rng.integers(6 * crowd))
     mission = replace(mission, no_fly=zones, max_acceleration=most if limited else None)
     return SimpleNamespace(
         system=system, start=start, slots=slots, mission=mission, position=path[1:], capacity=capacity

@@ -8,16 +8,16 @@ import numpy as np
 
 from fastop._checks.arrays import Floats
 from fastop._planning.routes.curve import Curve
-from fastop._planning.routes.limits import SPACING, Limits, speed_reserve
+from fastop._planning.routes.limits import SPACING, Limits
 from fastop._planning.routes.objective import Objective
-from fastop._planning.routes.task import Task, length
+from fastop._planning.routes.task import Task, length, total_variance
 
 STRIDE = 3  # slots between samples of capacity; no factor of `SPACING`, so that no dip hides between them
 
 _MEMORY = 6  # a step may fall below the last value, but not below this many
 _PATIENCE, _LEAST_GAIN = 15, 1e-4  # steps, and the bit/s/Hz that they must add
 _MOST_FLATTERY = 5e-4  # bit/s/Hz
-_CONCESSIONS = (1 / 3, 1 / 3)  # what each step that finds no room leaves of the speed reserve; then none
+_LAG_DEVIATIONS = 5.0
 
 
 class Candidate(NamedTuple):
@@ -28,6 +28,34 @@ class Candidate(NamedTuple):
     caution: float = 1.0  # the share of the zones' spare margin, for corrections in flight, that it keeps
 
 
+def _speed_reserve(objective: Objective, position: Floats) -> Floats:
+    """The m by which each step of the route last propagated stays short of the reach.
+
+    Corrections to the estimate make a flight lag its route. So the last steps to a goal are shorter, by
+    as much as the lag may have grown, if there is time to spare. Under an acceleration limit that would
+    mean braking long before, so there the flight keeps a reserve of its own.
+    """
+    task = objective.task
+    reach = np.full(task.slots, task.link.reach)
+    if not task.has_goals or task.laps > 1 or task.acceleration:
+        return 0 * reach
+    steps = np.diff(position, axis=0, prepend=task.start[None])
+    pace = steps / task.link.reach
+    scatter = objective.scatter()
+    total = total_variance(scatter)
+    exposed = total * (pace * pace).sum(axis=1)
+    variance = np.maximum(np.einsum("ni,nij,nj->n", pace, scatter, pace) + 0.05 * exposed, 0)
+    reserve = _LAG_DEVIATIONS * np.sqrt(np.cumsum(variance[::-1]) + max(total[-1], 0))
+    reserve += np.cumsum(exposed[::-1]) / (2 * task.link.reach)
+    reserve += 0.5 * task.link.reach * np.minimum(np.arange(task.slots) / 2, len(task.mission.waypoints))
+    slack = max(reach.sum() - length(steps).sum(), 0.0)
+    reserve = np.minimum(reserve, 0.5 * slack)
+    # What one slot cannot give up, the ones before it do.
+    most = 0.9 * np.cumsum(reach)
+    reserve = most + np.minimum(np.minimum.accumulate(reserve - most), 0)
+    return np.diff(reserve, prepend=0)[::-1]
+
+
 class Ascent:
     """The climb from one candidate. `best` is the best feasible route so far, or None."""
 
@@ -36,6 +64,7 @@ class Ascent:
         self.objective = Objective(task, stride)
         self._seed, self._visits = seed, list(seed.visits)
         self._stride = stride
+        self._caution = seed.caution
         self.limits = Limits(task, seed.corners)
         self.curve = self.limits.curve
         self._ratios = Curve(self.curve.breaks, 1) if task.acceleration else self.curve
@@ -45,14 +74,13 @@ class Ascent:
         self.value = -math.inf
         self.converged = self.stopped = False
         self._pace = 1.0
-        self._concessions = iter(_CONCESSIONS)
         self._gains: deque[float] = deque([-math.inf], _PATIENCE + 1)
         self._recent: deque[float] = deque(maxlen=_MEMORY)
         # Until it has been projected, a route has no reserve for reaching its end. It is a last resort.
         self._handicap = 1.0 if task.has_goals else 0.0
         self._record(self.objective(seed.position, seed.ratio), seed)
         if task.track is None:
-            self._reserve = speed_reserve(self.objective, seed.position)
+            self._reserve = _speed_reserve(self.objective, seed.position)
             self._kinematics = self.limits.kinematics(self._reserve)
         self._here = self._evaluate(self.knots, self.ratio)
         self._gradient = self.gradient()
@@ -104,7 +132,7 @@ class Ascent:
         rows = [self._kinematics]
         if self.task.mission.waypoints:
             rows.append(self._passing())
-        rows.append(limits.obstacles(self.knots, self.objective, self._seed.caution))
+        rows.append(limits.obstacles(self.knots, self.objective, self._caution))
         return limits.projected(self.knots, self._gradient[0], metric, rows, 0.02 * _LEAST_GAIN / _PATIENCE)
 
     def judge(self) -> float:
@@ -135,7 +163,8 @@ class Ascent:
         knots = self._projected(metric[0] / self._pace)
         if knots is None:
             self._pace /= 10
-            self._reserve = self._reserve * next(self._concessions, 0.0)
+            self._caution /= 1 if self._reserve.any() else 3
+            self._reserve = self._reserve / 3
             self._kinematics = self.limits.kinematics(self._reserve)
             self.stopped = self._pace < 1e-4
             return

@@ -7,16 +7,13 @@ import numpy as np
 from fastop._checks.arrays import Floats
 from fastop._planning.routes.curve import Curve, half_planes, project
 from fastop._planning.routes.objective import Objective
-from fastop._planning.routes.task import Task, length, on_the_ground, total_variance
+from fastop._planning.routes.task import Task, length, on_the_ground
 from fastop.kernels.planning import zones
 from fastop.kernels.planning.projection import BLEND, CONSTRAINT, KNOT
 
 SPACING = 10  # slots between knots
 
 _FEWEST_STRETCHES = 25
-_LAG_DEVIATIONS = 5.0
-# The most of a step that is held in reserve. Under an acceleration limit, more would mean braking long before.
-_MOST_RESERVE, _MOST_SMOOTH_RESERVE = 0.9, 0.1
 
 
 def _breaks(slots: int, corners: tuple[int, ...]) -> Floats:
@@ -25,33 +22,6 @@ def _breaks(slots: int, corners: tuple[int, ...]) -> Floats:
     ends = np.array([0, 1, 2, 4, 7])
     chosen = np.r_[ends, np.arange(0, slots, spacing), corners, slots - ends]
     return np.unique(chosen.clip(0, slots))
-
-
-def speed_reserve(objective: Objective, position: Floats) -> Floats:
-    """The m by which each step of the route last propagated stays short of the reach.
-
-    Corrections to the estimate make a flight lag its route. So the last steps to a goal are shorter, by
-    as much as the lag may have grown, if there is time to spare.
-    """
-    task = objective.task
-    reach = np.full(task.slots, task.link.reach)
-    if not task.has_goals or task.laps > 1:
-        return 0 * reach
-    steps = np.diff(position, axis=0, prepend=task.start[None])
-    pace = steps / task.link.reach
-    scatter = objective.scatter()
-    total = total_variance(scatter)
-    exposed = total * (pace * pace).sum(axis=1)
-    variance = np.maximum(np.einsum("ni,nij,nj->n", pace, scatter, pace) + 0.05 * exposed, 0)
-    reserve = _LAG_DEVIATIONS * np.sqrt(np.cumsum(variance[::-1]) + max(total[-1], 0))
-    reserve += np.cumsum(exposed[::-1]) / (2 * task.link.reach)
-    reserve += 0.5 * task.link.reach * np.minimum(np.arange(task.slots) / 2, len(task.mission.waypoints))
-    slack = max(reach.sum() - length(steps).sum(), 0.0)
-    reserve = np.minimum(reserve, 0.5 * slack)
-    # What one slot cannot give up, the ones before it do.
-    most = (_MOST_SMOOTH_RESERVE if task.acceleration else _MOST_RESERVE) * np.cumsum(reach)
-    reserve = most + np.minimum(np.minimum.accumulate(reserve - most), 0)
-    return np.diff(reserve, prepend=0)[::-1]
 
 
 class Limits:
@@ -87,9 +57,9 @@ class Limits:
             position[-1] = task.mission.end
         return position
 
-    def kinematics(self, reserve: Floats) -> Floats:
+    def kinematics(self, reserve: Floats | float = 0.0) -> Floats:
         task, curve = self.task, self.curve
-        limits = [curve.speed_limits(task.link.reach - reserve)]
+        limits = [curve.speed_limits(np.full(task.slots, task.link.reach) - reserve)]
         floor, ceiling = task.bounds
         up = np.eye(task.axes)[-1]
         for normal, height in (up, floor), (-up, -ceiling):

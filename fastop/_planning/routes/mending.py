@@ -15,7 +15,7 @@ import numpy as np
 from fastop._checks.arrays import Floats
 from fastop._planning.routes.ascent import Candidate
 from fastop._planning.routes.curve import Curve, shortfall
-from fastop._planning.routes.limits import Limits, speed_reserve
+from fastop._planning.routes.limits import Limits
 from fastop._planning.routes.objective import Objective
 from fastop._planning.routes.task import Task, length
 from fastop.kernels.planning.projection import BOUND, GIVE
@@ -77,12 +77,12 @@ def _passing(task: Task, curve: Curve, route: Candidate, slide: float) -> Floats
     return curve.beyond(slots.ravel(), normals.reshape(-1, task.axes), heights.ravel())
 
 
-def mended(task: Task, guess: Candidate, caution: float, reserve: bool = False) -> Attempt:
+def mended(task: Task, guess: Candidate, caution: float) -> Attempt:
     """The route near a guess that misses by least. Its waypoints slide in time, within a trust region."""
     limits, objective = Limits(task, guess.corners), Objective(task, task.slots)
     knots, route = limits.knots_of(guess.position), guess._replace(caution=caution)
     objective.propagate(route.position, route.ratio)
-    kinematics = limits.kinematics(reserve * speed_reserve(objective, route.position))
+    kinematics = limits.kinematics()
     obstacles = limits.obstacles(knots, objective, caution)
     metric = np.outer(limits.curve.spans / task.slots, np.ones(task.axes))
     # From a guess that is far outside the limits on motion, the projection is slow to find any way in.
@@ -192,9 +192,9 @@ def _restarts(task: Task, attempts: list[Attempt]) -> Iterator[Attempt]:
 def flyable(task: Task, guesses: list[Candidate]) -> list[Candidate]:
     """The guesses that can be mended with the most caution. Failing all, any one route that can be found."""
     distinct = {each.position.tobytes(): each for each in guesses}.values()
-    attempts = [mended(task, each, 1.0, reserve=True) for each in distinct]
+    attempts = [Attempt(each, math.inf) for each in distinct]
     for caution in _CAUTIONS:
-        attempts = [mended(task, each.route, caution) if each.miss else each for each in attempts]
+        attempts = [mended(task, each.route, caution) for each in attempts]
         if routes := [each.route for each in attempts if not each.miss]:
             return routes
     attempts.sort(key=lambda each: each.miss)
