@@ -108,7 +108,9 @@ def feasible(seed, network=False, slots=None, slot_duration=0.02, limited=True, 
     )
     capacity = objective(path[1:], np.full(slots, system.link().max_ratio))
     # Five zones that share a limit of 0.01 need 2.9 deviations each, and fifty 3.5.
-    margin = (3.3 if crowd == 1 else 3.9) * np.sqrt(np.linalg.eigvalsh(objective.predicted_error()[:, :2, :2])[:, 1])
+    margin = (3.3 if crowd == 1 else 3.9) * np.sqrt(
+        np.linalg.eigvalsh(objective.predicted_error()[:, :2, :2])[:, 1]
+    )
     zones = _zones(rng, path, margin, rng.integers(6 * crowd))
     mission = replace(mission, no_fly=zones, max_acceleration=most if limited else None)
     return SimpleNamespace(

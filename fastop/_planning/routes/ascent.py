@@ -17,6 +17,7 @@ STRIDE = 3  # slots between samples of capacity; no factor of `SPACING`, so that
 _MEMORY = 6  # a step may fall below the last value, but not below this many
 _PATIENCE, _LEAST_GAIN = 15, 1e-4  # steps, and the bit/s/Hz that they must add
 _MOST_FLATTERY = 5e-4  # bit/s/Hz
+_LEAST_PACE = 1e-4
 _LAG_DEVIATIONS = 5.0
 
 
@@ -85,6 +86,11 @@ class Ascent:
         self._here = self._evaluate(self.knots, self.ratio)
         self._gradient = self.gradient()
 
+    @property
+    def has_climbed(self) -> bool:
+        """Whether it has a route, and more than a last resort."""
+        return self.best is not None and not self._handicap
+
     def _route(self, knots: Floats, ratio: Floats) -> Candidate:
         ratios = (self._ratios.basis @ ratio).clip(self.task.link.min_ratio, self.task.link.max_ratio)
         return self._seed._replace(
@@ -110,7 +116,7 @@ class Ascent:
         by_knot[:, -1] *= not self.task.is_level
         return by_knot, self._ratios.transposed @ by_slot[:, -1]
 
-    def _passing(self) -> Floats:
+    def _passing(self, slide: float) -> Floats:
         """Each waypoint binds the slot that now passes closest to it, so that its time can drift."""
         mission, position, visits = self.task.mission, self.route.position, self._visits
         for index, waypoint in enumerate(mission.waypoints):
@@ -119,19 +125,19 @@ class Ascent:
                 visits[index] + SPACING, visits[index + 1] if index + 1 < len(visits) else len(position)
             )
             visits[index] = low + int(length(position[low : high + 1] - waypoint).argmin())
-        return self.curve.passing(visits, np.array(mission.waypoints), (1 - 1e-3) * mission.waypoint_radius)
+        return self.limits.passing(position, visits, 1 - 1e-3, slide)
 
     def _metric(self) -> tuple[Floats, Floats]:
         scales = self.task.geometry.squared_scales(self.task.link, self.knots)
         return self.curve.spans[:, None] / scales / self.task.slots, self._ratios.spans / self.task.slots
 
-    def _projected(self, metric: Floats) -> Floats | None:
+    def _projected(self, metric: Floats, slide: float = 0.0) -> Floats | None:
         limits = self.limits
         if limits.fixed.all():
             return self.knots
         rows = [self._kinematics]
         if self.task.mission.waypoints:
-            rows.append(self._passing())
+            rows.append(self._passing(slide))
         rows.append(limits.obstacles(self.knots, self.objective, self._caution))
         return limits.projected(self.knots, self._gradient[0], metric, rows, 0.02 * _LEAST_GAIN / _PATIENCE)
 
@@ -153,6 +159,24 @@ class Ascent:
             self._gradient = self.gradient()
         return self.value
 
+    def slid(self, slide: float) -> tuple[Floats, float] | None:
+        """A step in which waypoints may move by many slots, and its value. The route will need mending."""
+        knots = self._projected(self._metric()[0] / self._pace, slide)
+        if knots is None:
+            return None
+        position = self.limits.position(knots)
+        return position, Objective(self.task, self._stride)(position, self.route.ratio)
+
+    def _concede(self) -> None:
+        """No step was found. Try a shorter one, with less in reserve."""
+        self._pace /= 10
+        if self._reserve.any():
+            self._reserve = self._reserve / 3 * (self._pace >= _LEAST_PACE)
+            self._kinematics = self.limits.kinematics(self._reserve)
+        else:
+            self._caution /= 3
+            self.stopped = self._pace < _LEAST_PACE
+
     def step(self) -> None:
         link = self.task.link
         per_knot, per_ratio = self._gradient
@@ -162,11 +186,7 @@ class Ascent:
         self._pace = min(self._pace, 3 / max(boldest, 1e-300))
         knots = self._projected(metric[0] / self._pace)
         if knots is None:
-            self._pace /= 10
-            self._caution /= 1 if self._reserve.any() else 3
-            self._reserve = self._reserve / 3
-            self._kinematics = self.limits.kinematics(self._reserve)
-            self.stopped = self._pace < 1e-4
+            self._concede()
             return
         self._handicap = 0.0
         ratio = (self.ratio + self._pace * per_ratio / metric[1]).clip(link.min_ratio, link.max_ratio)
@@ -189,7 +209,7 @@ class Ascent:
         # Barzilai and Borwein's step: the curvature seen along this one.
         size = float((metric[0] * move**2).sum() + metric[1] @ change**2)
         bend = float(((per_knot - self._gradient[0]) * move).sum() + (per_ratio - self._gradient[1]) @ change)
-        self._pace = min(max(size / bend if bend > 0 else math.inf, 1e-4), 10 * self._pace, 1e3)
+        self._pace = min(max(size / bend if bend > 0 else math.inf, _LEAST_PACE), 10 * self._pace, 1e3)
         if len(self._gains) > _PATIENCE and not self._gains[-1] - self._gains[0] > _LEAST_GAIN:
             self.converged = self.best is not None
             self.stopped = True

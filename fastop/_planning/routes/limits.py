@@ -1,6 +1,7 @@
 """A task's limits as convex constraints on the knots of a curve."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from fastop.kernels.planning.projection import BLEND, CONSTRAINT, KNOT
 SPACING = 10  # slots between knots
 
 _FEWEST_STRETCHES = 25
+_ASIDE = 0.15  # of a waypoint's radius: the half-width of the long box that stands for its ball
 
 
 def _breaks(slots: int, corners: tuple[int, ...]) -> Floats:
@@ -68,6 +70,29 @@ class Limits:
         if task.acceleration:
             limits.append(curve.acceleration_limits(task.acceleration))
         return np.vstack(limits)
+
+    def passing(self, position: Floats, visits: Sequence[int], share: float, slide: float = 0.0) -> Floats:
+        """The route is within `share` of the radius of each waypoint, in the row of its visit.
+
+        With a `slide`, it may be so that many slots sooner or later, to first order: a box along the route.
+        """
+        task, rows = self.task, np.array(visits)
+        points, radius = np.array(task.mission.waypoints), share * task.mission.waypoint_radius
+        if slide < 1:
+            return self.curve.passing(rows, points, radius)
+        steps = np.diff(position, axis=0, prepend=task.start[None])[rows]
+        frames = np.linalg.qr(np.stack([steps, position[rows] - points], axis=2), "complete").Q
+        box = radius * np.array([_ASIDE, 1 - _ASIDE**2, _ASIDE])[: task.axes]
+        widths = np.tile(box, (2, len(rows), 1))
+        # A frame's first axis may point either way along the route.
+        forward = (frames[:, :, 0] * steps).sum(axis=1)
+        later = forward * np.minimum(slide, task.slots - 1 - rows)
+        earlier = forward * np.minimum(slide, rows)
+        widths[:, :, 0] += np.maximum([later, earlier], [-earlier, -later])
+        normals = np.stack([frames.mT, -frames.mT])
+        heights = (normals * points[:, None]).sum(axis=3) - widths
+        slots = np.broadcast_to(rows[:, None] + 1, heights.shape)
+        return self.curve.beyond(slots.ravel(), normals.reshape(-1, task.axes), heights.ravel())
 
     def obstacles(self, knots: Floats, objective: Objective, caution: float) -> Floats:
         """Half-planes about these knots, whose route `objective` has propagated."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from fastop._checks.arrays import Floats
 from fastop._planning.routes.ascent import Candidate
-from fastop._planning.routes.curve import Curve, shortfall
+from fastop._planning.routes.curve import shortfall
 from fastop._planning.routes.limits import Limits
 from fastop._planning.routes.objective import Objective
 from fastop._planning.routes.task import Task, length
@@ -25,7 +25,6 @@ _GIVE = 1e-5  # a miss costs as much as moving the whole route 300 times as far
 _STIFF = 1e-9  # the give of the limits on motion, while a guess is brought near them
 _AIM = 0.98  # of a waypoint's radius, and
 _CLEARANCE = 5e-3  # m beyond a zone's margin: what gives way is aimed at a little inside its limit
-_ASIDE = 0.15  # of the radius: the half-width of a box in a waypoint's ball that is `_AIM` long
 _FIRST_SLIDE = 1 / 8  # of the flight
 _PROGRESS = 0.9  # a step that leaves more of the miss than this has stalled
 _STEPS = 40
@@ -54,29 +53,6 @@ def _visits(task: Task, position: Floats) -> tuple[tuple[int, ...], Floats]:
     return tuple(rows), np.maximum(distance - (1 + _AIM) / 2 * mission.waypoint_radius, 0)
 
 
-def _passing(task: Task, curve: Curve, route: Candidate, slide: float) -> Floats:
-    """Each waypoint is passed within `slide` slots of its visit, to first order: a box along the route."""
-    points, radius, rows = (
-        np.array(task.mission.waypoints),
-        task.mission.waypoint_radius,
-        np.array(route.visits),
-    )
-    if slide < 1:
-        return curve.passing(rows, points, _AIM * radius)
-    steps = np.diff(route.position, axis=0, prepend=task.start[None])[rows]
-    frames = np.linalg.qr(np.stack([steps, route.position[rows] - points], axis=2), "complete").Q
-    widths = np.tile(radius * np.array([_ASIDE, _AIM - _ASIDE**2, _ASIDE])[: task.axes], (2, len(rows), 1))
-    # The first of the frame may point either way along the route.
-    forward = (frames[:, :, 0] * steps).sum(axis=1)
-    later, earlier = np.minimum(slide, task.slots - 1 - rows), np.minimum(slide, rows)
-    widths[0, :, 0] += np.maximum(forward * later, -forward * earlier)
-    widths[1, :, 0] += np.maximum(forward * earlier, -forward * later)
-    normals = np.stack([frames.mT, -frames.mT])
-    heights = (normals * points[:, None]).sum(axis=3) - widths
-    slots = np.broadcast_to(rows[:, None] + 1, heights.shape)
-    return curve.beyond(slots.ravel(), normals.reshape(-1, task.axes), heights.ravel())
-
-
 def mended(task: Task, guess: Candidate, caution: float) -> Attempt:
     """The route near a guess that misses by least. Its waypoints slide in time, within a trust region."""
     limits, objective = Limits(task, guess.corners), Objective(task, task.slots)
@@ -95,7 +71,8 @@ def mended(task: Task, guess: Candidate, caution: float) -> Attempt:
         yielding = obstacles.copy()
         yielding[:, BOUND] -= _CLEARANCE
         if route.visits:
-            yielding = np.vstack([yielding, _passing(task, limits.curve, route, slide)])
+            passing = limits.passing(route.position, route.visits, _AIM, slide)
+            yielding = np.vstack([yielding, passing])
         yielding[:, GIVE] = _GIVE
         moved = limits.projected(knots, 0 * knots, metric, [kinematics, yielding], _TOLERANCE)
         if moved is None:
@@ -119,6 +96,13 @@ def mended(task: Task, guess: Candidate, caution: float) -> Attempt:
         if route.visits:
             slide = max(_FIRST_SLIDE * task.slots, 1) if step == 0 else slide / 3 if stalled else slide
     return best
+
+
+def rescheduled(task: Task, route: Candidate, position: Floats) -> Candidate | None:
+    """The route moved to about these positions, with its waypoints in the slots that suit them."""
+    guess = route._replace(position=position, visits=_visits(task, position)[0])
+    attempt = mended(task, guess, route.caution)
+    return None if attempt.miss else attempt.route
 
 
 def _finer(task: Task, attempt: Attempt) -> Attempt:

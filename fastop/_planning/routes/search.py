@@ -21,6 +21,9 @@ Report = Callable[[float], None]  # the share of the work that is done
 # How many climb, and by at most how many steps. The last heat is for a winner that gamed its samples.
 _HEATS = ((math.inf, 8), (4, 20), (2, 30), (1, 400), (1, 300))
 _LOOP_HEATS = ((math.inf, 12), (2, 50))
+_RESCHEDULINGS, _TRIAL_HEATS = 8, ((1, 3),)
+_FIRST_SLIDE = 1 / 16  # of the flight
+_WORTH_RESCHEDULING = 2e-3  # bit/s/Hz
 _STAYS = 3
 _TRUST_BONUS = 2e-3  # bit/s/Hz that a route may give up to be trusted throughout
 _TRIAL_SLOTS = 250  # the one-slot policy is dropped once this many fall short of hovering
@@ -67,6 +70,22 @@ def _race(
             history.append(max(each.value for each in ascents))
     winner = max(ascents, key=lambda each: each.judge() - _untrusted_cost(each), default=None)
     return winner if winner and winner.best else None, history
+
+
+def _rescheduled(winner: Ascent, report: Report) -> Ascent:
+    """A climb moves a waypoint only by the slots spent in its ball, which are few at speed. This goes on."""
+    task, slide = winner.task, max(_FIRST_SLIDE * winner.task.slots, 1)
+    for _ in range(_RESCHEDULINGS):
+        step = winner.slid(slide) if slide >= 1 else None
+        if step is None or step[1] < winner.value + _WORTH_RESCHEDULING:
+            break
+        route = mending.rescheduled(task, winner.route, step[0])
+        rival, _ = _race([Ascent(task, route)] if route else [], _TRIAL_HEATS, report)
+        if rival and rival.value - _untrusted_cost(rival) > winner.value - _untrusted_cost(winner):
+            winner = rival
+        else:
+            slide /= 3
+    return winner
 
 
 def _best_loop(task: Task, stay: seeds.Stay, spare: int, report: Report) -> Candidate | None:
@@ -155,9 +174,15 @@ def best_route(task: Task, report: Report) -> Found | None:
     ascents = [Ascent(task, each) for each in [*entrants, greedy and greedy[0]] if each]
     greedy_is_feasible = greedy and ascents[-1].best is not None
     winner, history = _race(ascents, _HEATS, _part(report, 0.25, 1))
-    if winner is None and task.track is None and not task.acceleration:
+    done = _part(report, 1, 1)
+    if not (task.acceleration or task.track is not None or (winner and winner.has_climbed)):
         ascents = [Ascent(task, each) for each in mending.flyable(task, guesses)]
-        winner, history = _race(ascents, _HEATS, _part(report, 1, 1))
+        winner, history = _race([*ascents, *filter(None, [winner])], _HEATS, done)
+    if winner and task.acceleration and task.mission.waypoints:
+        first, winner = winner, _rescheduled(winner, done)
+        if winner is not first:
+            winner, more = _race([winner], _HEATS[-2:], done)
+            history += more
     if winner is None or winner.best is None:
         return None
     route = winner.best
