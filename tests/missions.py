@@ -1,4 +1,4 @@
-"""Missions that are feasible by construction, and a check of a route that borrows nothing from the planner."""
+"""Missions that are feasible by construction, and a check that a route keeps one."""
 
 from dataclasses import replace
 from types import SimpleNamespace

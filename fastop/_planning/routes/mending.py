@@ -18,7 +18,7 @@ from fastop._planning.routes.curve import shortfall
 from fastop._planning.routes.limits import Limits
 from fastop._planning.routes.objective import Objective
 from fastop._planning.routes.task import Task, length
-from fastop.kernels.planning.projection import BOUND, GIVE
+from fastop.kernels.planning.projection import BOUND, GIVE, KNOT
 
 _CAUTIONS = (1.0, 0.3, 0.0)  # the spare margins for corrections in flight go before the mission does
 _GIVE = 1e-5  # a miss costs as much as moving the whole route 300 times as far
@@ -26,10 +26,9 @@ _STIFF = 1e-9  # the give of the limits on motion, while a guess is brought near
 _AIM = 0.98  # of a waypoint's radius, and
 _CLEARANCE = 5e-3  # m beyond a zone's margin: what gives way is aimed at a little inside its limit
 _FIRST_SLIDE = 1 / 8  # of the flight
-_PROGRESS = 0.9  # a step that leaves more of the miss than this has stalled
-_STEPS = 40
-_RESTARTS = 40
-_TOLERANCE = 1e-6  # m²
+_PROGRESS = 0.97  # a step that leaves more of the miss than this has stalled
+_STEPS, _RESTARTS = 40, 40  # they bound the time that it takes to refuse a mission
+_TOLERANCE = 1e-6  # m², of the mean squared move
 
 
 class Attempt(NamedTuple):
@@ -88,7 +87,7 @@ def mended(task: Task, guess: Candidate, caution: float) -> Attempt:
             break  # what no knot can move is at fault
         if miss < best.miss:
             knots, obstacles, route = moved, planes, route._replace(position=position, visits=visits)
-            rows = np.r_[visits, limits.curve.moments[planes[:, 0].astype(int)], 0]
+            rows = np.r_[visits, limits.curve.moments[planes[:, KNOT].astype(int)], 0]
             best = Attempt(route, miss, int(np.clip(rows[np.r_[misses, 0].argmax()], 0, task.slots - 1)))
         stalled = miss > _PROGRESS * before
         if not miss or (stalled and slide < 1):

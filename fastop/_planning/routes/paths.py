@@ -129,7 +129,7 @@ class Leg(NamedTuple):
         return np.r_[0, np.cumsum(np.diff(self.marks) / pace)]
 
 
-def _turning_speeds(task: Task, points: Floats) -> Floats:
+def _turning_speeds(points: Floats, reach: float, acceleration: float) -> Floats:
     """The squared speed at each point of a path that lets an arc round the corner there."""
     sides = np.diff(points, axis=0)
     moving = np.flatnonzero(length(sides) > _SAME_PLACE)
@@ -137,8 +137,8 @@ def _turning_speeds(task: Task, points: Floats) -> Floats:
     ways = sides[moving] / sizes[:, None]
     half_turn = length(ways[1:] - ways[:-1]) / np.maximum(length(ways[1:] + ways[:-1]), 1e-9)  # its tangent
     radii = _ARC_SHARE * np.minimum(sizes[1:], sizes[:-1]) / np.maximum(half_turn, 1e-9)
-    squares = np.full(len(points), task.link.reach**2)
-    squares[moving[1:]] = np.minimum(task.acceleration * radii, task.link.reach**2)
+    squares = np.full(len(points), reach**2)
+    squares[moving[1:]] = np.minimum(acceleration * radii, reach**2)
     return squares
 
 
@@ -150,7 +150,8 @@ def legs_along(task: Task, paths: list[Floats], step: Floats, rest_after: int | 
         return []
     points = np.vstack([paths[0][0], *(each[1:] for each in paths)])
     ends = np.cumsum([0, *(len(each) - 1 for each in paths)])
-    distance, at_corners = distance_along(points), _turning_speeds(task, points)
+    distance = distance_along(points)
+    at_corners = _turning_speeds(points, task.link.reach, task.acceleration)
     way = points[np.argmax(distance > _SAME_PLACE)] - points[0]
     at_corners[0] = max(step @ way / max(length(way), _SAME_PLACE), 0) ** 2
     if rest_after is not None:

@@ -82,6 +82,12 @@ class Task:
     def zones(self) -> zones.Zones:
         return zones_of(self.mission.no_fly, self.limit)
 
+    @cached_property
+    def _zone_boxes(self) -> tuple[Floats, Floats]:
+        """The lowest and the highest corner of a box round each zone."""
+        vertices, first, radius = self.zones.vertices, self.zones.first[:-1], self.zones.radius[:, None]
+        return np.minimum.reduceat(vertices, first) - radius, np.maximum.reduceat(vertices, first) + radius
+
     @property
     def axes(self) -> int:
         return len(self.start)
@@ -162,8 +168,11 @@ class Task:
         if not self.mission.no_fly:
             return True
         path = np.vstack([self.start[:2], position[:, :2]])
-        apart = metres_from(self.zones, path)
-        near = np.flatnonzero(apart[:-1] + apart[1:] <= length(np.diff(path, axis=0)))
+        low, high = self._zone_boxes
+        before = np.maximum(path[:-1], path[1:])[:, None] < low
+        past = np.minimum(path[:-1], path[1:])[:, None] > high
+        apart = before | past
+        near = np.flatnonzero(~(apart[..., 0] | apart[..., 1]).all(axis=1))
         if not near.size:
             return True
         ends = path[np.column_stack([near, near + 1]).ravel()]

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 from fastop import Mission, Network, Station, System
-from fastop._planning.routes.curve import Curve, half_planes
+from fastop._planning.routes.curve import Curve, discs, half_planes, project
 from fastop._planning.routes.objective import Objective
 from fastop._planning.routes.task import Task, zones_of
 from fastop.kernels.numerics.matrices import covariance_of
@@ -96,7 +96,7 @@ def test_the_projection_matches_scipy(seed):
     )
     size = 2 * curve.size + 4
     start, metric, gradient = 3 * rng.normal(size=size), rng.uniform(0.5, 2, size), rng.normal(size=size)
-    start[:2], metric[:2], metric[-4:] = 0, np.inf, np.inf
+    start[:4], metric[:4], metric[-4:] = 0, np.inf, np.inf  # two knots hold the start at rest
     found, free = np.empty(size), np.isfinite(metric)
     work = projection.Workspace(np.empty((len(rows), projection.WORK)), np.empty((size, 6)), np.empty(size))
     assert projection.minimise(
@@ -107,13 +107,13 @@ def test_the_projection_matches_scipy(seed):
         return 0.5 * metric[free] @ (x - start[free]) ** 2 - gradient[free] @ (x - start[free])
 
     def slack(x):
-        route = np.vstack([[0, 0], curve.basis @ np.r_[0, 0, x].reshape(-1, 2)])
-        steps = np.diff(route, axis=0)
+        route = np.vstack([[0, 0], curve.basis @ np.r_[0, 0, 0, 0, x].reshape(-1, 2)])
+        steps = np.diff(route, axis=0, prepend=route[:1])
         limits = [0.6 - np.hypot(*steps.T), 0.1 - np.hypot(*np.diff(steps, axis=0).T), route[:, 1] + 1]
         return np.r_[*limits, 0.5 - np.hypot(*(route[15] - [2, 1]))]
 
     def knot_slack(x):
-        knots, first = np.r_[0, 0, x, 0, 0, 0, 0].reshape(-1, 2), rows[:, projection.KNOT].astype(int)
+        knots, first = np.r_[0, 0, 0, 0, x, 0, 0, 0, 0].reshape(-1, 2), rows[:, projection.KNOT].astype(int)
         u = (
             sum(rows[:, projection.BLEND + k, None] * knots[first + k] for k in range(3))
             - rows[:, projection.CENTRE :][:, :2]
@@ -128,6 +128,37 @@ def test_the_projection_matches_scipy(seed):
     assert slack(found[free]).min() >= 0
     assert (found[~free] == start[~free]).all()
     assert cost(found[free]) - best.fun < 0.05 * abs(best.fun)  # it stops within that share of its gain
+
+
+@pytest.mark.parametrize("give", [1e-6, 0.1, 3.0])
+def test_a_constraint_that_gives_way_is_a_spring(give):
+    """One knot is drawn past x = 2 and held in a unit disc. The other is only drawn."""
+    rows = np.vstack([half_planes([0, 1], (1, 0), 2.0), discs([0], (1, 0, 0), 0, np.ones(1))])
+    rows[:2, projection.GIVE] = give
+    found = project(np.zeros((2, 2)), np.zeros((2, 2)), np.ones((2, 2)), rows, 1.0, 1e-9)
+    best = np.array([min(2 / (1 + give), 1), 2 / (1 + give)])
+
+    def cost(x):
+        return (x @ x + (np.maximum(2 - x, 0) ** 2).sum() / give) / 2
+
+    assert np.hypot(*found[0]) <= 1
+    assert cost(found[:, 0]) == pytest.approx(cost(best), rel=0.05)  # it stops within that share
+
+
+@pytest.mark.parametrize("breaks", [range(21), [0, 1, 2, 7, 8, 16, 19, 20]])
+def test_the_spline_is_exact_in_whole_slots(breaks):
+    """Any route whose acceleration changes only at the breaks is on it, with just its own limits."""
+    rng, curve = np.random.default_rng(0), Curve(breaks, 2)
+    changes = rng.normal(size=(len(breaks) - 1, 2))
+    steps = np.cumsum(np.vstack([(1, 2), changes.repeat(np.diff(breaks), axis=0)]), axis=0)
+    path = np.cumsum(steps, axis=0)
+    knots = curve.fit(path[0], path[1:])
+    knots[0] -= steps[0]
+    np.testing.assert_allclose(curve.basis @ knots, path[1:], atol=1e-12)
+    np.testing.assert_allclose(curve.outline(knots)[::2], path[list(breaks)], atol=1e-12)
+    rows = curve.acceleration_limits(1.0)
+    blends = sum(rows[:, projection.BLEND + k, None] * knots[k:][: len(rows)] for k in range(3))
+    np.testing.assert_allclose(blends * rows[:, projection.CURVATURE, None], changes, rtol=1e-6)
 
 
 def deviations(shapes, x, y, error):
