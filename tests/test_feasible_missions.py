@@ -95,6 +95,12 @@ def test_waypoints_slide_to_better_slots():
     assert plan.capacity.mean() > case.capacity
 
 
+def test_a_route_does_not_come_back_to_a_waypoint_that_it_has_passed():
+    case = missions.feasible(1054)
+    plan = planned(case.system, case.start, case.slots, case.mission, missions.COVARIANCE)
+    assert missions.norm(plan.position[-1] - case.mission.waypoints[-1]) > 2 * case.mission.waypoint_radius
+
+
 @pytest.mark.parametrize(
     ("start", "mission"),
     [

@@ -25,6 +25,7 @@ _GIVE = 1e-5  # a miss costs as much as moving the whole route 300 times as far
 _STIFF = 1e-9  # the give of the limits on motion, while a guess is brought near them
 _AIM = 0.98  # of a waypoint's radius, and
 _CLEARANCE = 5e-3  # m beyond a zone's margin: what gives way is aimed at a little inside its limit
+_HABIT = 1e-6  # squared radii: only enough to break a tie
 _FIRST_SLIDE = 1 / 8  # of the flight
 _PROGRESS = 0.97  # a step that leaves more of the miss than this has stalled
 _STEPS, _RESTARTS = 40, 40  # they bound the time that it takes to refuse a mission
@@ -37,12 +38,13 @@ class Attempt(NamedTuple):
     worst: int = 0  # the row that misses by most
 
 
-def _visits(task: Task, position: Floats) -> tuple[tuple[int, ...], Floats]:
+def _visits(task: Task, position: Floats, before: tuple[int, ...]) -> tuple[tuple[int, ...], Floats]:
     """The rows, in order, that miss the waypoints by least; and by how much they do."""
     mission, totals = task.mission, [np.zeros(task.slots)]
-    for waypoint in mission.waypoints:
-        distance = length(position - waypoint)
-        cost = np.maximum(distance - _AIM * mission.waypoint_radius, 0) ** 2 + 1e-9 * distance
+    for waypoint, visit in zip(mission.waypoints, before, strict=True):
+        miss = np.maximum(length(position - waypoint) / mission.waypoint_radius - _AIM, 0)
+        # Of two passes, it keeps to the one that the guess meant.
+        cost = miss**2 + _HABIT * abs(np.arange(task.slots) - visit) / task.slots
         totals.append(np.minimum.accumulate(totals[-1]) + cost)
     rows = [task.slots - 1]
     for total in totals[:0:-1]:
@@ -77,7 +79,7 @@ def mended(task: Task, guess: Candidate, caution: float) -> Attempt:
         if moved is None:
             break
         position = limits.position(moved)
-        visits, misses = _visits(task, position)
+        visits, misses = _visits(task, position, route.visits)
         if task.mission.no_fly:
             objective.propagate(position, route.ratio)
         planes = limits.movable(limits.obstacles(moved, objective, caution))
@@ -99,7 +101,7 @@ def mended(task: Task, guess: Candidate, caution: float) -> Attempt:
 
 def rescheduled(task: Task, route: Candidate, position: Floats) -> Candidate | None:
     """The route moved to about these positions, with its waypoints in the slots that suit them."""
-    guess = route._replace(position=position, visits=_visits(task, position)[0])
+    guess = route._replace(position=position, visits=_visits(task, position, route.visits)[0])
     attempt = mended(task, guess, route.caution)
     return None if attempt.miss else attempt.route
 

@@ -72,19 +72,33 @@ def _race(
     return winner if winner and winner.best else None, history
 
 
+def _challenged(winner: Ascent, route: Candidate | None, report: Report) -> Ascent:
+    rival, _ = _race([Ascent(winner.task, route)] if route else [], _TRIAL_HEATS, report)
+    if rival and rival.value - _untrusted_cost(rival) > winner.value - _untrusted_cost(winner):
+        return rival
+    return winner
+
+
+def _first_passes(task: Task, route: Candidate) -> Candidate | None:
+    """If a route comes back to a waypoint that it has passed, the same route without that duty."""
+    first = task.waypoint_slots(route.position) or route.visits
+    for waypoint, row, visit in zip(task.mission.waypoints, first, route.visits, strict=True):
+        if (length(route.position[row:visit] - waypoint) > task.mission.waypoint_radius).any():
+            return route._replace(visits=tuple(first))
+    return None
+
+
 def _rescheduled(winner: Ascent, report: Report) -> Ascent:
     """A climb moves a waypoint only by the slots spent in its ball, which are few at speed. This goes on."""
     task, slide = winner.task, max(_FIRST_SLIDE * winner.task.slots, 1)
+    winner = _challenged(winner, winner.best and _first_passes(task, winner.best), report)
     for _ in range(_RESCHEDULINGS):
         step = winner.slid(slide) if slide >= 1 else None
         if step is None or step[1] < winner.value + _WORTH_RESCHEDULING:
             break
-        route = mending.rescheduled(task, winner.route, step[0])
-        rival, _ = _race([Ascent(task, route)] if route else [], _TRIAL_HEATS, report)
-        if rival and rival.value - _untrusted_cost(rival) > winner.value - _untrusted_cost(winner):
-            winner = rival
-        else:
-            slide /= 3
+        before = winner
+        winner = _challenged(winner, mending.rescheduled(task, winner.route, step[0]), report)
+        slide /= 3 if winner is before else 1
     return winner
 
 
