@@ -147,6 +147,19 @@ def _other_side(task: Task, attempt: Attempt, rng: np.random.Generator) -> Candi
     return attempt.route._replace(position=position)
 
 
+def _straight(task: Task) -> Candidate:
+    """From stop to stop. Each leg has the whole slots that it needs, and a share of the rest by its length."""
+    mission = task.mission
+    stops = np.array([task.start, *mission.waypoints, *([mission.end] if mission.end else [])])
+    legs = length(np.diff(stops, axis=0)) + 1e-9
+    least = np.cumsum(np.ceil(np.maximum(legs - 2 * mission.waypoint_radius, 0) / task.link.reach))
+    spare = task.slots - least.max(initial=0)
+    times = np.r_[0, np.maximum.accumulate((least + (spare * np.cumsum(legs / legs.sum())).round()).clip(1))]
+    position = np.column_stack([np.interp(np.arange(task.slots) + 1, times, axis) for axis in stops.T])
+    visits = (times[1:][: len(mission.waypoints)] - 1).clip(max=task.slots - 1).astype(int)
+    return Candidate(position, np.full(task.slots, task.link.max_ratio), (), tuple(visits.tolist()))
+
+
 def _restarts(task: Task, attempts: list[Attempt]) -> Iterator[Attempt]:
     """Other times and other sides for the attempts that came closest, which the caller keeps in order."""
     rng = np.random.default_rng(0)
@@ -158,12 +171,7 @@ def _restarts(task: Task, attempts: list[Attempt]) -> Iterator[Attempt]:
         return mended(task, free.route, 0.0) if task.mission.no_fly else free
 
     count, mission = len(task.mission.waypoints), task.mission
-    stops = np.array([task.start, *mission.waypoints, *([mission.end] if mission.end else [])])
-    times = np.cumsum(np.r_[0, length(np.diff(stops, axis=0)) + 1e-9])
-    times *= task.slots / max(times[-1], 1e-9)
-    straight = np.column_stack([np.interp(np.arange(task.slots) + 1, times, axis) for axis in stops.T])
-    visits = tuple((np.ceil(times[1 : count + 1]) - 1).clip(0, task.slots - 1).astype(int).tolist())
-    yield from_the_open(Candidate(straight, np.full(task.slots, task.link.max_ratio), (), visits))
+    yield from_the_open(_straight(task))
     if attempts[0].miss == math.inf:
         yield _finer(task, attempts[0])
     for _ in range(_RESTARTS if attempts[0].miss < math.inf and (count or mission.no_fly) else 0):

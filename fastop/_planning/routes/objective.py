@@ -33,6 +33,8 @@ class Objective:
         self.route = empty_route(task, total)
         if task.track is not None:
             self.route.point[:] = task.track
+        self._error: Floats | None = None  # these two are kept until the next route
+        self._is_clear: bool | None = None
         slot, weight = _sampled(task.slots, stride)
         count = len(slot)
         self.samples = Samples(
@@ -47,6 +49,7 @@ class Objective:
         self.route.point.reshape(self.task.laps, -1, 3)[..., : self.task.axes] = position
         self.route.ratio.reshape(self.task.laps, -1)[:] = ratio
         self.route.station[:] = -1
+        self._error = self._is_clear = None
         route_value.propagate(self.task.link, self.route)
 
     def __call__(self, position: Floats, ratio: Floats) -> float:
@@ -78,12 +81,15 @@ class Objective:
 
     def predicted_error(self) -> Floats:
         """Each slot's Λp, in m²."""
+        if self._error is not None:
+            return self._error
         m, link = self.covariances()[:-1], self.task.link
         t = link.slot_duration
         noise = np.diag([getattr(link, f"process_noise_{axis}") for axis in "xyz"[: link.axes]])
-        return m[:, ::2, ::2] + t * (
+        self._error = m[:, ::2, ::2] + t * (
             m[:, ::2, 1::2] + m[:, 1::2, ::2] + t * (m[:, 1::2, 1::2] + t * noise / 3)
         )
+        return self._error
 
     def scatter(self) -> Floats:
         """Λp − Λe: the covariance of each slot's correction to the estimate."""
@@ -91,6 +97,8 @@ class Objective:
 
     def clears_zones(self) -> bool:
         task = self.task
-        return not task.mission.no_fly or task.clears_zones(
-            self.route.point[-task.slots :], self.predicted_error()
-        )
+        if self._is_clear is None:
+            self._is_clear = not task.mission.no_fly or task.clears_zones(
+                self.route.point[-task.slots :], self.predicted_error()
+            )
+        return self._is_clear
