@@ -148,7 +148,7 @@ def _other_side(task: Task, attempt: Attempt, rng: np.random.Generator) -> Candi
 
 
 def _straight(task: Task) -> Candidate:
-    """From stop to stop. Each leg has the whole slots that it needs, and a share of the rest by its length."""
+    """From stop to stop. Each leg has the whole slots that it needs, and its share of the rest."""
     mission = task.mission
     stops = np.array([task.start, *mission.waypoints, *([mission.end] if mission.end else [])])
     legs = length(np.diff(stops, axis=0)) + 1e-9
