@@ -82,6 +82,12 @@ class Task:
     def zones(self) -> zones.Zones:
         return zones_of(self.mission.no_fly, self.limit)
 
+    @cached_property
+    def _zone_boxes(self) -> tuple[Floats, Floats]:
+        """The lowest and the highest corner of a box round each zone."""
+        vertices, first, radius = self.zones.vertices, self.zones.first[:-1], self.zones.radius[:, None]
+        return np.minimum.reduceat(vertices, first) - radius, np.maximum.reduceat(vertices, first) + radius
+
     @property
     def axes(self) -> int:
         return len(self.start)
@@ -157,8 +163,27 @@ class Task:
         zones.clearances(self.zones, np.ascontiguousarray(position[:, :2]), on_the_ground(error), deviations)
         return bool(deviations.min() >= self.zones.quantile)
 
+    def legs_are_clear(self, position: Floats) -> bool:
+        """A long step can cross a thin zone, or cut a corner, with both its ends well outside."""
+        if not self.mission.no_fly:
+            return True
+        path = np.vstack([self.start[:2], position[:, :2]])
+        low, high = self._zone_boxes
+        before = np.maximum(path[:-1], path[1:])[:, None] < low
+        past = np.minimum(path[:-1], path[1:])[:, None] > high
+        apart = before | past
+        near = np.flatnonzero(~(apart[..., 0] | apart[..., 1]).all(axis=1))
+        if not near.size:
+            return True
+        ends = path[np.column_stack([near, near + 1]).ravel()]
+        legs = len(ends) - 1  # of which every other one only joins two that are near
+        planes = np.empty((legs, 1, 3))
+        zones.half_planes(self.zones, ends, np.arange(legs + 1), np.zeros((legs, 3)), np.zeros(legs), planes)
+        normal, height = planes[::2, 0, :2].repeat(2, axis=0), planes[::2, 0, 2].repeat(2)
+        return bool(((ends * normal).sum(axis=1) > height).all())
+
     def can_fly(self, position: Floats) -> bool:
-        """Whether a route keeps every constraint but the no-fly zones, which depend on its covariance."""
+        """Whether a route keeps every constraint but the zones' margins, which depend on its covariance."""
         if self.track is not None:
             return True
         steps, link = np.diff(position, axis=0, prepend=self.start[None]), self.link
@@ -170,4 +195,5 @@ class Task:
             and self.allows(position).all()
             and (self.mission.end is None or tuple(position[-1]) == self.mission.end)
             and self.waypoint_slots(position) is not None
+            and self.legs_are_clear(position)
         )
