@@ -11,6 +11,7 @@ from typing import Any
 import fastop
 from fastop import _results, files, plots
 from fastop._checks.fields import Setting, declared
+from fastop._model.layout import Layout
 from fastop._model.network import Network, Station
 from fastop._model.scenario import SETTINGS
 from fastop._model.system import System
@@ -21,7 +22,7 @@ ENTRY = re.compile(r"^([a-z]\w*(?:, \w+)*): ", re.MULTILINE)
 
 # The reference's sections, by the name of their block.
 SECTIONS: dict[str, tuple[Any, str]] = {
-    "systems": (fastop, "System Network Station to_db from_db"),
+    "systems": (fastop, "System Network Station hexagonal_grid to_db from_db"),
     "outage": (
         fastop,
         "outage_probability outage_snr outage_gradient OutageGradient slot_outage gaussian_outside_ellipse",
@@ -126,7 +127,7 @@ def _section(module: Any, names: str) -> str:
 
 
 def regenerated(text: str) -> str:
-    tables = {owner.__name__.lower(): partial(_fields, owner) for owner in (System, Network, Station)}
+    tables = {owner.__name__.lower(): partial(_fields, owner) for owner in (System, Network, Station, Layout)}
     tables["scenario"] = _scenario
     tables |= {f"api_{name}": partial(_section, *each) for name, each in SECTIONS.items()}
     return _BLOCK.sub(lambda block: block[1] + tables[block[2]]() + block[3], text)

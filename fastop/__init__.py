@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from fastop._flight.tracker import Tracker as Tracker
     from fastop._model.conditions import Certificate as Certificate
     from fastop._model.conditions import Conditions as Conditions
+    from fastop._model.layout import hexagonal_grid as hexagonal_grid
     from fastop._model.mission import Mission as Mission
     from fastop._model.network import Network as Network
     from fastop._model.network import Station as Station
@@ -51,6 +52,7 @@ _HOMES = {
     "_flight.following": "follow",
     "_flight.tracker": "Tracker",
     "_model.conditions": "Certificate Conditions",
+    "_model.layout": "hexagonal_grid",
     "_model.mission": "Mission",
     "_model.network": "Network Station",
     "_model.system": "System",

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from fastop._geometry import geometry_of
+from fastop._model.conditions import Conditions, world_of
+from fastop._model.network import Network
 from fastop.kernels.compiler import interpreter
 from fastop.kernels.compiler.helpers import Call, compiling_ahead
 from fastop.kernels.compiler.threads import run_parts
@@ -16,7 +18,7 @@ from fastop.kernels.planning import baselines, fleet, projection, route_value, s
 from fastop.kernels.planning.decision import NO_GUESS
 from fastop.kernels.radio.sensing import Sensing
 from fastop.kernels.simulation import flight, replay, trials
-from fastop.kernels.simulation.block import Log, Script
+from fastop.kernels.simulation.block import Draws, Log, Script
 
 _HOVERS = "settle evaluate_samples propagate"
 _ROUTE = f"{_HOVERS} back_propagate minimise direct approach plan_in_place"
@@ -34,6 +36,9 @@ _JOBS = {
     "flight": _FLIGHT,
     "fleet": "plan_each spread_out steer",
     "replay": "first_indefinite replay_parts",
+    "certify": "first_indefinite replay_lowest replay_bins",
+    "conditions": "first_indefinite real_outages",
+    "certify_under_conditions": "first_indefinite real_lowest real_bins real_take_off real_step",
     "points": "outages targets gradients slot_outages",
     "slot": "count_parts pilot filter_step",
     "results": "snrs echo_snrs trusted_slots outage_at outage_snr_at",
@@ -51,7 +56,6 @@ def _calls(link: Any) -> dict[str, Any]:
     shapes = zones.Zones(rows, whole, row, 0.0)
     convex = projection.Projection(row, row, row, rows, tuple(range(link.axes)))
     log = Log(rows, rows, rows, np.empty((0, 0), bool), row)
-    script = Script(rows, row, rows, whole, row, rows)
     sensing = Sensing(point, 0, 0.0)
     calls: list[tuple[Any, tuple[Any, ...]]] = [
         (route_value.settle, (link, route, 0)),
@@ -71,10 +75,6 @@ def _calls(link: Any) -> dict[str, Any]:
         (flight.take_off, (link, 0, log)),
         (flight.advance, (link, 0, 0, 2 * point, 0, log)),
         (flight.first_indefinite, (rows, 0)),
-        (
-            replay.replay_parts,
-            (link, replay.Planned(), replay.Outages(rows), script, 0, 0, whole, row, row, *serial),
-        ),
         (trials.count_parts, (link, sensing, row, row, row, 0, whole, row, *serial)),
         (trials.pilot, (link, sensing, row, row, 0, 0, row)),
     ]
@@ -85,12 +85,38 @@ def _calls(link: Any) -> dict[str, Any]:
         | {each.one.__name__: (each, each.example(link)) for each in loops}
         | {name: (solver, (link, row, row, 0.0, NO_GUESS, row)) for name, solver in geometry.SOLVERS.items()}
         | {"filter_step": (geometry.filter_step, (link, row, 0, 0.0, row, row, row))}
+        | _replays(link, replay.Planned(), "replay_parts", "replay_lowest", "replay_bins")
     )
+
+
+def _replays(link: Any, world: Any, *names: str) -> dict[str, Any]:
+    """The replay's one entry, for each thing that it can watch."""
+    row, rows, whole = np.empty(0), np.empty((0, 0)), np.empty(0, np.int64)
+    rest = Script(rows, row, rows, whole, row, rows), 0, 0, whole, row, row, 0, 1
+    watches = replay.Outages(rows), replay.Lowest(0), replay.Bins(whole, whole, whole)
+    return {
+        name: (replay.replay_parts, (link, world, watch, *rest))
+        for name, watch in zip(names, watches, strict=True)
+    }
+
+
+def _calls_under_conditions(link: Any) -> dict[str, Any]:
+    """All conditions have one type. Only these jobs load their kernels."""
+    from fastop.kernels.simulation.network import stepping
+
+    world, row, rows = world_of(Conditions(), Network()), np.empty(0), np.empty((0, 0))
+    step = link, world, 0, 0, 0, row, row, row, (0.0, 0.0), rows, rows, rows, row, rows
+    return _replays(link, world, "real_outages", "real_lowest", "real_bins") | {
+        "real_take_off": (stepping.take_off, (world, row, row, Draws(0, 0, 0, 0), row, rows)),
+        "real_step": (stepping.step, step),
+    }
 
 
 def calls_of(link: Any, *jobs: str) -> list[Call]:
     """A name that is no job's is an entry's. One that this geometry lacks is left out."""
     calls = _calls(link)
+    if any(job.endswith("conditions") for job in jobs):
+        calls |= _calls_under_conditions(link)
     names = dict.fromkeys(name for job in jobs for name in _JOBS.get(job, job).split())
     return [calls[name] for name in names if name in calls]
 

@@ -1,4 +1,4 @@
-"""Powers, frequencies, ratios and angles written with their units."""
+"""Powers, frequencies, areas, ratios and angles written with their units."""
 
 import math
 import re
@@ -56,6 +56,19 @@ def wavelength_of(name: str, value: Any) -> float:
     if frequency < _LOWEST_CARRIER:
         raise ValueError(f"{name} of {frequency:g} Hz is below 1 MHz; it must be {_HERTZ_FORMS}")
     return SPEED_OF_LIGHT / frequency
+
+
+def square_metres(name: str, value: Any) -> Any:
+    """Convert text such as "-12.81 dBsm" or "0.2 m²". Anything else is left as it is."""
+    if not isinstance(value, str):
+        return value
+    forms = 'a number of square metres, or text such as "-12.81 dBsm"'
+    number, unit = _split(name, value, forms)
+    if unit.lower() in ("m2", "m^2"):  # ² normalises to 2
+        return float(number)
+    if unit.lower() in ("dbsm", "dbm2") and abs(number) < 1000:
+        return float(10 ** (number / 10))
+    raise ValueError(f"{name} must be {forms}, not {value!r}")
 
 
 def ratio(name: str, value: Any) -> Any:

@@ -1,11 +1,14 @@
 """Change a scenario by the names of its settings, as `--set` and a sweep do."""
 
+import json
 import re
 from dataclasses import replace
 from typing import Any
 
 from fastop._checks import scalars
 from fastop._checks.fields import declared
+from fastop._model.conditions import Conditions
+from fastop._model.layout import Layout, laid_out_again
 from fastop._model.mission import Mission
 from fastop._model.network import AnySystem, Network, Station, checked_station_index
 from fastop._model.scenario import NEEDS_FLEET, Scenario, Uav, refuse_misplaced
@@ -18,7 +21,8 @@ _UAV_CHANGE = re.compile(r"uav(?:\[(-?\d+)\])?\.(\w+)")
 
 
 def changes_the_system(name: str) -> bool:
-    return name in declared(System) or name in declared(Network) or bool(_STATION_CHANGE.fullmatch(name))
+    owners = System, Network, Layout
+    return any(name in declared(each) for each in owners) or bool(_STATION_CHANGE.fullmatch(name))
 
 
 def station_and_key(system: AnySystem, name: str) -> tuple[int | None, str]:
@@ -50,6 +54,9 @@ def changed_system(system: AnySystem, changes: dict[str, Any]) -> AnySystem:
         if rest:
             raise ValueError(f"{next(iter(rest))} {_NEEDS_NETWORK}")
         return replace(system, **own)
+    if layout := _among(Layout, rest):
+        system = replace(system, stations=laid_out_again(system.stations, layout))
+        rest = {name: value for name, value in rest.items() if name not in layout}
     for name in rest:
         if name in declared(System) and name not in declared(Station):
             raise ValueError(f"{name} belongs to the paper's plane, [system], and this scenario is a network")
@@ -62,6 +69,19 @@ def _among(owner: type, changes: dict[str, Any]) -> dict[str, Any]:
 
 def _changed_mission(mission: Mission | None, changes: dict[str, Any]) -> Mission | None:
     return replace(mission or Mission(), **own) if (own := _among(Mission, changes)) else mission
+
+
+def changed_conditions(conditions: Conditions | None, changes: dict[str, Any]) -> Conditions | None:
+    """The change "conditions" replaces them all. One of their fields brings them in, if there were none."""
+    if (conditions := changes.get("conditions", conditions)) is not None:
+        scalars.instance("conditions", conditions, Conditions)
+    return replace(conditions or Conditions(), **own) if (own := _among(Conditions, changes)) else conditions
+
+
+def conditions_in_words(conditions: Conditions) -> str:
+    """Those off their defaults, as they would be set."""
+    own = {name: value for name, value in vars(conditions).items() if value != getattr(Conditions, name)}
+    return ", ".join(f"{name} = {json.dumps(value)}" for name, value in own.items()) or "the defaults"
 
 
 def _changed_uavs(uavs: tuple[Uav, ...], changes: dict[str, Any]) -> tuple[Uav, ...]:
@@ -83,7 +103,7 @@ def _changed_uavs(uavs: tuple[Uav, ...], changes: dict[str, Any]) -> tuple[Uav, 
 
 
 def with_changes(scenario: Scenario, changes: dict[str, Any]) -> Scenario:
-    """`dataclasses.replace`, for the fields of the system and the mission too.
+    """`dataclasses.replace`, for the fields of the system, the mission and the conditions too.
 
     "station[1].azimuth" names a field of one station, and "station.azimuth" that of every station.
     "uav[1].end" and "uav.end" do the same for a fleet.
@@ -93,6 +113,7 @@ def with_changes(scenario: Scenario, changes: dict[str, Any]) -> Scenario:
     )
     mission = _changed_mission(scenario.mission, changes)
     uavs = _changed_uavs(changes.get("uavs", scenario.uavs), changes)
-    changed = replace(scenario, system=system, mission=mission, uavs=uavs, **_among(Scenario, changes))
+    own = _among(Scenario, changes) | {"conditions": changed_conditions(scenario.conditions, changes)}
+    changed = replace(scenario, system=system, mission=mission, uavs=uavs, **own)
     refuse_misplaced(changed, changes)  # even at their defaults
     return changed

@@ -10,6 +10,7 @@ from fastop._checks import scalars
 from fastop._checks.fields import Flag, checked, declared, public, setting
 from fastop._checks.options import (
     ACCESS,
+    CERTIFYING_OUTAGES,
     MAX_SEED,
     MAX_SLOTS,
     MAX_STATIONS,
@@ -17,6 +18,7 @@ from fastop._checks.options import (
     MAX_UAVS,
     METHODS,
     MODELS,
+    MOST_USUAL_CERTIFYING,
     OBJECTIVES,
     POLICIES,
     SOLVERS,
@@ -25,12 +27,14 @@ from fastop._checks.options import (
 )
 from fastop._checks.scalars import one_of, pair_from_text, whole_within
 from fastop._model import keys
+from fastop._model.conditions import Conditions, checked_conditions
 from fastop._model.keys import Vector
 from fastop._model.mission import Mission, checked_mission
 from fastop._model.network import AnySystem, checked_station_index
 from fastop._model.system import System, checked_system
 
 SCOPES = ("slot", "flight")
+_INTERPOLATIONS = ("linear", "cubic")
 
 
 _flight = partial(setting, table="flight")
@@ -39,6 +43,7 @@ _validate = partial(setting, table="validate")
 _fleet = partial(setting, table="fleet")
 _uav = partial(setting, table="uav")
 _FLY, _VALIDATE, _FLYING = ("fly",), ("validate",), ("fly", "validate", "sweep")
+_FOLLOWING = ("fly", "sweep")
 
 
 @public("fastop.files")
@@ -69,7 +74,7 @@ class Scenario:
     absolute paths. With a `Network`, the default start, goal and position are the plane's at z = 50 m.
     `uavs` makes it a fleet: a `Uav` for each, in place of `start`. They share `mission`, which can then have
     only `no_fly` and `max_acceleration`. `own_targets` is as in `fly`; it needs a policy function, so no file
-    has it.
+    has it. `conditions` are those of the replays, and of `certify`; they need a `Network`.
 
     >>> Scenario(system=fastop.Network(), slots=50).start
     (20.0, 0.0, 20.0, 0.0, 50.0, 0.0)
@@ -133,27 +138,30 @@ class Scenario:
         "A recorded track to follow, planning only the link",
         key="file",
         unit="path",
-        flag=Flag(_FLY, "TRACK", Path, name="follow"),
+        flag=Flag(_FOLLOWING, "TRACK", Path, name="follow"),
     )
     station: Vector | None = _track(
         None,
         lambda _, value: keys.checked_station(value),
         "The base station, or a network's origin, for a GPS track",
-        flag=Flag(_FLY, "LAT,LON[,ALT]"),
+        flag=Flag(_FOLLOWING, "LAT,LON[,ALT]"),
     )
     heading: float | None = _track(
         None,
         lambda _, value: keys.checked_heading(value),
         "Compass bearing of the array's x axis, or a network's",
         shown="90",
-        flag=Flag(_FLY, "DEGREES", float),
+        flag=Flag(_FOLLOWING, "DEGREES", float),
     )
     columns: str | None = _track(
-        None, scalars.text, 'The columns of a track, such as "t(ms),-,lat,lon"', flag=Flag(_FLY, "ROLES")
+        None,
+        scalars.text,
+        'The columns of a track, such as "t(ms),-,lat,lon"',
+        flag=Flag(_FOLLOWING, "ROLES"),
     )
 
     lookahead: bool = _track(
-        False, keys.boolean, "Plan the sensing ratios over the whole track", flag=Flag(_FLY, kind=bool)
+        False, keys.boolean, "Plan the sensing ratios over the whole track", flag=Flag(_FOLLOWING, kind=bool)
     )
 
     scope: str = _validate("slot", one_of(SCOPES), "What to simulate", flag=Flag(_VALIDATE, "|".join(SCOPES)))
@@ -221,9 +229,31 @@ class Scenario:
     uavs: tuple[Uav, ...] = ()
     own_targets: bool = False
 
+    conditions: Conditions | None = None
+    certify: bool = _flight(
+        False,
+        keys.boolean,
+        "Take the targets from replays, under any conditions",
+        flag=Flag(_FLYING, kind=bool),
+    )
+    certify_trials: int | None = _flight(
+        None,
+        whole_within(1, MAX_TRIALS),
+        "Replays that certify the targets",
+        shown=f"{CERTIFYING_OUTAGES} / outage, at most {MOST_USUAL_CERTIFYING:,}",
+        flag=Flag(_FLYING, "COUNT", parse=scalars.count_from_text),
+    )
+    interpolation: str = _track(
+        "linear",
+        one_of(_INTERPOLATIONS),
+        "Between the track's rows",
+        flag=Flag(_FOLLOWING, "|".join(_INTERPOLATIONS)),
+    )
+
     def __post_init__(self) -> None:
         axes = checked_system(self.system).axes
         checked_mission(self.mission, axes)
+        checked_conditions(self.conditions, self.system)
         for name in declared(Scenario):
             value = getattr(self, name)
             held = _sized(name, value, axes) if name in NETWORK_DEFAULTS else checked(Scenario, name, value)
@@ -239,7 +269,7 @@ class Scenario:
             _check_fleet(self)
 
 
-SETTINGS = declared(System) | declared(Scenario) | declared(Mission)
+SETTINGS = declared(System) | declared(Scenario) | declared(Mission) | declared(Conditions)
 # The settings whose size depends on the system. Their checks take its number of axes.
 NETWORK_DEFAULTS: dict[str, tuple[Any, ...]] = {
     "start": (*Scenario.start, System.altitude, 0.0),
@@ -250,6 +280,7 @@ NETWORK_DEFAULTS: dict[str, tuple[Any, ...]] = {
 NEEDS_FLEET = "needs a fleet: a scenario with a [[uav]] table for each UAV"
 _OTHER_SIZE = {2: "only a network has z; add [network] or [[station]]", 3: "a network has z too"}
 OWN_SETTINGS = ("start", "end", "waypoints", "waypoint_radius")  # in a fleet, each UAV's alone
+SLOT_SETTINGS = ("position", "sensing_ratio", "target_snr", "serving_station")  # of one slot's validation
 FLEET_SETTINGS = tuple(name for name, each in SETTINGS.items() if each.table == "fleet")
 
 

@@ -28,6 +28,15 @@ def _power(name: str, value: Any) -> float:
     return watts
 
 
+def _cross_section(name: str, value: Any) -> float:
+    area = scalars.real(name, units.square_metres(name, value))
+    if area < 0:
+        raise ValueError(
+            f'{name} must be positive, in m², not {area:g}; write decibels as text, such as "{area:g} dBsm"'
+        )
+    return positive(name, area)
+
+
 def process_noise_on(*axes: str) -> Check:
     def check(name: str, value: Any) -> float | tuple[float, ...]:
         if not scalars.is_list(value):
@@ -177,7 +186,7 @@ class System(Radio):
     wavelength, carrier_frequency: give one, in m, or in Hz or as text such as "28 GHz".
     tx_antennas, rx_antennas: the numbers of elements.
     altitude: of the UAV above the station, in m.
-    radar_cross_section: of the UAV, in m².
+    radar_cross_section: of the UAV, in m² or as text such as "-12.81 dBsm".
     symbols_per_slot: the echo's processing gain.
     azimuth_noise, range_noise: factors on the standard deviations of the two measurements.
     slot_duration: in s.
@@ -205,7 +214,7 @@ class System(Radio):
     tx_antennas: int = setting(64, _antennas, "They shape the beam and strengthen the echo", symbol="N")
     rx_antennas: int = setting(64, _antennas, "They strengthen the echo", symbol="Nr")
     altitude: float = setting(50.0, positive, "Of the UAV above the station", unit="m", symbol="H")
-    radar_cross_section: float = setting(0.2, positive, "Of the UAV", unit="m²", symbol="σ_rcs")
+    radar_cross_section: float = setting(0.2, _cross_section, "Of the UAV", unit="m²", symbol="σ_rcs")
     symbols_per_slot: float = setting(1e4, positive, "The echo's processing gain", symbol="Ns")
     azimuth_noise: float = setting(0.7, positive, "Scales the azimuth's error", symbol="a₁")
     range_noise: float = setting(0.7, positive, "Scales the range's error", symbol="a₂")

@@ -24,7 +24,32 @@ class Measured(NamedTuple):
             extra |= spread("exact_outage_", STAGES, self.exact)
         if self.replays:
             extra |= spread("realised_outage_", STAGES, self.replays.per_slot.probability)
+            extra |= tracking_columns(self.replays.per_slot)
         return extra
+
+
+def tracking_columns(simulated: OutageEstimate) -> dict[str, Any]:
+    """What a replay under conditions adds."""
+    return (
+        {}
+        if simulated.heard is None
+        else {"heard": simulated.heard, "position_error": simulated.position_error}
+    )
+
+
+def tracking_of(simulated: OutageEstimate, slots: slice = slice(None)) -> tuple[float, float] | None:
+    """Over these slots of a replay under conditions, the share of echoes heard and the RMS error in m."""
+    if simulated.heard is None or simulated.position_error is None:
+        return None
+    return simulated.heard[slots].mean(), np.sqrt(np.square(simulated.position_error[slots]).mean())
+
+
+def plane_echo_snr(flight: Flight) -> Floats:
+    """ρw/d⁴ in each slot of a `System`'s flight, and in a fleet its share of that."""
+    squared = np.square(flight.position).sum(axis=1) + np.square(flight.altitude)
+    gain = flight.system.echo_gain  # type: ignore[union-attr]
+    with np.errstate(divide="ignore", over="ignore"):  # a track can touch the station
+        return np.asarray(gain * flight.sensing_ratio * flight.share / squared**2)
 
 
 def closest_approaches(fleet: Fleet) -> tuple[Floats, np.ndarray]:

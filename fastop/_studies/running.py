@@ -14,6 +14,7 @@ from fastop._flight.flying import fly
 from fastop._flight.following import follow
 from fastop._geometry import geometry_of
 from fastop._model.scenario import FLEET_SETTINGS, NETWORK_DEFAULTS, SETTINGS, missions_of
+from fastop._montecarlo.replays import count_to_certify
 from fastop._results import Fleet, Flight
 from fastop.files import Scenario, Track, read_scenario, read_track
 from fastop.files.station import EAST
@@ -56,6 +57,8 @@ def _followed(scenario: Scenario, track: Track, progress: Progress | None) -> Fl
             )
         position, height = np.column_stack([position, height]), None
     options = _among(scenario, "outage", "model", "seed", "lookahead")
+    if scenario.interpolation != Scenario.interpolation:
+        options["interpolation"] = scenario.interpolation
     return follow(
         scenario.system,
         track.time,
@@ -91,7 +94,10 @@ def jobs_of(scenario: Scenario) -> list[str]:
     if any(each and each.no_fly for each in (scenario.mission, *missions_of(scenario))):
         jobs.append("zones")
     hovers = "capacity" in jobs or ("hover" in jobs and scenario.goal == BEST)
-    return jobs + ["fleet"] * bool(scenario.uavs) + ["hovers"] * hovers + ["replay"]
+    jobs += ["fleet"] * bool(scenario.uavs) + ["hovers"] * hovers
+    if scenario.conditions:
+        return [*jobs, *["certify_under_conditions"] * scenario.certify, "conditions"]
+    return [*jobs, *["certify"] * scenario.certify, "replay"]
 
 
 def compile_for(scenario: Scenario, progress: Progress) -> None:
@@ -115,7 +121,9 @@ def run(
     scenario: a `fastop.files.Scenario`, or the path of its file.
     track: a `fastop.files.Track` to follow, in place of any that the scenario names. The notes of one that is
         read here become a `UserWarning` each.
-    progress: called with (done, total) in slots.
+    progress: called with (done, total) in slots, and then in trials for each flight that is certified.
+
+    If the scenario has `certify`, each flight is certified under its `conditions`, with the flight's seed.
 
     >>> len(fastop.run(fastop.files.Scenario(slots=50)).capacity)
     50
@@ -133,6 +141,24 @@ def run(
     if track is None and (track := track_of(scenario)):
         for line in track.notes:
             warnings.warn(line, UserWarning, stacklevel=2)
+    flown = planned(scenario, track, progress)
+    return certified(scenario, flown, progress=progress) if scenario.certify else flown
+
+
+def certified(scenario: Scenario, flown: Flight | Fleet, **running: Any) -> Any:
+    """As the scenario asks. `running` has more arguments of `certify`."""
+    from fastop._montecarlo.certifying import certify  # it loads SciPy
+
+    if isinstance(flown, Fleet):
+        return replace(flown, flights=tuple(certified(scenario, each, **running) for each in flown.flights))
+    trials = count_to_certify(flown.outage_limit, scenario.certify_trials)
+    return certify(flown, trials=trials, conditions=scenario.conditions, **{"seed": flown.seed} | running)
+
+
+def planned(scenario: Scenario, track: Track | None, progress: Progress | None) -> Flight | Fleet:
+    """Flown with the planner's targets. Trials that could not certify them are refused first."""
+    if scenario.certify:
+        count_to_certify(scenario.outage, scenario.certify_trials)
     if track:
         return _followed(scenario, track, progress)
     options = _among(scenario, "slots", "outage", "policy", "solver", "model", "seed", "goal", "own_targets")

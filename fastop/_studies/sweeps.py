@@ -21,20 +21,33 @@ from numpy.typing import ArrayLike
 from fastop._checks import arrays, scalars
 from fastop._checks.arrays import Floats
 from fastop._checks.fields import checked, declared
-from fastop._checks.options import BEST, MAX_SWEEP_POINTS, MAX_TRIALS, NONE, SWEEP_RESULTS, SWEEP_TRIALS
+from fastop._checks.options import (
+    BEST,
+    MAX_SWEEP_POINTS,
+    MAX_TRIALS,
+    NONE,
+    SWEEP_RESULTS,
+    SWEEP_TRACKING,
+    SWEEP_TRIALS,
+)
 from fastop._checks.scalars import Progress
 from fastop._flight.flying import checked_goal, fly
 from fastop._model import keys
-from fastop._model.changes import changed_system, station_and_key
+from fastop._model.changes import changed_conditions, changed_system, station_and_key
+from fastop._model.conditions import Conditions, checked_conditions
+from fastop._model.layout import Layout
 from fastop._model.mission import Mission, checked_mission
 from fastop._model.network import AnySystem, Station
 from fastop._model.scenario import Scenario
 from fastop._model.system import checked_system
 from fastop._montecarlo import runner
 from fastop._montecarlo.replaying import realised
+from fastop._montecarlo.replays import count_to_certify
 from fastop._results.flights import Flight, place_in_words
 from fastop._studies import running
+from fastop._studies.measures import tracking_of
 from fastop._version import __version__
+from fastop.files import Track
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -42,6 +55,24 @@ if TYPE_CHECKING:
 FLY_KEYS = tuple(name for name in inspect.signature(fly).parameters if name not in ("system", "progress"))
 _MISSION_KEYS = tuple(each.name for each in fields(Mission))
 _READ_ONLY_BY = {"goal": "hover", "solver": "capacity"} | dict.fromkeys(_MISSION_KEYS, "lookahead")
+_CONDITION_KEYS = ("conditions", *declared(Conditions))
+_TRACK_KEYS = ("lookahead", "interpolation")
+_PATH_KEYS = ("start", "slots", "policy", "solver", "goal", "mission", "own_targets", *_MISSION_KEYS)
+# A checkpoint names these only off their defaults, so that one from before them resumes.
+LATER_KEYS = ("own_targets", "conditions", "certify", "certify_trials", *_TRACK_KEYS)
+_OPTIONS = tuple(dict.fromkeys((*FLY_KEYS, *LATER_KEYS, *_CONDITION_KEYS)))
+_CHECKED_FIRST = (
+    "slots",
+    "outage",
+    "policy",
+    "solver",
+    "model",
+    "seed",
+    "certify",
+    "certify_trials",
+    *_TRACK_KEYS,
+)
+_UNMEASURED = -1.0  # for NaN, which a checkpoint's JSON does not have
 
 Settings = dict[str, Any]
 
@@ -66,7 +97,13 @@ def _axis(key: Any, values: Any) -> Axis:
         raise ValueError(f"the number of points in vary[{key!r}] is above the limit of {MAX_SWEEP_POINTS:,}")
     if not steps:
         raise ValueError(f"vary[{key!r}] has no values")
-    return Axis(steps, steps)
+    return Axis(steps, [{_bare(name): value for name, value in each.items()} for each in steps])
+
+
+def _bare(name: Any) -> Any:
+    """ "conditions.load" is "load"."""
+    bare = name.removeprefix("conditions.") if isinstance(name, str) else name
+    return bare if bare in declared(Conditions) else name
 
 
 def grid_size(lengths: Iterable[int]) -> int:
@@ -74,6 +111,8 @@ def grid_size(lengths: Iterable[int]) -> int:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Track):  # its notes may name its file
+        return [value.time, value.position, value.height]
     if is_dataclass(value) and not isinstance(value, type):
         return asdict(value)
     if callable(value):
@@ -84,7 +123,7 @@ def _plain(value: Any) -> Any:
 
 
 class Grid:
-    """Every combination of the axes' steps, the last axis fastest. `fixed` has `fly`'s other arguments."""
+    """Every combination of the axes' steps, the last axis fastest. `fixed` has `sweep`'s other options."""
 
     def __init__(self, system: AnySystem, fixed: Settings, axes: Sequence[Axis], trials: int) -> None:
         self.system, self.fixed, self.axes = checked_system(system), fixed, axes
@@ -93,7 +132,7 @@ class Grid:
         self.varied = [name for axis in axes for name in axis.changes[0]]
         if "wavelength" in self.varied and "carrier_frequency" in self.varied:
             raise ValueError("vary wavelength or carrier_frequency, not both")
-        known = [*_keys_of(system), *_station_keys(system), *FLY_KEYS, *_MISSION_KEYS]
+        known = [*_keys_of(system), *_station_keys(system), *_layout_keys(system), *_OPTIONS, *_MISSION_KEYS]
         parts = [
             station_and_key(system, each) if isinstance(each, str) else (None, each) for each in self.varied
         ]
@@ -102,14 +141,19 @@ class Grid:
             if parts.count(part) > 1:
                 raise ValueError(f"{name} is varied twice")
         for name, value in fixed.items():  # a mistake here would fail every point
-            if scalars.option("option of fly", name, FLY_KEYS) == "mission":
+            if scalars.option("option of fly", name, (*_OPTIONS, "track")) == "mission":
                 checked_mission(value)
-            elif name in ("slots", "outage", "policy", "solver", "model", "seed") and not callable(value):
+            elif name in _CHECKED_FIRST and not callable(value):
                 checked(Scenario, name, value)
             elif name == "goal" and isinstance(value, str):
                 keys.goal(name, value, system.axes)
-        self.policies = [step["policy"] for axis in axes for step in axis.changes if "policy" in step]
-        self.policies = self.policies or [fixed.get("policy", Scenario.policy)]
+        self._check_track()
+        self.results: tuple[str, ...] = SWEEP_RESULTS
+        if self._certifies():
+            self.results += ("planned_capacity",)
+        if self._has_conditions() and self.trials:
+            self.results += SWEEP_TRACKING
+        self.policies = self._values("policy")
         self.hover = self._hover_in_words()
         if not any(map(callable, self.policies)):
             keys.own_targets(
@@ -118,6 +162,51 @@ class Grid:
         for name, policy in self.idle().items():
             if name in self.varied:
                 raise ValueError(f"varying {name} has no effect unless the policy is {policy}")
+
+    def _values(self, name: str) -> list[Any]:
+        """Those that the points give a setting of `Scenario`."""
+        varied = [step[name] for axis in self.axes for step in axis.changes if name in step]
+        return varied or [self.fixed.get(name, getattr(Scenario, name))]
+
+    def _check_track(self) -> None:
+        if (track := self.fixed.get("track")) is None:
+            for name in _TRACK_KEYS:
+                if self._values(name) != [getattr(Scenario, name)]:
+                    raise ValueError(f"{name} has no effect without a track")
+            return
+        if not isinstance(track, Track):
+            raise TypeError(
+                f"track must be a fastop.files.Track, as read_track returns, not {type(track).__name__}"
+            )
+        for name in _PATH_KEYS:
+            if name in self.varied or self.fixed.get(name) is not None:
+                hint = "; give None for it" * (name == "start" and name not in self.varied)
+                raise ValueError(f"{name} cannot be used with a track, which sets the path{hint}")
+
+    def _certifies(self) -> bool:
+        """Whether any point does. Too few trials for any limit are refused."""
+        if True not in {checked(Scenario, "certify", each) for each in self._values("certify")}:
+            if "certify_trials" in self.varied:
+                raise ValueError("varying certify_trials has no effect without certify")
+            return False
+        for limit, count in itertools.product(self._values("outage"), self._values("certify_trials")):
+            try:
+                asked = checked(Scenario, "outage", limit), checked(Scenario, "certify_trials", count)
+            except (TypeError, ValueError):
+                continue  # its points fail with the cause
+            count_to_certify(*asked)
+        return True
+
+    def _has_conditions(self) -> bool:
+        """Whether any point does. Those that no point could use are refused."""
+        varied = [name for name in self.varied if name in _CONDITION_KEYS]
+        fixed = changed_conditions(None, self.fixed)
+        checked_conditions(fixed or (Conditions() if varied else None), self.system)
+        if varied and not self.trials and "planned_capacity" not in self.results:
+            raise ValueError(
+                f"varying {varied[0]} has no effect unless the flights are replayed or certified"
+            )
+        return bool(fixed or varied)
 
     def idle(self) -> dict[str, str]:
         """The settings that none of the policies reads, each with the policy that would."""
@@ -137,7 +226,12 @@ class Grid:
 
     def identity(self) -> Settings:
         """What tells one sweep's checkpoint from another's. Another release may plan other flights."""
-        settings = json.dumps([self.system, sorted(self.fixed.items()), self.axes], default=_plain)
+        fixed = [
+            (name, value)
+            for name, value in sorted(self.fixed.items())
+            if name not in LATER_KEYS or value != getattr(Scenario, name)
+        ]
+        settings = json.dumps([self.system, fixed, self.axes], default=_plain)
         digest = hashlib.sha256(settings.encode()).hexdigest()[:16]
         return {
             "scope": "sweep",
@@ -156,43 +250,65 @@ def _station_keys(system: AnySystem) -> list[str]:
     return list(declared(Station)) if system._listed_stations else []
 
 
+def _layout_keys(system: AnySystem) -> list[str]:
+    return list(declared(Layout)) if system._listed_stations else []
+
+
 def _combinations(axes: Iterable[list[Settings]]) -> Iterator[Settings]:
     for steps in itertools.product(*axes):
         yield {name: value for step in steps for name, value in step.items()}
 
 
-def _measure(system: Any, settings: Settings, trials: int, progress: Progress | None) -> Floats:
-    """The `SWEEP_RESULTS` of one point."""
+def _scenario_at(system: Any, settings: Settings) -> Scenario:
+    """Of one point. It uses up the settings."""
 
     def take(names: Iterable[str]) -> Settings:
         return {name: settings.pop(name) for name in names if name in settings}
 
     system = replace(system, **take(_keys_of(system)))
-    if changes := take(
-        [name for name in settings if station_and_key(system, name)[1] in _station_keys(system)]
-    ):
+    of_stations = _station_keys(system) + _layout_keys(system)
+    if changes := take([name for name in settings if station_and_key(system, name)[1] in of_stations]):
         system = changed_system(system, changes)
     if changes := take(_MISSION_KEYS):
         settings["mission"] = replace(checked_mission(settings.get("mission")) or Mission(), **changes)
+    conditions = changed_conditions(None, take(_CONDITION_KEYS))
     # `fly` takes an array in more forms than a scenario does, and has a goal of its own.
-    start = arrays.known("start", settings["start"], (2 * system.axes,))
+    if settings.pop("track", None) is None:
+        start = arrays.known("start", settings["start"], (2 * system.axes,))
+        settings |= {"start": start, "goal": checked_goal(settings.get("goal", Scenario.goal), start)}
+    else:
+        take(_PATH_KEYS)  # they can only be None
     covariance = arrays.known_covariance(settings["state_covariance"], system.axes)
-    goal = checked_goal(settings.get("goal", Scenario.goal), start)
     if not callable(settings.get("policy")):  # a named policy is the baseline for a function's own targets
         settings.pop("own_targets", None)
-    settings |= {"start": start, "state_covariance": (covariance + covariance.T) / 2, "goal": goal}
-    flight = running.run(Scenario(system=system, **settings), progress=progress)
+    settings["state_covariance"] = (covariance + covariance.T) / 2
+    return Scenario(system=system, conditions=conditions, **settings)
+
+
+def _measure(system: Any, settings: Settings, trials: int, progress: Progress | None) -> dict[str, float]:
+    """Every result that a table could have, for one point."""
+    track = settings.get("track")
+    scenario = _scenario_at(system, settings)
+    flight = running.run(scenario, track=track, progress=progress)
     assert isinstance(flight, Flight)
     outage = np.zeros(3)
+    tracking = None
     if trials:
-        replays = realised(flight, trials, flight.seed, progress)
+        replays = realised(flight, trials, flight.seed, progress, scenario.conditions)
         outage = np.column_stack([replays.mean, replays.interval]).max(axis=0)  # the limit is on each stage
-    return np.array([flight.capacity.mean(), *outage, np.mean(~flight.trusted), np.mean(~flight.converged)])
+        tracking = tracking_of(replays.per_slot)
+    usual = flight.capacity.mean(), *outage, np.mean(~flight.trusted), np.mean(~flight.converged)
+    planned = flight.capacity if flight.planned_capacity is None else flight.planned_capacity
+    return (
+        dict(zip(SWEEP_RESULTS, usual, strict=True))
+        | dict(zip(SWEEP_TRACKING, tracking or (_UNMEASURED, _UNMEASURED), strict=True))
+        | {"planned_capacity": planned.mean()}
+    )
 
 
 def _outcome(
     sender: str, system: AnySystem, trials: int, progress: Progress | None, settings: Settings
-) -> Floats | str:
+) -> dict[str, float] | str:
     """A point's results, or why it has none. Points run side by side, so each takes one thread."""
     runner.check_sender(sender)
     threads = numba.get_num_threads()
@@ -232,7 +348,7 @@ def run(
 ) -> "DataFrame":
     runner.check_helpers(executor, checkpoint, progress)
     # The last column is 1 for a point with results. A failed one is tried again, which recovers its message.
-    rows, errors = np.zeros((grid.size, len(SWEEP_RESULTS) + 1)), [""] * grid.size
+    rows, errors = np.zeros((grid.size, len(grid.results) + 1)), [""] * grid.size
     identity = grid.identity() if checkpoint else {}
 
     def save(final: bool) -> None:
@@ -256,7 +372,7 @@ def run(
                 if isinstance(outcome, str):
                     errors[index] = outcome
                 else:
-                    rows[index] = *outcome, 1
+                    rows[index] = *(outcome[name] for name in grid.results), 1
                 save(final=False)
                 if progress:
                     progress(done := done + 1, grid.size)
@@ -304,15 +420,17 @@ def _table(grid: Grid, results: Floats, errors: list[str]) -> "DataFrame":
     table = pd.DataFrame({name: _column([as_cell(each[name]) for each in points]) for name in points[0]})
     if grid.hover:
         table.attrs["hover"] = grid.hover
-    for name, column in zip(SWEEP_RESULTS, results.T, strict=True):
-        if grid.trials or not name.startswith("realised"):
-            table[name] = column
+    for name, column in zip(grid.results, results.T, strict=True):
+        if name == "planned_capacity":
+            table.insert(len(points[0]) + 1, name, column)  # beside the certified one
+        elif grid.trials or not name.startswith("realised"):
+            table[name] = np.where(column == _UNMEASURED, np.nan, column)
     return table.assign(error=errors)
 
 
 def sweep(
     system: AnySystem,
-    start: ArrayLike,
+    start: ArrayLike | None,
     state_covariance: ArrayLike,
     *,
     vary: Mapping[Any, Iterable[Any]],
@@ -325,8 +443,10 @@ def sweep(
     """`fly` at every combination of the values in `vary`, and return a table with a row for each.
 
     system, start, state_covariance, fly_options: `fly`'s arguments, the seed among them, for every point.
-    vary: maps keys to lists of values, in SI units or as text like "20 dBm". A key is an argument of `fly`,
-        of the system or of `Mission`, or on a network one of `Station`, for every station;
+        More options are `conditions` or any of their fields; `certify` and `certify_trials`, as in a
+        `Scenario`; and a `track` from `read_track`, with `lookahead` and `interpolation` and a start of None.
+    vary: maps keys to lists of values, in SI units or as text like "20 dBm". A key is such an option,
+        a field of the system or of `Mission`, or on a network one of `Station`, for every station;
         "station[1].azimuth" is one station's. A tuple of keys gives them all the same value.
     trials: replays of each flight against fresh noise.
     executor: where the points run; by default, on Numba's number of threads.
@@ -336,7 +456,8 @@ def sweep(
     The columns are the varied keys, the mean `capacity` in bit/s/Hz, the worse stage's `realised_outage` with
     its 95 % interval `realised_low` to `realised_high` (unless `trials` is 0), the shares of slots
     `untrusted` and `not_converged`, and `error`, which is empty unless the point failed. A varied None is
-    the text "none", which `groupby` keeps. See docs/sweeps.md.
+    the text "none", which `groupby` keeps. Certifying adds `planned_capacity`, and conditions add `heard` and
+    `position_error`. See docs/sweeps.md.
 
     >>> table = fastop.sweep(fastop.System(), [20, 0, 20, 0], 1e-3, vary={"tx_antennas": [16, 32]}, slots=50)
     >>> table["capacity"].round(1).tolist()

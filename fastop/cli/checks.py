@@ -7,11 +7,14 @@ import numpy as np
 from fastop._checks.arrays import Floats
 from fastop._checks.options import STAGES
 from fastop._geometry import geometry_of
+from fastop._model.changes import conditions_in_words
+from fastop._model.conditions import Conditions
 from fastop._montecarlo import replaying, simulation
 from fastop._results.estimates import OutageEstimate
 from fastop._results.flights import Flight
 from fastop._studies import formulas
-from fastop._studies.measures import validation_columns
+from fastop._studies.measures import tracking_columns, tracking_of, validation_columns
+from fastop.cli import realism
 from fastop.cli.flight_report import description, policy_of
 from fastop.cli.flights import evaluated
 from fastop.cli.printing import mean_probability, probability, table
@@ -86,12 +89,15 @@ class SlotCheck:
 
 
 class FlightCheck:
-    def __init__(self, flight: Flight, seed: int) -> None:
-        self.flight, self.seed = flight, seed
-        self.outage = {model: evaluated(flight, model) for model in geometry_of(flight.system).MODELS}
+    def __init__(self, flight: Flight, seed: int, conditions: Conditions | None) -> None:
+        self.flight, self.seed, self.conditions = flight, seed, conditions
+        if flight.certificate:  # no formula gave its targets
+            self.outage = {"certified": flight.outage}
+        else:
+            self.outage = {model: evaluated(flight, model) for model in geometry_of(flight.system).MODELS}
 
     def simulate(self, **run: Any) -> OutageEstimate:
-        return replaying.simulate_flight(self.flight, seed=self.seed, **run)
+        return replaying.simulate_flight(self.flight, seed=self.seed, conditions=self.conditions, **run)
 
     def title(self, simulated: OutageEstimate) -> str:
         return (
@@ -121,6 +127,12 @@ class FlightCheck:
                     ]
                 )
             lines += ["", f"{stage.capitalize()} stage", table(rows)]
+        if self.conditions:
+            rows = [["slots", "echoes heard (%)", "real tracking error, RMS (m)"]]
+            for label, window in (windows | {"all": slice(None)}).items():
+                heard, error = tracking_of(simulated, window) or (np.nan, np.nan)
+                rows.append([label, f"{100 * heard:.1f}", f"{error:.3g}"])
+            lines += ["", "Tracking", table(rows)]
         consistent = f"A consistent filter's NEES is {len(self.flight.start)}."
         lines += ["", f"Each row is the mean over its slots, the interval too. {consistent}"]
         if nees.max() == _DIVERGED_NEES:
@@ -128,24 +140,50 @@ class FlightCheck:
                 f"The filter diverges in some trials, first in slot {nees.argmax() + 1:,} (mean NEES above "
                 f"{_DIVERGED_NEES:,.0f}): no model's outage holds for them."
             )
-        return "\n".join(lines)
+        return "\n".join([*lines, *realism.remarks([self.flight], self.conditions), *self._as_certified()])
+
+    def _as_certified(self) -> list[str]:
+        flight = self.flight
+        if flight.certificate is None or flight.planned_capacity is None:
+            return []
+        lines = [
+            f"The mean capacity is {flight.planned_capacity.mean():.3f} bit/s/Hz as planned, and "
+            f"{flight.capacity.mean():.3f} as certified."
+        ]
+        if (own := flight.certificate.conditions) != self.conditions:
+            lines.append(
+                f"It was certified under other conditions: {conditions_in_words(own) if own else 'none'}."
+            )
+        elif own:
+            lines.append("It was replayed under the conditions of its certificate.")
+        return lines
 
     def columns(self, simulated: OutageEstimate) -> dict[str, Any]:
         flight = self.flight
+        capacities = {"planned_capacity": flight.planned_capacity, "capacity": flight.capacity}
         return {
             "slot": np.arange(1, len(flight.capacity) + 1),
             "time": flight.time,
             **validation_columns(flight.target_snr, self.outage, simulated),
             "nees": simulated.nees,
+            **tracking_columns(simulated),
+            **({} if flight.planned_capacity is None else capacities),
         }
 
     def draw(self, simulated: OutageEstimate) -> "Figure":
         from fastop import plots
         from fastop.plots._pages import mosaic
+        from fastop.plots._replays import HEARD, REAL_ERROR, draw_tracking
 
-        layout = [list(STAGES), ["nees", "nees"]]
-        figure, axes = mosaic(layout, (11, 7.5), self.title(simulated), height_ratios=[2, 1])
-        exact, taylor = self.outage["exact"], self.outage.get("taylor")
+        layout = [list(STAGES), ["nees", "capacity" if self.flight.certificate else "nees"]]
+        layout += [[HEARD, REAL_ERROR]] * bool(self.conditions)
+        heights = [2] + [1] * (len(layout) - 1)
+        figure, axes = mosaic(layout, (11, 2.5 * sum(heights)), self.title(simulated), height_ratios=heights)
+        if self.flight.certificate:
+            plots.plot_capacity(self.flight, ax=axes["capacity"])
+        if self.conditions:
+            draw_tracking(axes, {"": (self.flight, simulated)})
+        exact, taylor = self.outage.get("exact"), self.outage.get("taylor")
         for stage in STAGES:
             plots.plot_flight_outage(
                 self.flight, exact=exact, taylor=taylor, simulated=simulated, stage=stage, ax=axes[stage]

@@ -9,13 +9,16 @@ import numpy as np
 from fastop._checks.arrays import Floats
 from fastop._checks.options import STAGES
 from fastop._geometry.trust import depth
+from fastop._model.conditions import Conditions
 from fastop._montecarlo.replaying import Realised
 from fastop._montecarlo.replays import count_to_resolve, worst_window
 from fastop._planning.lookahead import hovering_instead
+from fastop._results.estimates import OutageEstimate
 from fastop._results.flights import Flight, place_in_words
-from fastop._studies.measures import Measured
+from fastop._studies.measures import Measured, tracking_of
+from fastop.cli import realism
 from fastop.cli.printing import mean_probability, table
-from fastop.cli.systems import point
+from fastop.cli.systems import point, servers, worth_listing
 from fastop.files.tables.reader import counted
 
 if TYPE_CHECKING:
@@ -45,9 +48,13 @@ def policy_of(flight: Flight, is_best: bool = False) -> str:
     return flight.policy + " with its own targets" * flight.own_targets
 
 
-def summary(system: str, flights: Mapping[str, Measured], best: Collection[str]) -> str:
+def summary(
+    system: str, flights: Mapping[str, Measured], best: Collection[str], conditions: Conditions | None
+) -> str:
     """One table with a column for each flight. `best` names those whose goal was the best."""
-    columns = [_figures(*each) for each in flights.values()]
+    first = next(iter(flights.values()))
+    listed = worth_listing(first.flight.system, servers(each.flight for each in flights.values()))
+    columns = [_figures(*each, listed) for each in flights.values()]
     goals = [
         "best: " * (name in best) + point(each.flight.goal, ".1f") if each.flight.goal else "-"
         for name, each in flights.items()
@@ -55,11 +62,12 @@ def summary(system: str, flights: Mapping[str, Measured], best: Collection[str])
     rows = [["Policy", *flights], *([label, *(each[label] for each in columns)] for label in columns[0])]
     if any(each.flight.goal for each in flights.values()):
         rows.insert(1, ["Goal (m)", *goals])
-    first = next(iter(flights.values()))
-    remarks = [about_replays(first), *_untrusted({name: each.flight for name, each in flights.items()})]
-    remarks += broken_limits(flights)
-    if "capacity" in flights:
-        remarks += _below_hovering(flights["capacity"].flight)
+    remarks = [about_replays(first), *realism.on_measured(flights.values(), conditions)]
+    if not first.flight.certificate:  # a certified target does not rest on the filter's covariance
+        remarks += _untrusted({name: each.flight for name, each in flights.items()})
+        remarks += broken_limits(flights)
+        if "capacity" in flights:
+            remarks += _below_hovering(flights["capacity"].flight)
     return "\n".join([f"Flew {description(first.flight)}.", system, "", table(rows), "", *remarks])
 
 
@@ -131,13 +139,15 @@ def _realised_figures(flight: Flight, replays: Realised) -> dict[str, str]:
         for stage, rate, interval in zip(STAGES, replays.mean, replays.interval, strict=True)
     }
     worst = worst_window(replays.per_slot)
-    return figures | {
-        "Realised in the worst window, × limit": times_the_limit(flight, worst.rate, worst.interval),
-        "Worst window, slots": f"{worst.first:,} to {worst.last:,}",
-    }
+    figures["Realised in the worst window, × limit"] = times_the_limit(flight, worst.rate, worst.interval)
+    figures["Worst window, slots"] = f"{worst.first:,} to {worst.last:,}"
+    if tracking := tracking_of(replays.per_slot):
+        figures["Echoes heard (%)"] = f"{100 * tracking[0]:.1f}"
+        figures["Real tracking error, RMS (m)"] = f"{tracking[1]:.3g}"
+    return figures
 
 
-def _serving_figures(flight: Flight) -> dict[str, str]:
+def _serving_figures(flight: Flight, listed: list[int]) -> dict[str, str]:
     if (echo_snr := flight.echo_snr) is None:
         return {}
     slots = np.bincount(flight.station, minlength=len(flight.system._listed_stations))
@@ -145,22 +155,28 @@ def _serving_figures(flight: Flight) -> dict[str, str]:
     return {
         "Hand-overs": f"{np.count_nonzero(np.diff(flight.station)):,}",
         **{
-            f"Served by station {index} (% of slots)": f"{100 * count / slots.sum():.1f}"
-            for index, count in enumerate(slots)
+            f"Served by station {index} (% of slots)": f"{100 * slots[index] / slots.sum():.1f}"
+            for index in listed
         },
         "Echo SNR, lowest (dB)": f"{10 * math.log10(weakest):z.1f}" if weakest > 0 else "no echo",
     }
 
 
-def _figures(flight: Flight, exact: Floats | None, replays: Realised | None) -> dict[str, str]:
+def _figures(
+    flight: Flight, exact: Floats | None, replays: Realised | None, listed: list[int]
+) -> dict[str, str]:
+    means = {"mean": flight.capacity}
+    if flight.planned_capacity is not None:
+        means = {"planned mean": flight.planned_capacity, "certified mean": flight.capacity}
+    source = "certified" if flight.certificate else f"{flight.model} model"
     figures = {
-        "Capacity, mean (bit/s/Hz)": f"{flight.capacity.mean():.3f}",
+        **{f"Capacity, {name} (bit/s/Hz)": f"{each.mean():.3f}" for name, each in means.items()},
         "Capacity, last slot": f"{flight.capacity[-1]:.3f}",
         "Last position (m)": point(flight.position[-1], ".1f"),
-        **_serving_figures(flight),
+        **_serving_figures(flight, listed),
     }
     for index, stage in enumerate(STAGES):
-        figures[f"Outage in {stage}, {flight.model} model"] = mean_probability(flight.outage[:, index])
+        figures[f"Outage in {stage}, {source}"] = mean_probability(flight.outage[:, index])
         if exact is not None:
             figures[f"Outage in {stage}, exact model"] = mean_probability(exact[:, index])
     if replays:
@@ -198,18 +214,32 @@ def _excess(name: str, flight: Flight, exact: Floats | None) -> str | None:
     )
 
 
+def under_conditions(flights: Mapping[str, Measured]) -> dict[str, tuple[Flight, OutageEstimate]]:
+    """The flights that were replayed under conditions, each with its replays."""
+    return {
+        label: (flight, replays.per_slot)
+        for label, (flight, _, replays) in flights.items()
+        if replays and replays.per_slot.heard is not None
+    }
+
+
 def draw(flights: Mapping[str, Measured], policy: str, best: Collection[str]) -> "Figure":
     """Every flight's path and link, and the outage of the one with this policy."""
     from fastop import plots
     from fastop.plots._flights import overview
     from fastop.plots._pages import share_legend
+    from fastop.plots._replays import HEARD, REAL_ERROR, draw_tracking
 
     flight, exact, replays = flights[policy]
     several = len(flights) > 1
     labels = {name: policy_of(each.flight, name in best) for name, each in flights.items()}
     shown = {labels[name]: each.flight for name, each in flights.items()} if several else flight
     subject = "All policies" if several else f"Policy {labels[policy]}"
-    figure, axes = overview(shown, _PANELS[flight.system.axes], 2, f"{subject}: {description(flight)}")
+    replayed = under_conditions({labels[name] * several: each for name, each in flights.items()})
+    layout = _PANELS[flight.system.axes] + [[HEARD, REAL_ERROR, REAL_ERROR]] * bool(replayed)
+    figure, axes = overview(shown, layout, 2, f"{subject}: {description(flight)}")
+    if replayed:
+        draw_tracking(axes, replayed)
     if several or flight.mission:  # a long legend would hide the route; it names the other panels' lines too
         share_legend(figure, None)
     for stage in STAGES:

@@ -40,7 +40,6 @@ def fly(
     if mat and out is None:
         raise ValueError("--mat cannot be used without --out")
     figures = Figures(out, figure, one_column)
-    system = systems.description(settings.system, scenario or presets.WEAK_SENSING, changes)
     track = noted_track(settings)
     cases = variants(settings)
     best = [name for name, case in cases.items() if case.policy == "hover" and case.goal == BEST]
@@ -59,17 +58,21 @@ def fly(
         if settings.uavs:
             fleet = flown(settings, None)
             flights = measured(settings, dict(zip(stems, fleet.flights, strict=True)))
-            summary = fleet_report.summary(system, fleet, flights)
         else:
             flights = measured(settings, {name: flown(case, track) for name, case in cases.items()})
-            summary = flight_report.summary(system, flights, best)
+        serving = systems.servers(each.flight for each in flights.values())
+        system = systems.description(settings.system, scenario or presets.WEAK_SENSING, changes, serving)
+        if settings.uavs:
+            summary = fleet_report.summary(system, fleet, flights, settings.conditions)
+        else:
+            summary = flight_report.summary(system, flights, best, settings.conditions)
         if stage:
             for file, name in files.items():
                 extra = flights[name].extra_columns(in_fleet=bool(settings.uavs))
                 save_flight(stage / file, flights[name].flight, extra=extra)
             if settings.uavs:
                 write_csv(stage / folder.FLEET_TABLE, fleet_columns(fleet))
-                figures.save(lambda: fleet_report.draw(fleet), stage, folder.FLEET_FIGURE)
+                figures.save(lambda: fleet_report.draw(fleet, flights), stage, folder.FLEET_FIGURE)
             else:
                 chosen = "follow" if track else settings.policy
                 figures.save(lambda: flight_report.draw(flights, chosen, best), stage, folder.FLIGHT_FIGURE)
@@ -86,6 +89,7 @@ def _resolved(path: Path | None, changes: options.Changes) -> Scenario:
         raise ValueError(f"{path} is a table, not a scenario; to fly a track, use --follow {path}")
     scenario = options.flight_scenario(path, changes)
     changes.note_unused(options.names_in("validate"), "on a flight; it is for fastop validate")
+    options.note_idle_replays(scenario, changes)
     if scenario.uavs and scenario.compare:
         raise ValueError("compare cannot be used with a fleet; fly it once for each --policy")
     if scenario.uavs and all(uav.state_covariance for uav in scenario.uavs):

@@ -37,7 +37,7 @@ class Changes(dict[str, Any]):
 
         try:
             super().__init__(changes_from_text(assignments))
-        except ValueError as error:
+        except (TypeError, ValueError) as error:
             raise ValueError(f"--set: {error}") from None
         self.spelling = {name: f"--set {name}" for name in self}
 
@@ -76,6 +76,13 @@ def refuse_idle_mission(scenario: Scenario) -> None:
         raise ValueError("a [mission] cannot be used with a track, which sets the path")
     if scenario.mission and scenario.policy != "lookahead":
         raise ValueError(f"the policy {scenario.policy} would ignore the [mission]; use --policy lookahead")
+
+
+def note_idle_replays(scenario: Scenario, changes: Changes) -> None:
+    if not scenario.certify:
+        changes.note_unused(["certify_trials"], "without --certify")
+        if scenario.conditions and scenario.replays == 0:
+            note("The conditions have no effect without replays or --certify.")
 
 
 def _parameter(name: str, kind: Any, option: Any) -> inspect.Parameter:

@@ -1,8 +1,9 @@
 """Say which system a command used, and where it came from."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
+from typing import Any
 
 from fastop._model.changes import changes_the_system
 from fastop._model.network import AnySystem, Network, Station
@@ -14,6 +15,16 @@ _MOST_LISTED = 8  # stations
 
 def point(position: Iterable[float], spec: str = "g") -> str:
     return ", ".join(f"{each:z{spec}}" for each in position)
+
+
+def worth_listing(system: AnySystem, serving: Collection[int]) -> list[int]:
+    """Every station of a few, and of many only those that serve."""
+    count = len(system._listed_stations)
+    return sorted(serving) if count > _MOST_LISTED else list(range(count))
+
+
+def servers(flights: Iterable[Any]) -> set[int]:
+    return {index for each in flights for index in set(each.station.tolist())}
 
 
 def _station(index: int, station: Station) -> str:
@@ -31,8 +42,10 @@ def _fading(rician_k: float) -> str:
     return f"Rician fading with K = {10 * math.log10(rician_k):z.3g} dB" if rician_k else "Rayleigh fading"
 
 
-def description(system: AnySystem, source: Path | str, changes: Changes) -> str:
-    """`source` is the file that the system came from, or the name of a preset."""
+def description(
+    system: AnySystem, source: Path | str, changes: Changes, serving: Collection[int] = ()
+) -> str:
+    """`source` is the system's file, or the name of a preset. `serving` has the stations that served."""
     flags = ", ".join(changes.spelling[name] for name in changes if changes_the_system(name))
     origin = f"from {source}" + (f" with {flags}" if flags else "")
     radio = f"{system.carrier_frequency / 1e9:.4g} GHz, {_fading(system.rician_k)}"
@@ -41,7 +54,8 @@ def description(system: AnySystem, source: Path | str, changes: Changes) -> str:
             f"System {origin}: {system.tx_antennas:,} antennas sending and {system.rx_antennas:,} receiving, "
             f"altitude {system.altitude:g} m, {radio}."
         )
-    lines = [_station(index, each) for index, each in enumerate(system.stations[:_MOST_LISTED])]
+    listed = (worth_listing(system, serving) or range(_MOST_LISTED))[:_MOST_LISTED]
+    lines = [_station(index, system.stations[index]) for index in listed]
     if more := len(system.stations) - len(lines):
         lines.append(f"  and {more} more")
     return "\n".join([f"Network {origin}: {counted(len(system.stations), 'station')}, {radio}.", *lines])

@@ -37,13 +37,14 @@ def validate(
     """Check the outage formulas against Monte Carlo. Flags override the scenario."""
     from fastop._results.estimates import Interrupted
     from fastop._studies import folder
+    from fastop.cli import systems
     from fastop.cli.checks import FlightCheck, SlotCheck
-    from fastop.cli.flights import flown, noted_track
+    from fastop.cli.flights import as_certified, as_planned, noted_track
     from fastop.cli.subject import subject_of
     from fastop.files import Checkpoint
     from fastop.files.output import write_csv
 
-    scenario, total, saved_flight, scenario_file, system = subject_of(source, changes)
+    scenario, total, saved_flight, scenario_file, origin = subject_of(source, changes)
     track, store = noted_track(scenario), Checkpoint(checkpoint) if checkpoint else None
     figures, inputs = Figures(out, figure, one_column), [scenario_file, checkpoint]
     results = [folder.VALIDATION_TABLE, *figures.names(folder.VALIDATION_FIGURE)]
@@ -54,11 +55,20 @@ def validate(
         if checkpoint and out and stage:
             folder.make_room_for(checkpoint, out, stage, results)
         with executor_at(scheduler) as executor:
-            check = (
-                SlotCheck(scenario, total, db)
-                if scenario.scope == "slot"
-                else FlightCheck(saved_flight or flown(scenario, track), scenario.seed)
-            )
+            check: SlotCheck | FlightCheck
+            if scenario.scope == "slot":
+                check = SlotCheck(scenario, total, db)
+                serving = {scenario.serving_station}
+            else:
+                flight = saved_flight or as_planned(scenario, track)
+                # A checkpoint holds one run, so certifying has its own.
+                kept = checkpoint and Checkpoint(checkpoint.with_stem(f"{checkpoint.stem}-certify"))
+                flight = as_certified(
+                    scenario, flight, seed=scenario.seed, executor=executor, checkpoint=kept
+                )
+                check = FlightCheck(flight, scenario.seed, scenario.conditions)
+                serving = systems.servers([flight])
+            system = systems.description(scenario.system, origin, changes, serving)
             try:
                 with progress("Simulating", "trials") as report:
                     simulated = check.simulate(

@@ -13,10 +13,12 @@ from fastop._checks.fields import Setting, declared
 from fastop._checks.options import MAX_STATIONS, MAX_TARGET_PAIRS, MAX_UAVS, NONE
 from fastop._checks.scalars import refuse_too_many
 from fastop._checks.units import wavelength_of
+from fastop._model import layout
 from fastop._model.changes import with_changes
+from fastop._model.conditions import Conditions
 from fastop._model.mission import Mission
 from fastop._model.network import Network, Station
-from fastop._model.scenario import OWN_SETTINGS, SETTINGS, Scenario, Uav
+from fastop._model.scenario import OWN_SETTINGS, SETTINGS, SLOT_SETTINGS, Scenario, Uav
 from fastop.files.output import atomic_file
 from fastop.files.text import PathLike, read_text
 from fastop.files.versions import Format
@@ -29,7 +31,8 @@ def _by_table() -> dict[str, dict[str, Setting]]:
     tables: dict[str, dict[str, Setting]] = {}
     for name, each in (*SETTINGS.items(), *declared(Network).items(), *declared(Station).items()):
         tables.setdefault(each.table, {})[name] = each
-    return tables | {"uav": declared(Uav) | declared(Mission)}
+    panel = {name: declared(Station)[name] for name in layout.PANEL_KEYS}
+    return tables | {layout.TABLE: declared(layout.Layout) | panel, "uav": declared(Uav) | declared(Mission)}
 
 
 _DECLARED = _by_table()
@@ -39,7 +42,9 @@ _TABLES = {
     | ({"carrier_frequency": "wavelength"} if "wavelength" in settings else {})
     for table, settings in _DECLARED.items()
 }
-_NETWORK_TABLES = ("network", "station")
+_NETWORK_TABLES = ("network", "station", layout.TABLE)
+# Release 0.2 refuses these keys, so a scenario that does not use them is written without them.
+_WRITTEN_IF_USED = ("certify", "interpolation")
 _REPEATED = {"station": "a station", "uav": "a UAV"}  # the tables that may come more than once
 _INDEXED = re.compile(r"(station|uav)\s*\[\s*(-?\d{1,9})\s*\]")
 _MAX_LINES = 10 * MAX_TARGET_PAIRS
@@ -79,7 +84,7 @@ def read_scenario(path: PathLike) -> Scenario:
         scenario = _build(document, path.parent)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{path}: {error}") from None
-    if not {"network", "station"} & document.keys() and not any(document.get(table) for table in _TABLES):
+    if not document.keys() & _NETWORK_TABLES and not any(document.get(table) for table in _TABLES):
         warnings.warn(f"{path} sets nothing, so every default applies", UserWarning, stacklevel=2)
     return scenario
 
@@ -100,7 +105,7 @@ def write_scenario(path: PathLike, scenario: Scenario) -> None:
     owners: list[tuple[str, Any]] = [(system._TABLE, system)]
     owners += [("station", each) for each in system._listed_stations]
     owners += [(table, scenario) for table in ("flight", "track", "validate")]
-    owners.append(("mission", scenario.mission))
+    owners += [("mission", scenario.mission), ("conditions", scenario.conditions)]
     if scenario.uavs:
         owners += [("fleet", scenario), *(("uav", each) for each in scenario.uavs)]
     for table, owner in owners:
@@ -109,6 +114,8 @@ def write_scenario(path: PathLike, scenario: Scenario) -> None:
             if name == "serving_station" and not system._listed_stations:
                 continue  # the plane has no other
             if scenario.uavs and table != "uav" and name in OWN_SETTINGS:
+                continue
+            if name in _WRITTEN_IF_USED and getattr(owner, name) == each.default:
                 continue
             holder = owner.mission if table == "uav" and name in declared(Mission) else owner
             if (value := getattr(holder, name, None)) is not None:
@@ -124,10 +131,16 @@ def write_scenario(path: PathLike, scenario: Scenario) -> None:
 def changes_from_text(assignments: Iterable[str]) -> dict[str, Any]:
     """Changes for `with_changes`, from texts such as `slots=500` or `station[1].elevation=10 deg`."""
     entries = []
+    whole: dict[str, Any] = {}
     for assignment in assignments:
         label, equals, text = (part.strip() for part in assignment.partition("="))
         if not (label and equals and text):
             raise ValueError(f"needs KEY=VALUE, such as tx_antennas=128, not {assignment!r}")
+        if label == "conditions":
+            if whole:
+                raise ValueError("gives conditions twice")
+            whole[label] = _conditions_from(text)
+            continue
         table, _, key = label.rpartition(".")
         table = table.removesuffix(".mission") if table.startswith("uav") else table
         key, index = key.replace("-", "_"), None
@@ -143,12 +156,22 @@ def changes_from_text(assignments: Iterable[str]) -> dict[str, Any]:
         bare_path = _DECLARED[table][_TABLES[table][key]].unit == "path" and text[0] not in "'\""
         value = text if bare_path else _value_of(text)
         entries.append(_Entry(table, key, None if _unsets(key, text) else value, index))
-    return _changes(entries, Path())
+    return whole | _changes(entries, Path())
+
+
+def _conditions_from(text: str) -> Conditions | None:
+    if text.lower() == NONE:
+        return None
+    if not isinstance(table := _value_of(text), dict):
+        raise ValueError(f"conditions must be {NONE}, or a table such as {{}} or {{load=0.1}}, not {text!r}")
+    _check_keys({"conditions": table})
+    return Conditions(**table)
 
 
 def _unsets(key: str, text: str) -> bool:
-    """TOML has no word for the None that lifts a mission's constraint."""
-    return text.lower() == NONE and key in declared(Mission) and declared(Mission)[key].default is None
+    """TOML has no word for the None that lifts a mission's constraint, or a codebook."""
+    optional = declared(Mission) | declared(Conditions)
+    return text.lower() == NONE and key in optional and optional[key].default is None
 
 
 def _with_plain_spaces(text: str) -> str:
@@ -187,10 +210,16 @@ def _build(document: dict[str, Any], folder: Path) -> Scenario:
         for key, value in each.items()
     ]
     scenario = Scenario()
-    if document.keys() & _NETWORK_TABLES:
+    if layout.TABLE in document:
+        scenario = Scenario(system=Network(stations=layout.hexagonal_grid()))
+    elif document.keys() & _NETWORK_TABLES:
         count = len(_repeats("station", document.get("station", {})))
         scenario = Scenario(system=Network(stations=(Station(),) * count))
     changes = _changes(entries, folder)
+    if "conditions" in document:
+        changes["conditions"] = Conditions()
+    if ("conditions" in document or changes.get("certify") is True) and not changes.keys() & SLOT_SETTINGS:
+        changes = {"scope": "flight"} | changes  # one slot has neither
     if "uav" in document:
         if not document["uav"]:
             raise ValueError("uav is empty: write a [[uav]] table for each UAV")
@@ -230,7 +259,9 @@ def _changes(entries: list[_Entry], folder: Path) -> dict[str, Any]:
             value = _file_path(key, value, folder)
         elif isinstance(value, str) and not _holds(_DECLARED[table][name], value):
             value = value.lower() if _holds(_DECLARED[table][name], value.lower()) else value
-        if table in _REPEATED:
+        if table == layout.TABLE and name in layout.PANEL_KEYS:
+            name = f"station.{name}"
+        elif table in _REPEATED:
             name = f"{table}.{name}" if member is None else f"{table}[{member}].{name}"
         if name in changes:
             raise ValueError(f"gives {key} twice")
@@ -291,6 +322,10 @@ def _check_keys(document: dict[str, Any]) -> None:
         hint = f"did you mean {_heading(nearest[0])}?" if nearest else f"the tables are {', '.join(_TABLES)}"
         raise ValueError(f"unknown table [{table}]; {hint}")
     in_network = bool(document.keys() & _NETWORK_TABLES)
+    if layout.TABLE in document and "station" in document:
+        raise ValueError(
+            f"give [{layout.TABLE}] or [[station]] tables, not both: the grid lists the stations"
+        )
     if in_network and "system" in document:
         raise ValueError(
             "give [system], the paper's plane, or a [network] with its [[station]] tables, not both; "

@@ -1,6 +1,6 @@
 """Paths and per-slot values of one flight, or of several side by side."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ from fastop.plots._style import (
     labelled,
     mark,
     prepared,
+    thickness,
 )
 
 Flights = Flight | Fleet | Mapping[str, Flight]
@@ -114,26 +115,50 @@ def plot_path(flights: Flights, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _over_time(ax: Axes, flights: dict[str, Flight], read: Callable[[Flight], Floats]) -> Axes:
-    entries = Legend()
-    for index, (label, flight) in enumerate(flights.items()):
-        values = read(flight)
+def _draw_planned(ax: Axes, time: Floats, values: Floats, colour: Any) -> Legend:
+    kept = envelope(values)
+    look: dict[str, Any] = {"linewidth": thickness(3), "alpha": 0.3, "marker": "_" if len(kept) == 1 else ""}
+    ax.plot(time[kept], values[kept], color=colour, linestyle="-", **look)
+    return [(Line2D([], [], color=colour if len(ax.lines) == 2 else "black", **look), "planned")]
+
+
+def draw_over_time(
+    ax: Axes,
+    flights: dict[str, Flight],
+    series: Sequence[Floats],
+    planned: Sequence[Floats | None] = (),
+    name: str = "certified",
+) -> Axes:
+    """A line for each flight, and a pale one for what it had `planned`. `name` tells a lone one from that."""
+    entries, pale = Legend(), Legend()
+    for index, ((label, flight), values) in enumerate(zip(flights.items(), series, strict=True)):
         kept = envelope(values)
         (line,) = ax.plot(flight.time[kept], values[kept], **pen_among(flights, index, len(kept)))
+        if planned and (promised := planned[index]) is not None:
+            pale = _draw_planned(ax, flight.time, promised, line.get_color())
+            label = label or name
         if label and not isinstance(flights, Crowd):
             entries.append((line, label))
-    add_legend(ax, entries)
+    add_legend(ax, entries + pale)
     return ax
 
 
+def _over_time(ax: Axes, flights: dict[str, Flight], read: Callable[[Flight], Floats]) -> Axes:
+    return draw_over_time(ax, flights, [read(each) for each in flights.values()])
+
+
 def plot_capacity(flights: Flights, *, ax: Axes | None = None) -> Axes:
-    """The planned capacity of each slot.
+    """The capacity of each slot. A certified flight has the planned one too, as a pale line.
 
     flights: a `Flight`, a mapping from labels to flights, or a `Fleet`.
 
     >>> plot_capacity(fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=20))
     """
-    return _over_time(capacity_axes(ax, TIME_LABEL), _by_label(flights), lambda flight: flight.capacity)
+    named = _by_label(flights)
+    planned = [each.planned_capacity for each in named.values()]
+    return draw_over_time(
+        capacity_axes(ax, TIME_LABEL), named, [each.capacity for each in named.values()], planned
+    )
 
 
 def plot_share(flights: Flights, *, ax: Axes | None = None) -> Axes:
@@ -152,10 +177,6 @@ def plot_share(flights: Flights, *, ax: Axes | None = None) -> Axes:
     return _over_time(ax, named, lambda flight: flight.share)
 
 
-def _rate(flight: Flight) -> Floats:
-    return flight.share * flight.capacity
-
-
 def plot_rate(flights: Flights, *, ax: Axes | None = None) -> Axes:
     """Share times capacity, in bit/s/Hz. A `Fleet` of more than 7 shows its highest, mean and lowest.
 
@@ -166,11 +187,19 @@ def plot_rate(flights: Flights, *, ax: Axes | None = None) -> Axes:
     named = _by_label(flights)
     ax = prepared(ax, TIME_LABEL, "Rate (bit/s/Hz)")
     ax.ticklabel_format(axis="y", useOffset=False)
-    if isinstance(named, Crowd):
-        time = next(iter(named.values())).time
-        add_legend(ax, draw_spread(ax, time, np.array([_rate(each) for each in named.values()])))
-        return ax
-    return _over_time(ax, named, _rate)
+    rates = [each.share * each.capacity for each in named.values()]
+    planned = [
+        None if each.planned_capacity is None else each.share * each.planned_capacity
+        for each in named.values()
+    ]
+    if not isinstance(named, Crowd):
+        return draw_over_time(ax, named, rates, planned)
+    time = next(iter(named.values())).time
+    entries = draw_spread(ax, time, np.array(rates))
+    if all(each is not None for each in planned):
+        entries += _draw_planned(ax, time, np.array(planned).mean(axis=0), "black")
+    add_legend(ax, entries)
+    return ax
 
 
 def tracking_error(flight: Flight) -> Floats:

@@ -1,9 +1,11 @@
 """What a network adds to the figures: its stations, the altitude, and which station serves."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.text import Annotation
 from matplotlib.ticker import MaxNLocator
 
 from fastop._model.network import Network, Station
@@ -13,6 +15,20 @@ from fastop.plots._style import GUIDE, Legend, guide, mark, pen
 _STEEPEST_ARROW = np.radians(80)  # a boresight above this has no bearing worth showing
 _ARROW = 20  # points
 _MOST_HAND_OVERS = 50
+_FEW_STATIONS = 8  # more have short arrows and small labels
+
+
+class _SiteLabel(Annotation):
+    """Left out where it would overprint an earlier one, which only the figure's final size can tell."""
+
+    earlier: tuple["_SiteLabel", ...] = ()
+
+    def draw(self, renderer: Any) -> None:
+        self.set_visible(True)
+        box = self.get_window_extent(renderer)
+        shown = (each.get_window_extent(renderer) for each in self.earlier if each.get_visible())
+        self.set_visible(not any(map(box.overlaps, shown)))
+        super().draw(renderer)
 
 
 def networks_of(flights: Iterable[Flight]) -> list[Network]:
@@ -23,29 +39,48 @@ def most_stations(flights: Iterable[Flight]) -> int:
     return max((len(each.stations) for each in networks_of(flights)), default=1)
 
 
-def _draw_boresight(ax: Axes, station: Station) -> None:
-    tip = _ARROW * np.cos(station.azimuth), _ARROW * np.sin(station.azimuth)
+def _draw_boresight(ax: Axes, station: Station, length: float) -> None:
+    tip = length * np.cos(station.azimuth), length * np.sin(station.azimuth)
     arrow = {"arrowstyle": "<-", "color": GUIDE, "linewidth": 0.8, "shrinkA": 0, "shrinkB": 0}
     ax.annotate(
         "", (station.position[0], station.position[1]), tip, textcoords="offset points", arrowprops=arrow
     )
 
 
+def _label_sites(
+    ax: Axes, indices: dict[tuple[float, float], set[int]], serving: set[int], many: bool
+) -> None:
+    """Sites that serve come first, and of many only they are bold."""
+    labels: list[_SiteLabel] = []
+    for site in sorted(indices, key=lambda each: not indices[each] & serving) if many else indices:
+        sectors = sorted(indices[site])
+        text = ", ".join(map(str, sectors))
+        look: dict[str, Any] = {"xytext": (0, -6), "va": "top", "weight": "bold"}
+        if many:  # above, where a grid's sectors have no arrow
+            weight = "bold" if indices[site] & serving else "normal"
+            look = {"xytext": (0, 6), "va": "bottom", "weight": weight, "fontsize": "x-small"}
+            if len(sectors) > 2 and sectors[-1] - sectors[0] == len(sectors) - 1:
+                text = f"{sectors[0]}–{sectors[-1]}"
+        label = _SiteLabel(text, site, textcoords="offset points", ha="center", clip_on=False, **look)
+        label.earlier = tuple(labels)
+        ax.add_artist(label)
+        labels.append(label)
+
+
 def draw_sites(ax: Axes, flights: Iterable[Flight]) -> Legend:
     """The stations from above. A network's have their indices, and an arrow if they face sideways."""
     flights, indices = list(flights), dict[tuple[float, float], set[int]]()
     networks = networks_of(flights)
+    many = most_stations(flights) > _FEW_STATIONS
     for index, station in dict.fromkeys(pair for each in networks for pair in enumerate(each.stations)):
         indices.setdefault((station.position[0], station.position[1]), set()).add(index)
         if abs(station.elevation) < _STEEPEST_ARROW:
-            _draw_boresight(ax, station)
-    for site, sectors in indices.items():
-        label = ", ".join(map(str, sorted(sectors)))
-        ax.annotate(label, site, (0, -6), textcoords="offset points", ha="center", va="top", weight="bold")
+            _draw_boresight(ax, station, _ARROW * (0.6 if many else 1))
+    _label_sites(ax, indices, {index for each in flights for index in np.unique(each.station).tolist()}, many)
     sites = [*indices, *[(0.0, 0.0)] * any(each.system not in networks for each in flights)]
     if networks:
         ax.margins(0.1)  # for the labels and arrows
-    entries: Legend = [(mark(ax, sites, "^", 8, zorder=2.5), "station")]
+    entries: Legend = [(mark(ax, sites, "^", 5 if many else 8, zorder=2.5), "station")]
     # More would hide the route; `plot_serving_station` shows them all.
     places = [each.position[hand_overs(each), :2] for each in flights]
     if 0 < sum(map(len, places)) <= _MOST_HAND_OVERS:

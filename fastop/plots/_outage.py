@@ -110,7 +110,7 @@ def plot_flight_outage(
 ) -> Axes:
     """Each slot's OP by the model it was planned with, against the limit. An OP of 0 leaves a gap.
 
-    flight: a `Flight`.
+    flight: a `Flight`. A certified one shows the rate in the trials that certified it.
     exact, taylor: the same plan's OP by that model, (slots, 2).
     simulated: from `simulate_flight`; it is drawn with its 95 % band.
     stage: "prediction" or "estimation", or 0 or 1; by default, both.
@@ -122,7 +122,8 @@ def plot_flight_outage(
         flight.system.link("taylor")  # a network refuses it, with the reason
     time, slots = flight.time, len(flight.capacity)
     given = {"exact": exact, "taylor": taylor}
-    formulas = {flight.model: flight.outage}
+    own_name = "certified" if flight.certificate else flight.model
+    formulas = {own_name: flight.outage}
     formulas |= {model: numbers(model, each, (slots, 2)) for model, each in given.items() if each is not None}
     counted = None if simulated is None else _simulation(simulated, slots)
     stages = _stages(stage)
@@ -137,14 +138,15 @@ def plot_flight_outage(
         suffix = f", {STAGES[index]}" if stage is None else ""
         for model, values in formulas.items():
             kept = envelope(values[:, index])
-            own = _MODEL_PENS[model]
+            own = _MODEL_PENS.get(model, _MODEL_PENS[flight.model])
             look = pen(own, slots)
             if stage is None:  # a plan puts both stages on the limit, where only markers can part them
                 look |= sparse_markers(2 * own + order, len(kept))
             if order:
                 look["color"] = pen(5 - own)["color"]  # the paler colour of the same hue
             (line,) = ax.plot(time[kept], positive(values[kept, index]), **look, zorder=3)
-            entries.append((line, f"{model}{' (planned)' if model == flight.model else ''}{suffix}"))
+            is_planned = model == flight.model and not flight.certificate
+            entries.append((line, f"{model}{' (planned)' * is_planned}{suffix}"))
         if counted is not None:
             rate, colour = counted[0][:, index], pen(2 + order)["color"]
             kept = envelope(rate)

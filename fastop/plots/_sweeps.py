@@ -13,6 +13,9 @@ from fastop._checks import scalars
 from fastop._checks.arrays import Floats
 from fastop._checks.fields import declared
 from fastop._checks.options import NONE, SWEEP_RESULTS
+from fastop._model.changes import conditions_in_words
+from fastop._model.conditions import Conditions
+from fastop._model.layout import Layout
 from fastop._model.network import Network, Station
 from fastop._model.scenario import SETTINGS
 from fastop.plots._style import (
@@ -36,12 +39,16 @@ _LABELS = {
     "realised_outage": "Realised outage (95 %)",
     "untrusted": "Share of slots untrusted",
     "not_converged": "Share of slots not converged",
+    "planned_capacity": "Planned capacity (bit/s/Hz)",
+    "heard": "Share of echoes heard",
+    "position_error": "Real tracking error, RMS (m)",
 }
 # The apostrophe is a CSV's guard against formulas.
 _QUANTITY = re.compile(r"'?([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) *([^\W\d]+)")
-_UNITS = {name: each.unit for name, each in (declared(Station) | declared(Network) | SETTINGS).items()} | {
-    "carrier_frequency": "Hz"
-}
+_UNITS = {
+    name: each.unit
+    for name, each in (declared(Layout) | declared(Station) | declared(Network) | SETTINGS).items()
+} | {"carrier_frequency": "Hz"}
 _MOST_TICKS = 8
 _WIDE = 4  # a range of this ratio can take a log axis
 
@@ -49,6 +56,8 @@ _WIDE = 4  # a range of this ratio can take a log axis
 def _words(value: Any) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):  # as release 0.2's tables have None
         return NONE
+    if isinstance(value, Conditions):
+        return f"{{{conditions_in_words(value)}}}"
     if isinstance(value, tuple):
         return f"({', '.join(map(_words, value))})"
     return f"{value:.10g}" if isinstance(value, float) else str(value)
@@ -116,8 +125,8 @@ def plot_sweep(
 
     table: from `sweep`. A failed point leaves a gap, and its text is never read as mathematics.
     x: a varied key; by default, the first.
-    y: "capacity" (bit/s/Hz), "realised_outage", "untrusted" or "not_converged". Outage has 95 % intervals,
-        and a point where none was seen shows only its upper bound.
+    y: "capacity" (bit/s/Hz), "realised_outage", or another column of results. Outage has 95 % intervals,
+        and a point where none was seen shows only its upper bound. Any planned capacity is a pale line.
 
     >>> table = fastop.sweep(fastop.System(), [20, 0, 20, 0], 1e-3, vary={"tx_antennas": [16, 32]}, slots=20)
     >>> plot_sweep(table, "tx_antennas", "realised_outage")
@@ -133,7 +142,8 @@ def plot_sweep(
     if "policy" in keys and (hover := table.attrs.get("hover")):
         table = table.assign(policy=[hover if each == "hover" else each for each in table["policy"]])
     values, outage = table[y].to_numpy(float), y == "realised_outage"
-    if (failed := np.isnan(values)).all():
+    failed = np.isnan(table["capacity"].to_numpy(float))
+    if np.isnan(values).all():
         raise ValueError("every point of the table failed, so there is nothing to draw")
 
     ax, entries = prepared(ax, "", literal(_LABELS[y])), Legend()
@@ -146,6 +156,8 @@ def plot_sweep(
         ax.ticklabel_format(axis="y", useOffset=False)
     tied = [name for name in keys if name != x and len(table) > 1 and table[name].equals(table[x])]
     places = _lay_out_x(ax, [x, *tied], table[x].tolist())
+    has_planned = y == "capacity" and "planned_capacity" in table.columns
+    pale: dict[str, Any] = {"linestyle": "-", "linewidth": thickness(3), "alpha": 0.3, "marker": "_"}
     for index, (label, members) in enumerate(_curves(table, x, keys).items()):
         rows = np.array(members)[np.argsort(places[members], kind="stable")]
         look = pen(index, len(rows))
@@ -154,10 +166,17 @@ def plot_sweep(
         (line,) = ax.plot(places[rows], values[rows], **look)
         if label:
             entries.append((line, literal(label) + (" (failed)" if failed[rows].all() else "")))
+        if has_planned:
+            ax.plot(
+                places[rows], table["planned_capacity"].to_numpy(float)[rows], color=look["color"], **pale
+            )
         if outage:
             seen, unseen = rows[values[rows] > 0], rows[np.isnan(values[rows])]
             ax.vlines(places[seen], low[seen], high[seen], color=look["color"], linewidth=thickness(0.9))
             ax.plot(places[unseen], high[unseen], "v", color=look["color"], fillstyle="none")
+    if has_planned:
+        entries = entries or [(line, "certified")]
+        entries.append((ax.plot([], [], color="black", **pale)[0], "planned"))
     if outage:
         if (np.isnan(values) & (high > 0)).any():
             entries.append((ax.plot([], [], "v", color="black", fillstyle="none")[0], UNSEEN_LABEL))

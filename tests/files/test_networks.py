@@ -136,7 +136,7 @@ def test_units_and_short_forms(read):
         ("[system]\naltitude = 9\n[[station]]", "not both"),
         ("station = []", "at least one station"),
         ('station = "47,8"', "'station' belongs in [track]"),
-        ("[[station]]\n" * 33, "above the limit of 32"),
+        ("[[station]]\n" * 65, "above the limit of 64"),
         ("[[stations]]", "did you mean [[station]]?"),
         ("[[network]]", "must be a table"),
         ("[network]\nstations = 3", "write a [[station]] table for each"),
