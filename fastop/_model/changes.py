@@ -113,7 +113,8 @@ def with_changes(scenario: Scenario, changes: dict[str, Any]) -> Scenario:
     )
     mission = _changed_mission(scenario.mission, changes)
     uavs = _changed_uavs(changes.get("uavs", scenario.uavs), changes)
-    own = _among(Scenario, changes) | {"conditions": changed_conditions(scenario.conditions, changes)}
+    own = _among(Scenario, changes)
+    own["conditions"] = changed_conditions(scenario.conditions, changes)
     changed = replace(scenario, system=system, mission=mission, uavs=uavs, **own)
     refuse_misplaced(changed, changes)  # even at their defaults
     return changed

@@ -152,7 +152,8 @@ def certified(scenario: Scenario, flown: Flight | Fleet, **running: Any) -> Any:
     if isinstance(flown, Fleet):
         return replace(flown, flights=tuple(certified(scenario, each, **running) for each in flown.flights))
     trials = count_to_certify(flown.outage_limit, scenario.certify_trials)
-    return certify(flown, trials=trials, conditions=scenario.conditions, **{"seed": flown.seed} | running)
+    running.setdefault("seed", flown.seed)
+    return certify(flown, trials=trials, conditions=scenario.conditions, **running)
 
 
 def planned(scenario: Scenario, track: Track | None, progress: Progress | None) -> Flight | Fleet:

@@ -285,7 +285,7 @@ def _scenario_at(system: Any, settings: Settings) -> Scenario:
     return Scenario(system=system, conditions=conditions, **settings)
 
 
-def _measure(system: Any, settings: Settings, trials: int, progress: Progress | None) -> dict[str, float]:
+def _measure(system: Any, settings: Settings, trials: int, progress: Progress | None) -> Settings:
     """Every result that a table could have, for one point."""
     track = settings.get("track")
     scenario = _scenario_at(system, settings)
@@ -308,7 +308,7 @@ def _measure(system: Any, settings: Settings, trials: int, progress: Progress | 
 
 def _outcome(
     sender: str, system: AnySystem, trials: int, progress: Progress | None, settings: Settings
-) -> dict[str, float] | str:
+) -> Settings | str:
     """A point's results, or why it has none. Points run side by side, so each takes one thread."""
     runner.check_sender(sender)
     threads = numba.get_num_threads()
