@@ -89,7 +89,7 @@ class SlotCheck:
 
 
 class FlightCheck:
-    def __init__(self, flight: Flight, seed: int, conditions: Conditions | None) -> None:
+    def __init__(self, flight: Flight, seed: int, conditions: Conditions | None = None) -> None:
         self.flight, self.seed, self.conditions = flight, seed, conditions
         if flight.certificate:  # no formula gave its targets
             self.outage = {"certified": flight.outage}

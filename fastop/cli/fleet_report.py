@@ -98,13 +98,16 @@ def summary(system: str, fleet: Fleet, flights: Mapping[str, Measured], conditio
     )
 
 
-def draw(fleet: Fleet, flights: Mapping[str, Measured]) -> "Figure":
-    """The routes, shares and rates, and in a network the altitudes and serving stations."""
+def draw(fleet: Fleet, flights: Mapping[str, Measured] | None = None) -> "Figure":
+    """The routes, shares and rates, and in a network the altitudes and serving stations.
+
+    `flights` add the tracking in their replays under conditions.
+    """
     from fastop.plots._flights import overview
     from fastop.plots._pages import share_legend
     from fastop.plots._replays import HEARD, REAL_ERROR, draw_tracking
 
-    replayed = flight_report.under_conditions(flights)
+    replayed = flight_report.under_conditions(flights or {})
     layout = _PANELS[fleet.flights[0].system.axes] + [[HEARD, REAL_ERROR]] * bool(replayed)
     figure, axes = overview(fleet, layout, 1, _description(fleet))
     if replayed:

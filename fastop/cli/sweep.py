@@ -213,14 +213,14 @@ def _report(table: "DataFrame", trials: int) -> str:
             cells += ["-", "-"] if math.isnan(heard) else [f"{100 * heard:.1f} %", f"{error:.3g}"]
         rows.append([*cells, *(f"{100 * point[name]:.1f} %" for name in ("untrusted", "not_converged"))])
     legend = "Capacity is the flight's mean, in bit/s/Hz."
-    if "planned_capacity" in table:
-        legend += " Where certify is on it is certified, and planned is the planner's."
-    if tracking:
-        legend += " Heard is the share of the echoes, and error the real tracking error, RMS."
     if trials:
         legend += f" Outage is the worse stage's, over {trials:,} replays."
     if hover := table.attrs.get("hover"):
         legend += f" The policy hover means {hover}."
+    if "planned_capacity" in table:
+        legend += "\nWhere certify is on, capacity is the certified one, and planned is the planner's."
+    if tracking:
+        legend += "\nHeard is the share of the echoes, and error is the real tracking error, RMS."
     return "\n".join([printing.table(rows), "", legend, *errors])
 
 

@@ -154,6 +154,8 @@ def plot_sweep(
             ax.set_yscale("log")
     else:
         ax.ticklabel_format(axis="y", useOffset=False)
+    if y == "heard":
+        ax.set_ylim(-0.03, 1.03)
     tied = [name for name in keys if name != x and len(table) > 1 and table[name].equals(table[x])]
     places = _lay_out_x(ax, [x, *tied], table[x].tolist())
     has_planned = y == "capacity" and "planned_capacity" in table.columns

@@ -90,7 +90,7 @@ def test_a_sweep_with_no_result_fails(cli):
         ("--vary trials=1,2", "unknown key to vary 'trials'"),
         ("--vary wavelength=1 --vary carrier_frequency=1e9", "wavelength is varied twice"),
         ("--vary seed=1,2 --seed 3", "--seed cannot be used with --vary"),
-        ("--vary seed=1 --set file=a.csv", "cannot be used in a sweep"),
+        ("--vary seed=1 --set compare=true", "cannot be used in a sweep"),
         ("--vary seed=1 --set end=1,2", "would ignore the [mission]"),
     ],
 )

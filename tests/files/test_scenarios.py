@@ -54,13 +54,22 @@ def read(tmp_path):
 def test_every_field_round_trips(tmp_path):
     mission = Mission((1, 2), [(3, 4)], 2, [(9, 9, 1), [(5, 5), (6, 5), (5, 6)]], 4)
     unusual = replace(unusual_scenario(tmp_path), mission=mission, replays=5, lookahead=True)
+    unusual = replace(unusual, certify=True, certify_trials=400, interpolation="cubic")
     usual = [
         each.name
         for each in fields(Scenario)
         if getattr(unusual, each.name) == getattr(Scenario(), each.name)
     ]
     # A network's, a fleet's, and a policy function's.
-    assert usual == ["serving_station", "access", "objective", "separation", "uavs", "own_targets"]
+    assert usual == [
+        "serving_station",
+        "access",
+        "objective",
+        "separation",
+        "uavs",
+        "own_targets",
+        "conditions",
+    ]
     for scenario in (
         Scenario(),
         Scenario(mission=Mission()),
