@@ -38,7 +38,7 @@ def _about_echoes(flights: Collection[Flight]) -> list[str]:
     return [
         f"The echo SNR, ρw/d⁴, is under {10 * math.log10(WEAKEST_ECHO):.0f} dB in {faint:,} of {snr.size:,} "
         f"slots, and as low as {10 * math.log10(max(snr.min(), math.ulp(0))):z.1f} dB: a real receiver "
-        "measures worse there than the model assumes."
+        "measures worse there."
     ]
 
 

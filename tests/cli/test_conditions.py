@@ -73,6 +73,7 @@ def test_the_usual_replays_allow_for_conditions(flight):
     assert (usual_count(strict, 10**6), usual_count(strict, 10**6, BUSY)) == (0, 256)
 
 
+@pytest.mark.slow
 def test_a_certified_flight_is_validated_under_its_own_conditions(cli, columns, flight):
     out = cli("fly busy.toml --certify --certify-trials 2000 --out run").out
     certified = fastop.certify(flight, trials=2000, conditions=BUSY)
