@@ -12,6 +12,7 @@ import fastop
 from fastop import _results, files, plots
 from fastop._checks.fields import Setting, declared
 from fastop._model.conditions import Conditions
+from fastop._model.layout import Layout
 from fastop._model.network import Network, Station
 from fastop._model.scenario import SETTINGS
 from fastop._model.system import System
@@ -22,7 +23,7 @@ ENTRY = re.compile(r"^([a-z]\w*(?:, \w+)*): ", re.MULTILINE)
 
 # The reference's sections, by the name of their block.
 SECTIONS: dict[str, tuple[Any, str]] = {
-    "systems": (fastop, "System Network Station to_db from_db"),
+    "systems": (fastop, "System Network Station hexagonal_grid to_db from_db"),
     "outage": (
         fastop,
         "outage_probability outage_snr outage_gradient OutageGradient slot_outage gaussian_outside_ellipse",
@@ -131,7 +132,7 @@ def _section(module: Any, names: str) -> str:
 
 
 def regenerated(text: str) -> str:
-    owners = System, Network, Station, Conditions
+    owners = System, Network, Station, Layout, Conditions
     tables = {owner.__name__.lower(): partial(_fields, owner) for owner in owners}
     tables["scenario"] = _scenario
     tables |= {f"api_{name}": partial(_section, *each) for name, each in SECTIONS.items()}

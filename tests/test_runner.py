@@ -12,6 +12,7 @@ import pytest
 import fastop
 from fastop._montecarlo import runner
 from fastop.files import Checkpoint
+from tests.conditions.cases import passing
 
 SYSTEM = fastop.System(tx_antennas=16, rx_antennas=16, azimuth_noise=0.1, range_noise=0.1)
 CHUNK = 8192
@@ -107,6 +108,13 @@ def executor(request):
 def test_executors_give_the_local_result(simulate, executor):
     expected = simulate()
     assert_same(simulate(executor=executor), expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("outage", [0.01, 0.2])
+def test_executors_certify_under_conditions_as_this_process_does(outage, executor):
+    options = {"trials": 3000, "outage": outage, "conditions": fastop.Conditions(load=0.3)}
+    assert fastop.certify(passing(4), **options, executor=executor) == fastop.certify(passing(4), **options)
 
 
 def test_a_killed_worker_changes_nothing(client, monkeypatch):
