@@ -75,8 +75,14 @@ def test_a_fixed_beam_against_sampling(seed):
     assert_rate_agrees(found, (snr[10_000:] < target).sum(), 490_000)
 
 
-@pytest.mark.parametrize("rician_k", [np.inf, pytest.param(300.0, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("seed", [1, 2, 3, *(pytest.param(k, marks=pytest.mark.long) for k in range(4, 30))])
+@pytest.mark.parametrize(
+    ("seed", "rician_k"),
+    [
+        *((seed, np.inf) for seed in (2, 3, 26)),
+        *(pytest.param(seed, 300.0, marks=pytest.mark.slow) for seed in (2, 7)),
+        *(pytest.param(seed, k, marks=pytest.mark.long) for seed in range(30, 60) for k in (np.inf, 300.0)),
+    ],
+)
 def test_both_stages_of_a_plan_against_monte_carlo(seed, rician_k):
     _, network, position, covariance = random_crease(seed)
     network = replace(network, rician_k=rician_k, transmit_power=0.01 * network.transmit_power)

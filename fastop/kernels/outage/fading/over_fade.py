@@ -99,7 +99,8 @@ def outage(link: Any, spot: Any, snr: float, tolerance: float, floor: float, car
     beyond = deeper * 0.5 * (1 + unfaded)
     beyond += (1 - fade_below(link, math.exp(log_snr - table[_Y]))[0]) * math.exp(table[_LOG])
 
-    most = max(count + 1, _FEW_KNOTS) if care != FULL and work > _DEAR * count else _MOST_KNOTS[care]
+    is_hurried = care != FULL and work > _DEAR * count and not geometry(link, "is_creased")(spot)
+    most = max(count + 1, _FEW_KNOTS) if is_hurried else _MOST_KNOTS[care]
     while True:
         value, doubt, worst = beyond, 0.0, 0
         for i in range(count):

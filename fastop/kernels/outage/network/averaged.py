@@ -60,7 +60,7 @@ def _as_range(view: View) -> Vector:
 
 
 @routine
-def _is_creased(view: View) -> bool:
+def is_creased(view: View) -> bool:
     nearness = _CREASE_REACH * sqrt(trace(view.error) + trace(view.scatter)) / norm(view.offset)
     return element_within(view, nearness).bend == math.inf
 
@@ -80,7 +80,7 @@ def held_still(view: View) -> tuple[View, float]:
     """
     if not is_averaged(view):
         return view, 0.0
-    if _is_creased(view):
+    if is_creased(view):
         whole = View(view.panel, view.offset, view.beam, matrix_sum(view.error, 1.0, view.scatter), ZEROS)
         return whole, entrywise(view.scatter, inverted(view.error))
     still = _moved(view, ORIGIN, larger(quadratic(view.scatter, _as_range(view)), 0.0))
@@ -143,7 +143,7 @@ def _over_scatter(link: NetworkLink, view: View, snr: float, level: float, care:
     )
     sideways = reach * abs(_drift(view, ORIGIN, second)[1])
     rows, gap = _nodes(sideways, blur2 + drift**2 + bow**2, reach, _MOST_ROWS[care])
-    creased = _is_creased(view)
+    creased = is_creased(view)
     if creased:  # only the error itself blurs an edge
         precision = inverted(view.error)
         steps, spacing = _nodes(sqrt(quadratic(precision, first)), 1.0, reach, _MOST_STEPS[care])
@@ -185,6 +185,8 @@ def outage(
     if care == FULL:
         mean = _over_scatter(link, view, snr, level, care)
         return replaced(mean, "work", mean.work + found.work)
+    if is_creased(view):  # drafts are no guide there, and a beam held still does worse than one that follows
+        return found
     # The same draft of the beam held still shows what drafts leave out. In the gaps between lobes that is
     # nearly all, and there the scatter matters little.
     draft, least = fixed.outage(link, still, snr, 1e-3, 0.03 * level, False, DRAFT), 1e-3 * level

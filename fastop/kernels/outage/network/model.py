@@ -20,6 +20,7 @@ from fastop.kernels.numerics.vectors import (
 )
 from fastop.kernels.outage.network import averaged, fixed
 from fastop.kernels.outage.network.averaged import held_still as held_still
+from fastop.kernels.outage.network.averaged import is_creased as is_creased
 from fastop.kernels.outage.network.averaged import outage as outage
 from fastop.kernels.outage.network.edges import with_slopes
 from fastop.kernels.outage.network.view import NetworkOutage, View, element_within, root_of, view_of

@@ -61,6 +61,12 @@ def has_no_direction(spot: Spot) -> bool:
 
 
 @inlined
+def is_creased(_: Spot) -> bool:
+    """Whether the error reaches a crease of the pattern, which puts steps in the OP against the target."""
+    return False
+
+
+@inlined
 def is_averaged(spot: Spot) -> bool:
     return spot.scatter.c != 0
 
