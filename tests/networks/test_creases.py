@@ -5,9 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fastop import Network, Station, outage_probability, outage_snr, plan_rates, simulate_slot, slot_outage
+from fastop import (
+    Network,
+    Station,
+    Tracker,
+    outage_probability,
+    outage_snr,
+    plan_rates,
+    simulate_slot,
+    slot_outage,
+)
 from fastop.kernels.radio.network.element import CODES, element_bounds
-from tests.cases import assert_rate_agrees
+from tests.cases import SIGMAS, assert_rate_agrees
 from tests.networks import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore:the server's echo SNR")
@@ -85,14 +94,31 @@ def test_a_fixed_beam_against_sampling(seed):
 )
 def test_both_stages_of_a_plan_against_monte_carlo(seed, rician_k):
     _, network, position, covariance = random_crease(seed)
-    network = replace(network, rician_k=rician_k, transmit_power=0.01 * network.transmit_power)
+    network = replace(
+        network, rician_k=rician_k, filter="robust", transmit_power=0.01 * network.transmit_power
+    )
     state = np.kron(covariance, np.diag([1, 0])) + np.diag([0, 1e-3] * 3)
     plan = plan_rates(network, position, state, outage=0.05, sensing_ratio=0.5)
-    found = slot_outage(network, position, state, 0.5, plan.target_snr)
     counted = simulate_slot(network, position, state, 0.5, plan.target_snr, trials=200_000, seed=seed)
-    for stage in range(2):
-        assert 0.045 < found[stage] < 0.0505
-        assert_rate_agrees(found[stage], counted.outages[stage], counted.trials)
+    assert counted.probability[0] > 0.045
+    assert (counted.probability < 0.05 + SIGMAS * counted.standard_error).all()
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, *(pytest.param(k, marks=pytest.mark.long) for k in range(4, 60))])
+def test_the_estimation_stage_against_sampling(seed):
+    rng, network, position, covariance = random_crease(seed)
+    state = np.kron(covariance, np.diag([1, 0])) + np.diag([0, 1e-3] * 3)
+    errors = []
+    for echo in None, reference.measure(network, position, 0):
+        tracker = Tracker(network, np.kron(position, [1, 0]), state)
+        tracker.update(position, 1.0, echo)
+        errors.append(tracker.state_covariance[::2, ::2])
+    beams = rng.multivariate_normal(position, errors[0] - errors[1], 210_000, check_valid="ignore")
+    snr = reference.snr(network, beams, beams + rng.multivariate_normal(np.zeros(3), errors[1], len(beams)))
+    target = np.quantile(snr[:10_000], 0.05)
+    assert_rate_agrees(
+        slot_outage(network, position, state, 1.0, target)[1], (snr[10_000:] < target).sum(), 200_000
+    )
 
 
 def test_the_elements_bounds_hold(either):
