@@ -159,7 +159,7 @@ def test_runs_with_nowhere_to_write(install):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "upgrade",
-    ["sys.modules['numba.core.compiler_lock'] = None", "numba.core.compiler.CompileResult._reduce = None"],
+    ["del numba.core.codegen.JITCodeLibrary", "numba.core.compiler.CompileResult._reduce = None"],
 )
 def test_it_falls_back_with_one_warning_if_numbas_internals_change(upgrade, tmp_path):
     code = f"""

@@ -66,10 +66,15 @@ def intrinsic_type(name: str, *details: Any) -> Any:
     return type_of(getattr(lowering, name)(*details) if details else getattr(lowering, name))
 
 
+@functools.cache  # its type holds it only weakly
+def _plain(kernel: Routine) -> Any:
+    return numba.njit(**_PUBLIC)(kernel.py_func)
+
+
 def routine_type(kernel: Routine) -> Any:
     if linker := _linker():
         return type_of(linker.routine_intrinsic(kernel, _PRIVATE))
-    return type_of(numba.njit(**_PUBLIC)(kernel.py_func))
+    return type_of(_plain(kernel))
 
 
 def dispatcher(kernel: Entry) -> Any:
@@ -118,7 +123,7 @@ def driver() -> Any:
     """The one parallel loop, as a C function. It calls nothing by name, so Numba's own cache will do."""
     signature = numba.intp(numba.intp, numba.intp, numba.intp)
     try:
-        return numba.cfunc(signature, parallel=True, cache=True)(_drive)
+        return numba.cfunc(signature, parallel=True, cache=bool(_linker()))(_drive)
     except (OSError, RuntimeError):  # nowhere to write
         return numba.cfunc(signature, parallel=True)(_drive)
 

@@ -14,6 +14,13 @@ _WORD = ir.IntType(64)
 PART = ir.FunctionType(_WORD, [_WORD, _WORD])
 
 
+def _shared(context: Any, builder: Any, signature: Any, result: Any) -> Any:
+    """A result that holds its arguments' arrays. Plain `njit` counts references to them."""
+    if context.enable_nrt:
+        context.nrt.incref(builder, signature.return_type, result)
+    return result
+
+
 def on_stack(scalar: Any) -> Any:
     dtype = from_dtype(np.dtype(scalar))
 
@@ -159,7 +166,7 @@ def replaced(_: Any, record: Any, name: Any, value: Any) -> Any:
     index = record.fields.index(name.literal_value)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.insert_value(args[0], args[2], index)
+        return _shared(context, builder, signature, builder.insert_value(args[0], args[2], index))
 
     return record(record, name, record[index]), emit
 
@@ -182,7 +189,7 @@ def filled(_: Any, record: Any, values: Any) -> Any:
 def recast(new_class: Callable[[Any], Any]) -> Any:
     def convert(_: Any, record: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return args[0]
+            return _shared(context, builder, signature, args[0])
 
         return types.BaseTuple.from_types(record.types, new_class(record.instance_class))(record), emit
 
@@ -203,7 +210,7 @@ def rows_at(_: Any, arrays: Any, widths: Any, index: Any) -> Any:
             )
             view.nitems, view.shape = width, cgutils.pack_array(builder, [width])
             views.append(view._getvalue())
-        return context.make_tuple(builder, arrays, views)
+        return _shared(context, builder, signature, context.make_tuple(builder, arrays, views))
 
     return arrays(arrays, types.UniTuple(types.intp, len(arrays)), types.intp), emit
 
