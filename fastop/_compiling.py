@@ -12,7 +12,7 @@ from fastop.kernels.compiler import interpreter
 from fastop.kernels.compiler.helpers import Call, compiling_ahead
 from fastop.kernels.compiler.threads import run_parts
 from fastop.kernels.outage import pointwise
-from fastop.kernels.planning import baselines, fleet, projection, route_value, spacing, zones
+from fastop.kernels.planning import baselines, fleet, projection, route_value, spacing, steering, zones
 from fastop.kernels.planning.decision import NO_GUESS
 from fastop.kernels.radio.sensing import Sensing
 from fastop.kernels.simulation import flight, trials
@@ -25,8 +25,8 @@ _FLIGHT = "take_off plan_in_place approach advance"
 _JOBS = {
     "hovers": _HOVERS,
     "route": _ROUTE,
-    "zones": "clearances half_planes",
-    "lookahead": f"{_ROUTE} steer {_FLIGHT}",
+    "zones": "clearances half_planes last_in_sight keeps_clear",
+    "lookahead": f"{_ROUTE} towards steer {_FLIGHT}",
     "capacity": _FLIGHT,
     "hover": f"towards {_FLIGHT}",
     "pcrb": f"best_sensing {_FLIGHT}",
@@ -63,11 +63,13 @@ def _calls(link: Any) -> dict[str, Any]:
         (zones.half_planes, (shapes, rows, whole, rows, row, np.empty((0, 0, 0)))),
         (geometry.plan_in_place, (link, point, 0.0, False, row, 0.0)),
         (baselines.approach, (link, row)),
-        (baselines.steer, (link, shapes, row, row, point)),
+        (steering.steer, (link, row, shapes, rows, point, row, row, point, 0.0)),
+        (steering.keeps_clear, (link, row, shapes, row)),
+        (steering.last_in_sight, (link, shapes, row, row, rows, 0)),
         (baselines.towards, (link, row, point)),
         (baselines.best_sensing, (link, row, row, False)),
         (fleet.plan_each, (link, rows, rows, 0.0, rows, *serial)),
-        (spacing.spread_out, (rows, np.empty((0, 0), np.int64), 0.0)),
+        (spacing.spread_out, (rows, np.empty((0, 0), np.int64), 0.0, 0.0, rows, np.empty(0, bool))),
         (flight.take_off, (link, 0, log)),
         (flight.advance, (link, 0, 0, 2 * point, 0, log)),
         (flight.first_indefinite, (rows, 0)),

@@ -78,7 +78,7 @@ def usual_goal(start: Any) -> tuple[float, ...]:
 
 
 def controller_of(
-    pilot: Pilot, policy: str | Policy, goal: ArrayLike, progress: Progress | None
+    pilot: Pilot, policy: str | Policy, goal: ArrayLike, progress: Progress | None, crowded: bool = False
 ) -> Controller:
     """Under "lookahead" this plans the route, and reports that to `progress`."""
     link, settings = pilot.link, pilot.settings
@@ -92,7 +92,7 @@ def controller_of(
     task = task_of(
         link, pilot.log.estimate[0], settings["start_covariance"], pilot.slots, limit, settings["mission"]
     )
-    return RouteFollower(task, settings["start"], reporting(progress, pilot.slots))
+    return RouteFollower(task, settings["start"], reporting(progress, pilot.slots), crowded)
 
 
 def fly(

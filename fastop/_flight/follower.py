@@ -2,37 +2,25 @@
 
 import math
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fastop._checks.arrays import Floats
+from fastop._flight.airframe import Airframe
 from fastop._flight.policies import Move
-from fastop._planning.lookahead import route_for
-from fastop._planning.routes import feasibility
+from fastop._flight.pursuit import Pursuit
+from fastop._flight.reserves import route_to_fly
 from fastop._planning.routes.search import Report
 from fastop._planning.routes.task import ROUNDING, Task, length
-from fastop.kernels.planning import baselines
+from fastop.kernels.planning import baselines, steering
 
 _LONGEST_LEAD = 30  # slots
+_FEW_DEVIATIONS = 3.0  # of the position's error: as near as limited acceleration can promise to come
 
-
-def _plannable(task: Task, true_start: Floats) -> Task:
-    """The estimate is noisy, and noise alone must not make a mission impossible."""
-    link = task.link
-    start, step = task.start.copy(), task.step.copy()
-    true_step = true_start[1::2] * link.slot_duration
-    feasibility.refuse_impossible(replace(task, start=true_start[::2], step=true_step))
-    step *= min(link.reach / max(math.hypot(*step), 1e-300), 1)
-    if (
-        task.acceleration
-        and feasibility.can_stay(task, true_start[::2], true_step)
-        and not feasibility.can_stay(task, start, step)
-    ):
-        start = task.clipped(start[None])[0]
-        step[-1] *= feasibility.can_stay(task, start, step)
-    return replace(task, start=start, step=step)
+_CORRECTIONS = "corrections to its estimate"
+_DETOURS = "keeping clear of zones and bounds"
+_SEPARATION = "keeping the separation"
 
 
 def _aims(task: Task, position: Floats) -> list[int]:
@@ -52,56 +40,136 @@ def _aims(task: Task, position: Floats) -> list[int]:
 
 
 class RouteFollower:
-    """A controller that plans a route, then in each slot commands the nearest point in reach."""
+    """A controller that plans a route, then in each slot commands the nearest to it that the UAV may fly."""
 
-    def __init__(self, task: Task, true_start: Floats, report: Report) -> None:
+    def __init__(self, task: Task, true_start: Floats, report: Report, crowded: bool = False) -> None:
         self.task = task
-        self.route, self._converged, _ = route_for(_plannable(task, true_start), report)
-        self._due = task.waypoint_slots(self.route.position) or []
+        planned, (self.route, self._converged, _) = route_to_fly(task, true_start, crowded, report)
+        self._position = position = np.ascontiguousarray(self.route.position)
+        self._pursuit = pursuit = Pursuit(task, planned, position) if task.acceleration else None
+        limits = (pursuit.acceleration, pursuit.brake) if pursuit else ()
+        self.airframe = Airframe(task.link, true_start[::2], task.zones, *limits)
+        self._due = planned.waypoint_slots(position) or []
         self._passed = 0
-        self._aims = _aims(task, self.route.position)
-        self._allowed = task.allows(self.route.position).tolist()
-        self._points = [task.geometry.point(task.link, each) for each in self.route.position.tolist()]
-
-    def aim(self, slot: int, lead: int = 0) -> int:
-        """The row to head for. A flight that lags its route finishes each waypoint before it goes on."""
-        row = self._aims[min(slot + lead, self.task.slots - 1)]
-        return row if (due := self.waypoint_due()) is None else min(row, due)
+        self._aims = _aims(task, position)
+        self._allowed = task.allows(position).tolist()
+        self._points = [task.geometry.point(task.link, each) for each in position.tolist()]
+        self._row = 0
+        self._has_entered = False
+        self._hindrance = _CORRECTIONS  # the worst since it was last on its route
+        self._warned: set[str] = set()
 
     def waypoint_due(self) -> int | None:
         """The row of the next waypoint."""
         return self._due[self._passed] if self._passed < len(self._due) else None
 
-    def propose(self, slot: int, link: Any, estimate: Floats, covariance: Floats, lead: int = 0) -> Move:
-        """Its `converged` says whether the point is clear of the zones."""
-        approaching = not (self._allowed[slot] and baselines.approach(link, estimate)[-1])
-        free = self.task.geometry.unbounded(link) if approaching else link
-        wanted = self._points[self.aim(slot, lead)]
-        point, clear = baselines.steer(free, self.task.zones, estimate, covariance, wanted)
-        outside = approaching and not self.task.allows(np.array(point[: self.task.axes]))
-        return Move(point, min(self.route.ratio.item(slot), link.max_ratio), False, clear, outside)
+    def _aim(self, slot: int, lead: int, estimate: Floats, covariance: Floats) -> int:
+        """The row to head for. A flight that lags finishes each waypoint, and goes round each zone."""
+        task = self.task
+        row = slot if self._pursuit else self._aims[min(slot + lead, task.slots - 1)]
+        row = row if (due := self.waypoint_due()) is None else min(row, due)
+        if not task.mission.no_fly:
+            return row
+        seen = steering.last_in_sight(task.link, task.zones, estimate, covariance, self._position, row)
+        if seen in (-1, row):
+            return row
+        # Waiting there would show it no more of the route.
+        return seen + (math.dist(estimate[::2], self._position[seen]) <= self._tolerance(covariance))
 
-    def commit(self, slot: int, move: Move, who: str = "the flight", spaced: bool = False) -> Move:
-        """Count the waypoints that a move passes, and warn of any promise that it breaks."""
+    def _tolerance(self, covariance: Floats) -> float:
+        return _FEW_DEVIATIONS * math.sqrt(covariance[:: 4 * self.task.axes + 2].sum())
+
+    def propose(self, slot: int, link: Any, estimate: Floats, covariance: Floats, lead: int = 0) -> Move:
+        """Where it would go if it were alone."""
+        task = self.task
+        self._row = row = self._aim(slot, lead, estimate, covariance)
+        if self._pursuit:
+            due = self.waypoint_due()
+            goal = due if due is not None else task.slots - 1 if task.mission.end else math.inf
+            wanted = task.geometry.point(link, self._pursuit.wanted(slot, row, goal, estimate).tolist())
+            # No fence can hold a level exactly, and trying would take all the acceleration.
+            bounded = (self._allowed[slot] or self._has_entered) and not task.is_level
+        else:
+            bounded = self._allowed[slot] and baselines.approach(link, estimate)[-1]
+            free = link if bounded else task.geometry.unbounded(link)
+            wanted = baselines.towards(free, estimate, self._points[row])
+        held = self.airframe.steer(
+            estimate, covariance, wanted, task.slots - slot, bounded or not self._pursuit
+        )
+        if held and self._hindrance == _CORRECTIONS and task.mission.no_fly:
+            self._hindrance = _DETOURS
+        ratio = min(self.route.ratio.item(slot), link.max_ratio)
+        return Move(self.airframe.point, ratio, False, True, bool(self._pursuit) or not bounded)
+
+    def _missed_goals(self, slot: int, point: tuple[float, ...], estimate: Floats, near: float) -> list[str]:
+        """Count the waypoints that a command passes, and return the goals that are now lost."""
         mission = self.task.mission
-        point = move.point[: self.task.axes]
         radius = mission.waypoint_radius * (1 + ROUNDING)
-        while self._passed < len(self._due) and math.dist(point, mission.waypoints[self._passed]) <= radius:
+        is_last = slot == self.task.slots - 1
+        missed = []
+        while (due := self.waypoint_due()) is not None:
+            if math.dist(point, mission.waypoints[self._passed]) > radius:
+                is_late = (
+                    self._pursuit and slot > due and self._pursuit.has_lost(slot, self._passed, estimate)
+                )
+                if not (is_last or is_late):
+                    break
+                missed.append(f"waypoints[{self._passed}]")
             self._passed += 1
-        faults = ["was too close to a no-fly zone"] * (bool(mission.no_fly) and not move.converged)
-        if slot == self.task.slots - 1:
-            faults += [f"had missed waypoints[{self._passed}]"] * (self._passed < len(self._due))
-            if mission.end and point != mission.end:
-                faults.append(f"was {math.dist(point, mission.end):.3g} m short of the end")
-        if faults:
-            cause = "keeping the separation" if spaced else "corrections to its estimate"
-            warnings.warn(
-                f"{who} {' and '.join(faults)}: {cause} took more of its speed than "
-                "the route had to spare. Flight.converged marks the slots",
-                RuntimeWarning,
-                stacklevel=7,
+        faults = [f"had missed {', '.join(missed)}"] * bool(missed)
+        if is_last and mission.end and math.dist(point, mission.end) > near:
+            faults.append(f"was {math.dist(point, mission.end):.3g} m short of the end")
+        return faults
+
+    def _broken_limits(self, move: Move, covariance: Floats, near: float) -> dict[str, str]:
+        """With the cause of each."""
+        task = self.task
+        faults = {}
+        jump = "a correction to its estimate was more than it could make up for in time"
+        cause = f"{_SEPARATION} left it no room to stop" if self._hindrance == _SEPARATION and near else jump
+        if self._pursuit and self.airframe.is_too_fast():
+            faults["exceeded max_acceleration"] = (
+                "its estimated speed was too far above max_speed, which wins"
             )
+        if not self.airframe.keeps_clear(covariance):
+            faults["was too close to a no-fly zone"] = cause
+        if self._pursuit and self._has_entered and move.approaching:
+            position = np.array([move.point[: task.axes]])
+            if not (task.is_level and length(task.clipped(position) - position) <= near):
+                faults[f"broke {task.geometry.FLOOR} or another limit on its position"] = cause
+        self._has_entered |= not move.approaching
+        return faults
+
+    def commit(
+        self,
+        slot: int,
+        move: Move,
+        estimate: Floats,
+        covariance: Floats,
+        who: str = "the flight",
+        pushed: bool = False,
+        stacklevel: int = 7,
+    ) -> Move:
+        """Mark a move that breaks a promise, and warn once of each."""
+        task = self.task
+        point = move.point[: task.axes]
+        near = self._tolerance(covariance) if self._pursuit else 0.0
+        if move.approaching:
+            move = move._replace(approaching=not task.allows(np.array(point)))
+        if pushed:
+            self._hindrance = _SEPARATION
+        faults = self._broken_limits(move, covariance, near)
+        for goal in self._missed_goals(slot, point, estimate, near):
+            resource = "speed and acceleration" if self._pursuit else "speed"
+            faults[goal] = f"{self._hindrance} took more of its {resource} than the route had to spare"
+        if not pushed and self._row >= slot and math.dist(move.point, self._points[self._row]) <= near:
+            self._hindrance = _CORRECTIONS
+        for fault, cause in faults.items():
+            if fault not in self._warned:
+                self._warned.add(fault)
+                message = f"{who} {fault}: {cause}. Flight.converged marks the slots"
+                warnings.warn(message, RuntimeWarning, stacklevel=stacklevel)
         return move if self._converged and not faults else move._replace(converged=False)
 
     def __call__(self, slot: int, link: Any, estimate: Floats, covariance: Floats, _: float) -> Move:
-        return self.commit(slot, self.propose(slot, link, estimate, covariance))
+        return self.commit(slot, self.propose(slot, link, estimate, covariance), estimate, covariance)

@@ -68,7 +68,7 @@ def _seed(seed: int, uav: int) -> int:
 
 
 def _controllers(
-    pilots: Sequence[Pilot], policy: str | Policy, goal: ArrayLike, progress: Progress | None
+    pilots: Sequence[Pilot], policy: str | Policy, goal: ArrayLike, crowded: bool, progress: Progress | None
 ) -> list[Any]:
     """Routes are planned in threads, and progress is reported from the caller's."""
     done, stopped = [0] * len(pilots), False
@@ -80,7 +80,7 @@ def _controllers(
 
     def controller(uav: int) -> Controller:
         with scalars.naming(f"UAV {uav}"):
-            return controller_of(pilots[uav], policy, goal, partial(note, uav))
+            return controller_of(pilots[uav], policy, goal, partial(note, uav), crowded)
 
     with ThreadPoolExecutor(numba.get_num_threads()) as pool:
         try:
@@ -128,10 +128,14 @@ def _fly_together(
             with scalars.naming(f"UAV {uav}"):
                 moves.append(_wish(pilot, controllers[uav], slot, ahead[uav]))
         covariances = np.array([each.log.covariance[slot] for each in pilots])
+        estimates = [each.log.estimate[slot] for each in pilots]
+        pushed = [False] * len(pilots)
         if spacer:
-            moves = spacer.spaced(moves, np.array([each.log.estimate[slot] for each in pilots]), covariances)
+            moves, pushed = spacer.spaced(moves, estimates, covariances, slots - slot)
         for uav, follower in enumerate(followers):
-            moves[uav] = follower.commit(slot, moves[uav], f"UAV {uav}", bool(spacer))
+            moves[uav] = follower.commit(
+                slot, moves[uav], estimates[uav], covariances[uav], f"UAV {uav}", pushed[uav], stacklevel=4
+            )
         shares[slot], decisions = scheduler.split(moves, covariances)
         links, seconds = scheduler.links(shares[slot]), (perf_counter() - began) / len(pilots)
         for uav, (pilot, row) in enumerate(zip(pilots, decisions.tolist(), strict=True)):
@@ -170,7 +174,7 @@ def fly_fleet(
     state_covariance: of each filter's first error: as in `fly` for all, or a matrix for each UAV.
     access: "tdma" shares the time, and "fdma" the band and the power.
     objective: "max-min" makes each slot's lowest rate highest, and "sum" its total.
-    separation: the least distance between commanded positions in any slot, in m.
+    separation: the least distance in m between UAVs that fly straight from each command to the next.
     missions: a `Mission` or None for each UAV.
     seed: the first UAV's; the others' follow from it.
 
@@ -215,7 +219,7 @@ def fly_fleet(
             Pilot(own, slots, each)
             for own, each in zip(scheduler.links(scheduler.equal), settings, strict=True)
         ]
-        controllers = _controllers(pilots, policy, goal, progress)
+        controllers = _controllers(pilots, policy, goal, separation > 0, progress)
         shares = _fly_together(
             pilots,
             controllers,

@@ -5,15 +5,11 @@ from typing import Any
 from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, scratch
 from fastop.kernels.compiler.jit import entry
-from fastop.kernels.numerics.matrices import covariance_of
 from fastop.kernels.numerics.vectors import Vector
 from fastop.kernels.planning.region import ZOOMS, grid_size, regions
-from fastop.kernels.planning.zones import Zones, pushed_out
 from fastop.kernels.radio.sensing import Sensing, angle_variance
 from fastop.kernels.radio.traits import by_geometry, state_size
 from fastop.kernels.tracking import kalman
-
-_PUSHES = 50  # out of a zone's margin, before a slot gives up
 
 _servers = by_geometry("planning.{}.route_value")
 
@@ -22,21 +18,6 @@ _servers = by_geometry("planning.{}.route_value")
 def approach(link: Any, estimate: Array) -> tuple[Vector, bool]:
     """The step that heads for the allowed region, and whether that is in reach."""
     return regions(link, "way_in")(link, regions(link, "reachable")(link, estimate))
-
-
-@entry
-def steer(link: Any, zones: Zones, estimate: Array, covariance: Array, point: Vector) -> tuple[Vector, bool]:
-    """The reachable point nearest this one, moved out of any zone's margin; and whether that succeeded."""
-    region, predicted = regions(link, "reachable")(link, estimate), scratch(36)
-    kalman.predict(link, covariance, predicted)
-    error = covariance_of(predicted[0], predicted[2], predicted[2 * state_size(link) + 2])
-    for _ in range(_PUSHES):
-        x, y, z = regions(link, "nearest")(link, region, point)
-        x, y, clear = pushed_out(zones, x, y, error)
-        point = x, y, z
-        if clear:
-            return point, True
-    return regions(link, "nearest")(link, region, point), False
 
 
 @entry

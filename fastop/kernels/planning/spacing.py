@@ -1,67 +1,130 @@
-"""Move commanded positions apart, each within its own reach.
+"""Move commands apart, each within what its UAV may be commanded.
 
-Pairs that are too close are pushed apart in turn until none is. A push leans to one side, so that UAVs which
-meet head on pass each other. The less urgent of a pair gives way, until that turns out not to be enough.
+Each pair gets a plane that touches the ball of the separation, with the offset between their last commands
+outside it. If the new offset is outside too, so is the whole leg. Pairs that break theirs are pushed apart in
+turn until none does. A push leans to one side, so that UAVs which meet head on pass each other. The less
+urgent of a pair gives way, until that turns out not to be enough.
 """
 
 from fastop.kernels.compiler import math
-from fastop.kernels.compiler.intrinsics import Array, larger, select, smaller, sqrt
-from fastop.kernels.compiler.jit import entry, inlined
-from fastop.kernels.numerics.vectors import Vector, inner, minus, norm, plus, store, times, unit, vector_at
+from fastop.kernels.compiler.intrinsics import Array, larger, select, smaller
+from fastop.kernels.compiler.jit import entry, inlined, routine
+from fastop.kernels.numerics.vectors import Vector, cross, inner, minus, norm, plus, store, unit, vector_at
+from fastop.kernels.planning import commands
+from fastop.kernels.planning.commands import ACCELERATION, BUFFER, CENTRE, COASTING, LAST, POINT, REACH
 
-# A UAV's row: the point that it wants, its last one, the centre and the radius of its reach, the bounds on
-# y and on z, and its urgency. A radius of 0 pins it.
-POINT, HELD, CENTRE, RADIUS, LEAST_Y, FLOOR, CEILING, URGENCY, ROW = 0, 3, 6, 9, 10, 11, 12, 13, 14
+# A pair's row, after its normal: the way that pushes lean, and the least offset without and with a buffer.
+_SIDE, _NEEDED, _WISHED, PLANE = 3, 6, 7, 8
 
-_SWEEPS, _POLITE_SWEEPS, _LEANING_SWEEPS = 400, 12, 40
+BRAKING = 0.8  # of one UAV's acceleration. The pair's other 1.2 is for third UAVs, zones and corrections
+ROUNDING = 1e-12  # of the separation
+
+_SWEEPS, _POLITE_SWEEPS, _LEANING_SWEEPS, _BUFFERED_SWEEPS = 400, 12, 40, 80
 _LEAN = 0.5
-_SPARE = 0.02  # of the reach, so that the sweeps end
+_SPARE = 0.02  # of the reach or the acceleration, so that the sweeps end
 
 
 @inlined
-def _move(uav: Array, step: Vector) -> None:
-    centre = vector_at(uav, CENTRE, 1)
-    (x, y, z) = plus(vector_at(uav, POINT, 1), 1.0, step)
-    anchor = centre[0], larger(centre[1], uav[LEAST_Y]), smaller(larger(centre[2], uav[FLOOR]), uav[CEILING])
-    point = x, larger(y, uav[LEAST_Y]), smaller(larger(z, uav[FLOOR]), uav[CEILING])
-    # Both ends of this line keep the bounds, and the anchor is in reach.
-    way, start = minus(point, anchor), minus(anchor, centre)
-    a, b, c = inner(way, way), inner(way, start), inner(start, start) - uav[RADIUS] ** 2
-    share = (sqrt(larger(b * b - a * c, 0.0)) - b) / larger(a, 1e-300)
-    store(uav, POINT, 1, point if share >= 1 else plus(anchor, larger(share, 0.0), way))
+def _offset(first: Array, second: Array, column: int) -> Vector:
+    return minus(vector_at(first, column, 1), vector_at(second, column, 1))
 
 
-@inlined
-def _push(first: Array, second: Array, separation: float, sweep: int) -> None:
-    offset = minus(vector_at(first, POINT, 1), vector_at(second, POINT, 1))
-    before = minus(vector_at(first, HELD, 1), vector_at(second, HELD, 1))
-    way = unit(offset if inner(offset, before) > 0 else before)
-    if sweep < _LEANING_SWEEPS:
-        side = -way[1], way[0], 0.0
-        way = unit(plus(way, _LEAN, side if norm(side) > 0.1 else (math.copysign(1.0, way[2]), 0.0, 0.0)))
-    wanted, along = separation + _SPARE * larger(first[RADIUS], second[RADIUS]), inner(way, offset)
-    length = sqrt(along * along + wanted * wanted - inner(offset, offset)) - along
+@routine
+def _part(first: Array, second: Array, separation: float, left: float, plane: Array) -> None:
+    """Write a pair's row."""
+    before = _offset(first, second, LAST)
+    offset = _offset(first, second, CENTRE)
+    step = minus(_offset(first, second, POINT), offset)
+    brake = BRAKING * smaller(first[ACCELERATION], second[ACCELERATION])
+    buffer = math.hypot(first[BUFFER], second[BUFFER])
+    out = unit(before)
+    right = -out[1], out[0], 0.0
+    right = unit(right) if norm(right) > 0.1 else (math.copysign(1.0, out[2]), 0.0, 0.0)
+    leaning = plus(step, _LEAN * larger(-inner(step, out), 0.0), right)
+    # A pair that is free to pass on either side keeps its own.
+    normal = commands.past_ball(before, offset, step, separation, buffer, brake, left)
+    room = commands.closing_speed(inner(normal, offset) - separation - buffer, brake, left)
+    if room + inner(normal, step) < 0 and brake == math.inf:
+        normal = commands.past_ball(before, offset, leaning, separation, buffer, brake, left)
+    along = inner(normal, offset)
+    coasting = inner(normal, _offset(first, second, COASTING))
+    most = first[ACCELERATION] + second[ACCELERATION]
+    needed, wished = commands.heights(along - separation, buffer, coasting, most, brake, left)
+    store(plane, 0, 1, normal)
+    store(plane, _SIDE, 1, unit(cross(cross(normal, leaning), normal)))
+    plane[_NEEDED] = along + needed
+    plane[_WISHED] = along + wished
+
+
+@routine
+def _push(first: Array, second: Array, plane: Array, shortfall: float, sweep: int) -> None:
+    way = plus(
+        vector_at(plane, 0, 1), select(sweep < _LEANING_SWEEPS, _LEAN, 0.0), vector_at(plane, _SIDE, 1)
+    )
+    length = shortfall + _SPARE * smaller(first[REACH], smaller(first[ACCELERATION], second[ACCELERATION]))
     share = 0.5
-    if first[RADIUS] == 0 or second[RADIUS] == 0:
-        share = select(first[RADIUS] == 0, 0.0, 1.0)
-    elif sweep < _POLITE_SWEEPS and first[URGENCY] != second[URGENCY]:
-        share = select(first[URGENCY] > second[URGENCY], 0.0, 1.0)
+    if sweep < _POLITE_SWEEPS and first[commands.URGENCY] != second[commands.URGENCY]:
+        share = select(first[commands.URGENCY] > second[commands.URGENCY], 0.0, 1.0)
     if share > 0:
-        _move(first, times(share * length, way))
-    if share < 1 and second[RADIUS] > 0:
-        _move(second, times((share - 1) * length, way))
+        commands.move_towards(first, plus(vector_at(first, POINT, 1), share * length, way))
+    if share < 1:
+        commands.move_towards(second, plus(vector_at(second, POINT, 1), (share - 1) * length, way))
+
+
+@routine
+def _too_close(first: Array, second: Array, separation: float) -> bool:
+    """At any time on the legs from their last commands."""
+    before = _offset(first, second, LAST)
+    leg = minus(_offset(first, second, POINT), before)
+    share = smaller(larger(-inner(before, leg) / larger(inner(leg, leg), 1e-300), 0.0), 1.0)
+    return norm(plus(before, share, leg)) < separation - _rounding(first, separation)
+
+
+@inlined
+def _rounding(uav: Array, separation: float) -> float:
+    return ROUNDING * separation + 1e-15 * norm(vector_at(uav, CENTRE, 1))
+
+
+@routine
+def _wait(uav: Array) -> bool:
+    """Repeat the last command, if that is allowed. Return whether this changed anything."""
+    point = vector_at(uav, POINT, 1)
+    last = vector_at(uav, LAST, 1)
+    commands.move_towards(uav, last)
+    allowed = norm(minus(vector_at(uav, POINT, 1), last)) <= _rounding(uav, uav[REACH])
+    store(uav, POINT, 1, last if allowed else point)
+    return allowed and norm(minus(point, last)) > 0
 
 
 @entry
-def spread_out(uavs: Array, pairs: Array, separation: float) -> bool:
-    """`pairs` lists those that could come too close. False if some still are."""
+def spread_out(
+    uavs: Array, pairs: Array, separation: float, left: float, planes: Array, crowded: Array
+) -> None:
+    """`pairs` lists those that could come too close, and `crowded` is set for each that still does."""
+    for k in range(len(pairs)):
+        _part(uavs[pairs[k, 0]], uavs[pairs[k, 1]], separation, left, planes[k])
     for sweep in range(_SWEEPS):
+        if sweep == _BUFFERED_SWEEPS:
+            for k in range(len(uavs)):
+                commands.drop_buffers(uavs[k])
         apart = True
         for k in range(len(pairs)):
-            first, second = uavs[pairs[k, 0]], uavs[pairs[k, 1]]
-            if norm(minus(vector_at(first, POINT, 1), vector_at(second, POINT, 1))) < separation:
+            first = uavs[pairs[k, 0]]
+            second = uavs[pairs[k, 1]]
+            least = planes[k, _WISHED if sweep < _BUFFERED_SWEEPS else _NEEDED]
+            shortfall = least - inner(vector_at(planes[k], 0, 1), _offset(first, second, POINT))
+            if shortfall > 0.5 * ROUNDING * separation:
                 apart = False
-                _push(first, second, separation, sweep)
+                _push(first, second, planes[k], shortfall, sweep)
         if apart:
-            return True
-    return False
+            break
+    # A jam can outlast the sweeps. UAVs that wait are as far apart as they were.
+    changed = True
+    while changed:
+        changed = False
+        for k in range(len(pairs)):
+            first = uavs[pairs[k, 0]]
+            second = uavs[pairs[k, 1]]
+            crowded[k] = _too_close(first, second, separation)
+            if crowded[k] and norm(_offset(first, second, LAST)) >= separation - _rounding(first, separation):
+                changed |= _wait(first) | _wait(second)

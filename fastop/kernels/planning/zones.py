@@ -12,6 +12,7 @@ from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, larger, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import entry, inlined, routine
 from fastop.kernels.numerics.matrices import Covariance, bilinear, covariance_of
+from fastop.kernels.numerics.vectors import Vector
 
 NEAREST = 4  # zones that constrain one stretch of a route
 
@@ -153,10 +154,21 @@ def half_planes(
 
 
 @routine
-def pushed_out(zones: Zones, x: float, y: float, error: Covariance) -> tuple[float, float, bool]:
-    """(x, y) moved out of the nearest zone's margin; and whether it was clear as it was."""
-    deviations, nx, ny = _tightest(zones, x, y, error)
-    if deviations >= zones.quantile:
-        return x, y, True
-    push = (1.02 * zones.quantile - deviations) * sqrt(bilinear(error, nx, ny, nx, ny))
-    return x + push * nx, y + push * ny, False
+def leg_clearance(
+    zones: Zones, zone: int, start: Vector, stop: Vector, error: Covariance
+) -> tuple[float, float]:
+    """The standard deviations from a zone of a whole leg, and of its nearer end. Not above 0 if they meet."""
+    first = clearance(zones, zone, start[0], start[1], error)
+    second = clearance(zones, zone, stop[0], stop[1], error)
+    chord = _clearance(0.0, stop[1] - start[1], start[0] - stop[0])
+    best = -math.inf
+    for nx, ny in (first.x, first.y), (second.x, second.y), (chord.x, chord.y), (-chord.x, -chord.y):
+        gap = smaller(nx * start[0] + ny * start[1], nx * stop[0] + ny * stop[1])
+        best = larger(best, (gap - _support(zones, zone, nx, ny)) / sqrt(bilinear(error, nx, ny, nx, ny)))
+    return best, smaller(first.deviations, second.deviations)
+
+
+@inlined
+def beyond(zones: Zones, zone: int, nx: float, ny: float, point: Vector) -> float:
+    """How far a point is past a zone along a unit normal, in m."""
+    return nx * point[0] + ny * point[1] - _support(zones, zone, nx, ny)

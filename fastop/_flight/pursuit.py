@@ -1,0 +1,66 @@
+"""Track a route with limited acceleration: its own velocity, and a correction that can be stopped in time."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from fastop._checks.arrays import Floats
+from fastop._flight.reserves import process_noise
+from fastop._planning.routes.task import Task, length
+from fastop.kernels.planning.commands import closing_speed
+
+_LEAST_FOR_CORRECTIONS = 0.25  # of the acceleration; even a route with no reserve seldom uses it all
+_LEAST_FOR_STOPPING = 0.7  # of the acceleration; the rest is for corners and corrections
+_GUSTS = 4.0  # deviations of the corrections to the speed, by which catching up stays below the limit
+
+
+class Pursuit:
+    """Lengths are in metres and times in slots."""
+
+    def __init__(self, task: Task, planned: Task, position: Floats) -> None:
+        self._task = task
+        self._position = position
+        self._steps = np.diff(position, axis=0, prepend=planned.start[None])
+        self._speeds = length(self._steps).tolist()
+        self.acceleration = task.acceleration or math.inf
+        used = planned.acceleration or math.inf
+        self.brake = max(used, _LEAST_FOR_STOPPING * self.acceleration)
+        self._spare = max(self.acceleration - used, _LEAST_FOR_CORRECTIONS * self.acceleration)
+        # The most by which a random walk outruns the braking.
+        variance = process_noise(task) * task.link.slot_duration**3
+        self._top_speed = task.link.reach - _GUSTS**2 * variance / (4 * self.acceleration)
+
+    def wanted(self, slot: int, row: int, goal: float, estimate: Floats) -> Floats:
+        """The position to head for. `goal` is the next row that has to be met on time."""
+        here = estimate[::2]
+        way = self._position[row] - here
+        if row == slot:
+            error = way - self._steps[row]
+            distance = math.hypot(*error)
+            speed = closing_speed(distance, self._spare, max(goal - slot, 0) + 1)
+            if speed == distance:
+                return self._position[row]
+            step = self._steps[row] + speed / distance * error
+        else:
+            # It is late for this row, and goes through it at the route's speed, unless it has to turn back.
+            distance = math.hypot(*way)
+            through = self._speeds[row] * (way @ estimate[1::2] > 0)
+            speed = math.hypot(through, closing_speed(distance, self.brake, math.inf))
+            step = speed / max(distance, 1e-300) * way
+        top = max(self._top_speed, self._speeds[row], 0.5 * self._task.link.reach)
+        return here + step * min(top / max(math.hypot(*step), 1e-300), 1)
+
+    def has_lost(self, slot: int, waypoint: int, estimate: Floats) -> bool:
+        """Whether it is past a waypoint, and turning back would cost it the goals that follow."""
+        task, mission = self._task, self._task.mission
+        goals = [*mission.waypoints[waypoint:], *[mission.end] * bool(mission.end)]
+        step = estimate[1::2] * task.link.slot_duration
+        if len(goals) == 1 or (goals[0] - estimate[::2]) @ step > 0:
+            return False
+        stopping = math.hypot(*step) / self.brake
+        stops = [estimate[::2] + 0.5 * stopping * step, *goals]
+        legs = [math.dist(*each) for each in pairwise(stops)]
+        peaks = [min(task.link.reach, math.sqrt(each * self.brake)) for each in legs]
+        slots = sum(leg / peak + peak / self.brake for leg, peak in zip(legs, peaks, strict=True) if leg)
+        return stopping + slots > task.slots - slot
