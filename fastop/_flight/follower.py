@@ -51,7 +51,7 @@ class RouteFollower:
         self.airframe = Airframe(task.link, true_start[::2], task.zones, *limits)
         self._due = planned.waypoint_slots(position) or []
         self._passed = 0
-        self._aims = _aims(task, position)
+        self._aims = range(task.slots) if pursuit else _aims(task, position)
         self._allowed = task.allows(position).tolist()
         self._points = [task.geometry.point(task.link, each) for each in position.tolist()]
         self._row = 0
@@ -66,7 +66,7 @@ class RouteFollower:
     def _aim(self, slot: int, lead: int, estimate: Floats, covariance: Floats) -> int:
         """The row to head for. A flight that lags finishes each waypoint, and goes round each zone."""
         task = self.task
-        row = slot if self._pursuit else self._aims[min(slot + lead, task.slots - 1)]
+        row = self._aims[min(slot + lead, task.slots - 1)]
         row = row if (due := self.waypoint_due()) is None else min(row, due)
         if not task.mission.no_fly:
             return row
@@ -86,7 +86,7 @@ class RouteFollower:
         if self._pursuit:
             due = self.waypoint_due()
             goal = due if due is not None else task.slots - 1 if task.mission.end else math.inf
-            wanted = task.geometry.point(link, self._pursuit.wanted(slot, row, goal, estimate).tolist())
+            wanted = task.geometry.point(link, self._pursuit.wanted(slot, row, row < slot + lead, goal, estimate).tolist())
             # No fence can hold a level exactly, and trying would take all the acceleration.
             bounded = (self._allowed[slot] or self._has_entered) and not task.is_level
         else:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastop._checks.arrays import Floats
 from fastop._flight.reserves import process_noise
-from fastop._planning.routes.task import Task, length
+from fastop._planning.routes.task import ROUNDING, Task, length
 from fastop.kernels.planning.commands import closing_speed
 
 _LEAST_FOR_CORRECTIONS = 0.25  # of the acceleration; even a route with no reserve seldom uses it all
@@ -23,6 +23,7 @@ class Pursuit:
         self._position = position
         self._steps = np.diff(position, axis=0, prepend=planned.start[None])
         self._speeds = length(self._steps).tolist()
+        self._remaining = (np.sum(self._speeds) - np.cumsum(self._speeds)).clip(0).tolist()
         self.acceleration = task.acceleration or math.inf
         used = planned.acceleration or math.inf
         self.brake = max(used, _LEAST_FOR_STOPPING * self.acceleration)
@@ -31,25 +32,27 @@ class Pursuit:
         variance = process_noise(task) * task.link.slot_duration**3
         self._top_speed = task.link.reach - _GUSTS**2 * variance / (4 * self.acceleration)
 
-    def wanted(self, slot: int, row: int, goal: float, estimate: Floats) -> Floats:
+    def wanted(self, slot: int, row: int, is_late: bool, goal: float, estimate: Floats) -> Floats:
         """The position to head for. `goal` is the next row that has to be met on time."""
         here = estimate[::2]
         way = self._position[row] - here
-        if row == slot:
-            error = way - self._steps[row]
-            distance = math.hypot(*error)
-            speed = closing_speed(distance, self._spare, max(goal - slot, 0) + 1)
-            if speed == distance:
-                return self._position[row]
-            step = self._steps[row] + speed / distance * error
-        else:
-            # It is late for this row, and goes through it at the route's speed, unless it has to turn back.
-            distance = math.hypot(*way)
-            through = self._speeds[row] * (way @ estimate[1::2] > 0)
-            speed = math.hypot(through, closing_speed(distance, self.brake, math.inf))
+        distance = math.hypot(*way)
+        left = self._task.slots - slot
+        if is_late:
+            # It goes through the row at the route's speed, unless it has to turn back.
+            through = self._speeds[row] * (way @ estimate[1::2] > 0 and row < self._task.slots - 1)
+            speed = math.hypot(through, closing_speed(distance, self.brake, left))
             step = speed / max(distance, 1e-300) * way
+        else:
+            error = way - self._steps[row]
+            size = math.hypot(*error)
+            speed = closing_speed(size, self._spare, goal - slot + 1 if goal >= slot else left)
+            step = self._steps[row] + speed / max(size, 1e-300) * error
         top = max(self._top_speed, self._speeds[row], 0.5 * self._task.link.reach)
-        return here + step * min(top / max(math.hypot(*step), 1e-300), 1)
+        if self._task.mission.end and row > slot:  # it will be early, and has to stop there
+            top = min(top, closing_speed(distance + self._remaining[row], self.brake, left))
+        step *= min(top / max(math.hypot(*step), 1e-300), 1)
+        return self._position[row] if math.dist(step, way) <= ROUNDING * distance else here + step
 
     def has_lost(self, slot: int, waypoint: int, estimate: Floats) -> bool:
         """Whether it is past a waypoint, and turning back would cost it the goals that follow."""

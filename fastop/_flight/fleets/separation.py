@@ -36,7 +36,10 @@ def leads(followers: Sequence[RouteFollower], separation: float) -> list[int]:
     for each, route in zip(followers, routes, strict=True):
         met = np.sum(length(routes - route).min(axis=1) < near) - 1
         detours = 2 + (2 * met if each.task.mission.waypoints else 3 * math.sqrt(met))
-        ahead.append(math.ceil(detours * detour / task.link.reach) if met and each.task.has_goals else 0)
+        slots = detours * detour / task.link.reach
+        if acceleration := each.task.acceleration:
+            slots = max(slots, 2 * math.sqrt(detours * separation / acceleration))
+        ahead.append(math.ceil(slots) if met and each.task.has_goals else 0)
     return ahead
 
 

@@ -50,6 +50,11 @@ def _part(first: Array, second: Array, separation: float, left: float, plane: Ar
     coasting = inner(normal, _offset(first, second, COASTING))
     most = first[ACCELERATION] + second[ACCELERATION]
     needed, wished = commands.heights(along - separation, buffer, coasting, most, brake, left)
+    # One that follows another keeps room for that one to brake, as it may have to for a third or a zone.
+    shared = 0.5 * abs(inner(normal, plus(vector_at(first, COASTING, 1), 1.0, vector_at(second, COASTING, 1))))
+    headway = smaller(shared / brake, left)
+    if headway > 1 and along > separation + buffer:
+        wished = larger(wished, smaller((separation + buffer - along) / headway, coasting + brake))
     store(plane, 0, 1, normal)
     store(plane, _SIDE, 1, unit(cross(cross(normal, leaning), normal)))
     plane[_NEEDED] = along + needed
