@@ -24,6 +24,8 @@ class Pursuit:
         self._steps = np.diff(position, axis=0, prepend=planned.start[None])
         self._speeds = length(self._steps).tolist()
         self._remaining = (np.sum(self._speeds) - np.cumsum(self._speeds)).clip(0).tolist()
+        due = planned.waypoint_slots(position)
+        self._last_goal = due[-1] if due and not task.mission.end else task.slots - 1
         self.acceleration = task.acceleration or math.inf
         used = planned.acceleration or math.inf
         self.brake = max(used, _LEAST_FOR_STOPPING * self.acceleration)
@@ -38,19 +40,25 @@ class Pursuit:
         way = self._position[row] - here
         distance = math.hypot(*way)
         left = self._task.slots - slot
+        top = max(self._top_speed, self._speeds[row], 0.5 * self._task.link.reach)
+        if self._task.mission.end and row > slot:  # it will be early, and has to stop there
+            top = min(top, closing_speed(distance + self._remaining[row], self.brake, left))
         if is_late:
-            # It goes through the row at the route's speed, unless it has to turn back.
-            through = self._speeds[row] * (way @ estimate[1::2] > 0 and row < self._task.slots - 1)
-            speed = math.hypot(through, closing_speed(distance, self.brake, left))
-            step = speed / max(distance, 1e-300) * way
+            # It goes through at the route's speed, if it need not turn back and has time to line up.
+            heading = way / max(distance, 1e-300)
+            coasting = estimate[1::2] * self._task.link.slot_duration
+            drift = math.hypot(*coasting - (heading @ coasting) * heading)
+            through = min(self._speeds[row], 0.5 * self.brake * distance / max(drift, 1e-300))
+            through *= heading @ coasting > 0 and row < self._last_goal
+            speed = min(math.hypot(through, closing_speed(distance, self.brake, left)), top)
+            if row == goal and distance > 0:  # only a command can pass a waypoint, and steps can be long
+                speed = distance / math.ceil(distance / speed)
+            step = speed * heading
         else:
             error = way - self._steps[row]
             size = math.hypot(*error)
             speed = closing_speed(size, self._spare, goal - slot + 1 if goal >= slot else left)
             step = self._steps[row] + speed / max(size, 1e-300) * error
-        top = max(self._top_speed, self._speeds[row], 0.5 * self._task.link.reach)
-        if self._task.mission.end and row > slot:  # it will be early, and has to stop there
-            top = min(top, closing_speed(distance + self._remaining[row], self.brake, left))
         step *= min(top / max(math.hypot(*step), 1e-300), 1)
         return self._position[row] if math.dist(step, way) <= ROUNDING * distance else here + step
 

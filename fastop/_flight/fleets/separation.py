@@ -16,6 +16,8 @@ from fastop._planning.routes.task import length, zones_of
 from fastop.kernels.planning import commands, spacing
 
 _ROUNDING = 1e-13  # of the separation
+_ARRIVED = 0.1  # of the separation; this near its end, a UAV gives way to those that are not
+_SHOVE = 6  # separations; a UAV holds its end once it could not come back from this far
 _SAMPLES = 400  # slots, at which routes are compared
 
 
@@ -39,6 +41,8 @@ def leads(followers: Sequence[RouteFollower], separation: float) -> list[int]:
         slots = detours * detour / task.link.reach
         if acceleration := each.task.acceleration:
             slots = max(slots, 2 * math.sqrt(detours * separation / acceleration))
+            if each.task.mission.no_fly:  # pushed to the wrong side of one, it has to stop and come back
+                slots += 2 * length(np.diff(each.route.position, axis=0)).max(initial=0) / acceleration
         ahead.append(math.ceil(slots) if met and each.task.has_goals else 0)
     return ahead
 
@@ -59,17 +63,26 @@ class Spacer:
         for row, airframe in zip(self._uavs, self._airframes, strict=True):
             row[: len(airframe.row)] = airframe.row
             airframe.row = row
+        self._bound_for = [0] * len(starts)  # slots since each was at its end
         self._warned = False
 
-    def _urgency(self, points: Floats) -> list[float]:
-        """Waypoints go first, in the order in which they are due; then ends, the farthest first."""
+    def _urgency(self, points: Floats, left: int) -> list[float]:
+        """Waypoints go first, in the order in which they are due; then ends, the longest unreached first.
+
+        Being pushed back never raises a UAV's rank, or two would hold each other in a doorway for good.
+        """
         urgency: list[float] = []
-        for each, point in zip(self._followers, points.tolist(), strict=False):
+        for uav, (each, point) in enumerate(zip(self._followers, points.tolist(), strict=False)):
             due, end = each.waypoint_due(), each.task.mission.end
-            ordinary = 1 + math.atan(math.dist(point, end) / self.separation) if end else 0
-            urgency.append(
-                ordinary if due is None else 3 + each.task.slots - due - len(urgency) / len(points)
-            )
+            distance = math.dist(point, end) if end else 0.0
+            self._bound_for[uav] = (self._bound_for[uav] + 1) * (distance > _ARRIVED * self.separation)
+            rank = bool(end) + self._bound_for[uav]
+            to_return = 2 * math.sqrt(_SHOVE * self.separation / (each.task.acceleration or math.inf))
+            if due is not None:
+                rank = 2 * each.task.slots + 2 - due
+            elif end and distance < self.separation and left < to_return:
+                rank = each.task.slots + 2
+            urgency.append(rank - uav / len(points) if rank else 0.0)
         return urgency or [0.0] * len(points)
 
     def _pairs(self) -> np.ndarray:
@@ -97,8 +110,8 @@ class Spacer:
         uavs[:, :3] = wishes
         pairs = self._pairs()
         crowded = np.zeros(len(pairs), bool)
+        uavs[:, commands.URGENCY] = self._urgency(wishes[:, : self.link.axes], left)
         if len(pairs):
-            uavs[:, commands.URGENCY] = self._urgency(wishes[:, : self.link.axes])
             planes = np.empty((len(pairs), spacing.PLANE))
             spacing.spread_out(uavs, pairs, self.separation, float(left), planes, crowded)
         pushed = (uavs[:, :3] != wishes).any(axis=1)

@@ -9,7 +9,7 @@ urgent of a pair gives way, until that turns out not to be enough.
 from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, larger, select, smaller
 from fastop.kernels.compiler.jit import entry, inlined, routine
-from fastop.kernels.numerics.vectors import Vector, cross, inner, minus, norm, plus, store, unit, vector_at
+from fastop.kernels.numerics.vectors import Vector, cross, inner, minus, norm, plus, store, times, unit, vector_at
 from fastop.kernels.planning import commands
 from fastop.kernels.planning.commands import ACCELERATION, BUFFER, CENTRE, COASTING, LAST, POINT, REACH
 
@@ -19,8 +19,10 @@ _SIDE, _NEEDED, _WISHED, PLANE = 3, 6, 7, 8
 BRAKING = 0.8  # of one UAV's acceleration. The pair's other 1.2 is for third UAVs, zones and corrections
 ROUNDING = 1e-12  # of the separation
 
-_SWEEPS, _POLITE_SWEEPS, _LEANING_SWEEPS, _BUFFERED_SWEEPS = 400, 12, 40, 80
+_ATTEMPTS = 4  # each draws the planes afresh, by turns for the commands so far and for the present steps
+_SWEEPS, _POLITE_SWEEPS, _LEANING_SWEEPS, _BUFFERED_SWEEPS = 160, 12, 40, 80
 _LEAN = 0.5
+_OVERSHOOT = 1.8  # late pushes are this much longer, which frees a jam in far fewer sweeps
 _SPARE = 0.02  # of the reach or the acceleration, so that the sweeps end
 
 
@@ -30,14 +32,23 @@ def _offset(first: Array, second: Array, column: int) -> Vector:
 
 
 @routine
-def _part(first: Array, second: Array, separation: float, left: float, plane: Array) -> None:
-    """Write a pair's row."""
+def _overrun(behind: Array, ahead: Array, way: Vector, left: float) -> float:
+    """How much farther a UAV takes to stop than a nimbler one that it follows."""
+    speed = smaller(inner(way, vector_at(behind, COASTING, 1)), inner(way, vector_at(ahead, COASTING, 1)))
+    slots = 0.5 * speed * larger(1 / behind[commands.BRAKE] - 1 / ahead[commands.BRAKE], 0.0)
+    return larger(speed, 0.0) * smaller(slots, left - 1)
+
+
+@routine
+def _part(first: Array, second: Array, separation: float, left: float, coast: bool, plane: Array) -> None:
+    """Write a pair's row, to suit their commands or, if they `coast`, their present steps."""
     before = _offset(first, second, LAST)
     offset = _offset(first, second, CENTRE)
-    step = minus(_offset(first, second, POINT), offset)
+    step = _offset(first, second, COASTING) if coast else minus(_offset(first, second, POINT), offset)
     brake = BRAKING * smaller(first[ACCELERATION], second[ACCELERATION])
-    buffer = math.hypot(first[BUFFER], second[BUFFER])
     out = unit(before)
+    buffer = math.hypot(first[BUFFER], second[BUFFER])
+    buffer += _overrun(first, second, times(-1.0, out), left) + _overrun(second, first, out, left)
     right = -out[1], out[0], 0.0
     right = unit(right) if norm(right) > 0.1 else (math.copysign(1.0, out[2]), 0.0, 0.0)
     leaning = plus(step, _LEAN * larger(-inner(step, out), 0.0), right)
@@ -67,6 +78,7 @@ def _push(first: Array, second: Array, plane: Array, shortfall: float, sweep: in
         vector_at(plane, 0, 1), select(sweep < _LEANING_SWEEPS, _LEAN, 0.0), vector_at(plane, _SIDE, 1)
     )
     length = shortfall + _SPARE * smaller(first[REACH], smaller(first[ACCELERATION], second[ACCELERATION]))
+    length *= select(sweep < _BUFFERED_SWEEPS, 1.0, _OVERSHOOT)
     share = 0.5
     if sweep < _POLITE_SWEEPS and first[commands.URGENCY] != second[commands.URGENCY]:
         share = select(first[commands.URGENCY] > second[commands.URGENCY], 0.0, 1.0)
@@ -91,24 +103,20 @@ def _rounding(uav: Array, separation: float) -> float:
 
 
 @routine
-def _wait(uav: Array) -> bool:
-    """Repeat the last command, if that is allowed. Return whether this changed anything."""
+def _can_wait(uav: Array) -> bool:
+    """Whether it may repeat its last command."""
     point = vector_at(uav, POINT, 1)
     last = vector_at(uav, LAST, 1)
     commands.move_towards(uav, last)
     allowed = norm(minus(vector_at(uav, POINT, 1), last)) <= _rounding(uav, uav[REACH])
-    store(uav, POINT, 1, last if allowed else point)
-    return allowed and norm(minus(point, last)) > 0
+    store(uav, POINT, 1, point)
+    return allowed
 
 
-@entry
-def spread_out(
-    uavs: Array, pairs: Array, separation: float, left: float, planes: Array, crowded: Array
-) -> None:
-    """`pairs` lists those that could come too close, and `crowded` is set for each that still does."""
-    for k in range(len(pairs)):
-        _part(uavs[pairs[k, 0]], uavs[pairs[k, 1]], separation, left, planes[k])
-    for sweep in range(_SWEEPS):
+@routine
+def _settle(uavs: Array, pairs: Array, separation: float, planes: Array, first_sweep: int) -> bool:
+    """Push until every pair keeps its plane, and return whether they do."""
+    for sweep in range(first_sweep, _SWEEPS):
         if sweep == _BUFFERED_SWEEPS:
             for k in range(len(uavs)):
                 commands.drop_buffers(uavs[k])
@@ -122,8 +130,21 @@ def spread_out(
                 apart = False
                 _push(first, second, planes[k], shortfall, sweep)
         if apart:
+            return True
+    return False
+
+
+@entry
+def spread_out(
+    uavs: Array, pairs: Array, separation: float, left: float, planes: Array, crowded: Array
+) -> None:
+    """`pairs` lists those that could come too close, and `crowded` is set for each that still does."""
+    for attempt in range(_ATTEMPTS):
+        for k in range(len(pairs)):
+            _part(uavs[pairs[k, 0]], uavs[pairs[k, 1]], separation, left, attempt % 2 == 1, planes[k])
+        if _settle(uavs, pairs, separation, planes, _BUFFERED_SWEEPS if attempt else 0):
             break
-    # A jam can outlast the sweeps. UAVs that wait are as far apart as they were.
+    # A jam can outlast the sweeps. Two that wait stay as far apart as they were.
     changed = True
     while changed:
         changed = False
@@ -131,5 +152,8 @@ def spread_out(
             first = uavs[pairs[k, 0]]
             second = uavs[pairs[k, 1]]
             crowded[k] = _too_close(first, second, separation)
-            if crowded[k] and norm(_offset(first, second, LAST)) >= separation - _rounding(first, separation):
-                changed |= _wait(first) | _wait(second)
+            were_apart = norm(_offset(first, second, LAST)) >= separation - _rounding(first, separation)
+            if crowded[k] and were_apart and _can_wait(first) and _can_wait(second):
+                store(first, POINT, 1, vector_at(first, LAST, 1))
+                store(second, POINT, 1, vector_at(second, LAST, 1))
+                changed = True
