@@ -44,6 +44,7 @@ class RouteFollower:
 
     def __init__(self, task: Task, true_start: Floats, report: Report, crowded: bool = False) -> None:
         self.task = task
+        self._is_fenced = bool(crowded or task.acceleration or task.mission.no_fly)
         planned, (self.route, self._converged, _) = route_to_fly(task, true_start, crowded, report)
         self._position = position = np.ascontiguousarray(self.route.position)
         self._pursuit = pursuit = Pursuit(task, planned, position) if task.acceleration else None
@@ -93,13 +94,14 @@ class RouteFollower:
             bounded = self._allowed[slot] and baselines.approach(link, estimate)[-1]
             free = link if bounded else task.geometry.unbounded(link)
             wanted = baselines.towards(free, estimate, self._points[row])
-        held = self.airframe.steer(
-            estimate, covariance, wanted, task.slots - slot, bounded or not self._pursuit
-        )
-        if held and self._hindrance == _CORRECTIONS and task.mission.no_fly:
-            self._hindrance = _DETOURS
+        if self._is_fenced:
+            left = task.slots - slot
+            held = self.airframe.steer(estimate, covariance, wanted, left, bounded or not self._pursuit)
+            wanted = self.airframe.point
+            if held and self._hindrance == _CORRECTIONS and task.mission.no_fly:
+                self._hindrance = _DETOURS
         ratio = min(self.route.ratio.item(slot), link.max_ratio)
-        return Move(self.airframe.point, ratio, False, True, bool(self._pursuit) or not bounded)
+        return Move(wanted, ratio, False, True, bool(self._pursuit) or not bounded)
 
     def _missed_goals(self, slot: int, point: tuple[float, ...], estimate: Floats, near: float) -> list[str]:
         """Count the waypoints that a command passes, and return the goals that are now lost."""

@@ -23,7 +23,7 @@ class Pursuit:
         self._position = position
         self._steps = np.diff(position, axis=0, prepend=planned.start[None])
         self._speeds = length(self._steps).tolist()
-        self._remaining = (np.sum(self._speeds) - np.cumsum(self._speeds)).clip(0).tolist()
+        self._covered = np.cumsum(self._speeds).tolist()
         due = planned.waypoint_slots(position)
         self._last_goal = due[-1] if due and not task.mission.end else task.slots - 1
         self.acceleration = task.acceleration or math.inf
@@ -41,8 +41,10 @@ class Pursuit:
         distance = math.hypot(*way)
         left = self._task.slots - slot
         top = max(self._top_speed, self._speeds[row], 0.5 * self._task.link.reach)
-        if self._task.mission.end and row > slot:  # it will be early, and has to stop there
-            top = min(top, closing_speed(distance + self._remaining[row], self.brake, left))
+        if slot < row <= goal < math.inf:  # it is early, and has time to slow down for its goal
+            due = int(goal)
+            braking = closing_speed(distance + self._covered[due] - self._covered[row], self.brake, left)
+            top = min(top, math.hypot(self._speeds[due] * (due < self._last_goal), braking))
         if is_late:
             # It goes through at the route's speed, if it need not turn back and has time to line up.
             heading = way / max(distance, 1e-300)

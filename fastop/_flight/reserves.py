@@ -12,7 +12,7 @@ from fastop._planning.routes.task import Task
 
 _LEAST, _MOST = 0.2, 0.5  # of the acceleration, where the mission leaves room
 _GUSTS = 3.0  # deviations of the process noise's mean acceleration over a second
-_SPEED_PER_ACCELERATION = 0.3  # a lag is made up with this much less of the speed
+_SPEED_PER_ACCELERATION = 0.15  # a lag is made up with this much less of the speed
 _RADIUS = 0.5  # of each waypoint's
 
 

@@ -20,7 +20,8 @@ BRAKING = 0.8  # of one UAV's acceleration. The pair's other 1.2 is for third UA
 ROUNDING = 1e-12  # of the separation
 
 _ATTEMPTS = 4  # each draws the planes afresh, by turns for the commands so far and for the present steps
-_SWEEPS, _POLITE_SWEEPS, _LEANING_SWEEPS, _BUFFERED_SWEEPS = 160, 12, 40, 80
+_SWEEPS = 160
+_GENTLE_SWEEPS, _POLITE_SWEEPS, _LEANING_SWEEPS, _BUFFERED_SWEEPS = 6, 30, 50, 80  # the first of them
 _LEAN = 0.5
 _OVERSHOOT = 1.8  # late pushes are this much longer, which frees a jam in far fewer sweeps
 _SPARE = 0.02  # of the reach or the acceleration, so that the sweeps end
@@ -78,7 +79,7 @@ def _push(first: Array, second: Array, plane: Array, shortfall: float, sweep: in
         vector_at(plane, 0, 1), select(sweep < _LEANING_SWEEPS, _LEAN, 0.0), vector_at(plane, _SIDE, 1)
     )
     length = shortfall + _SPARE * smaller(first[REACH], smaller(first[ACCELERATION], second[ACCELERATION]))
-    length *= select(sweep < _BUFFERED_SWEEPS, 1.0, _OVERSHOOT)
+    length *= select(sweep < _GENTLE_SWEEPS, 1.0, _OVERSHOOT)
     share = 0.5
     if sweep < _POLITE_SWEEPS and first[commands.URGENCY] != second[commands.URGENCY]:
         share = select(first[commands.URGENCY] > second[commands.URGENCY], 0.0, 1.0)
