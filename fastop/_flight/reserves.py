@@ -46,7 +46,7 @@ def _reserves(task: Task, crowded: bool) -> list[Reserve]:
     if task.mission.max_acceleration is None:
         return []
     for_noise = _GUSTS * math.sqrt(process_noise(task)) / task.mission.max_acceleration
-    most = _MOST if crowded else min(max(for_noise, _LEAST), _MOST)
+    most = _MOST if crowded else min(_LEAST + for_noise, _MOST)
     return [
         Reserve(most, _SPEED_PER_ACCELERATION * most, _RADIUS),
         Reserve(most, 0.0, _RADIUS / 2),

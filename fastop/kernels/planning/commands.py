@@ -8,7 +8,7 @@ Lengths are in metres and times in slots. Without a limit, the acceleration is i
 """
 
 from fastop.kernels.compiler import math
-from fastop.kernels.compiler.intrinsics import Array, larger, smaller, sqrt
+from fastop.kernels.compiler.intrinsics import Array, larger, select, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vectors import (
     ORIGIN,
@@ -24,16 +24,18 @@ from fastop.kernels.numerics.vectors import (
     vector_at,
 )
 
-# A UAV's row: its command and the one before, its estimate's position and step, and then single numbers.
-POINT, LAST, CENTRE, COASTING = range(0, 12, 3)
-REACH, ACCELERATION, BRAKE, BUFFER, URGENCY, COUNT, FENCES = range(12, 19)
+# A UAV's row: its command and the one before, its estimate's position and step, and the way out from the
+# nearest bound or zone. Then single numbers, of which ROOM is the distance to that. Then COUNT fences.
+POINT, LAST, CENTRE, COASTING, OUTWARDS = range(0, 15, 3)
+REACH, ACCELERATION, BRAKE, BUFFER, ROOM, URGENCY, COUNT, FENCES = range(15, 23)
 # A fence, after its normal: the height in force, the one that keeps the limit, and the one with a buffer.
 HEIGHT, NEEDED, WISHED, FENCE = range(3, 7)
 
 _ROUNDING = 1e-12  # of the reach
 _HALVINGS = 30  # to find how far a fence must give way
 _PARALLEL = 1e-14  # the squared sine between two fences
-_FOR_A_BUFFER = 0.85  # of the acceleration, so that half of it is left for flying along a fence
+_TO_KEEP = 0.85  # of the acceleration, to keep a buffer; half of it is then left for flying along the fence
+_TO_REGAIN = 0.25  # and to regain one, which is less pressing than the goals
 _TURNS, _ZOOMS = 3, 6  # a plane past a ball is tried at this many angles each way, and then at closer ones
 
 
@@ -56,7 +58,8 @@ def heights(
     `coasting` is the present step away from it, and `most` the acceleration.
     """
     needed = -gap if 0 < -gap <= coasting + most else -closing_speed(gap, brake, left)
-    wished = smaller(-closing_speed(gap - buffer, brake, left), coasting + _FOR_A_BUFFER * most)
+    wished = -closing_speed(gap - buffer, brake * select(gap < buffer, _TO_REGAIN, 1.0), left)
+    wished = smaller(wished, smaller(coasting + _TO_KEEP * most, larger(coasting, 0.0) + _TO_REGAIN * most))
     return needed, larger(needed, wished)
 
 

@@ -19,10 +19,13 @@ _SIDE, _NEEDED, _WISHED, PLANE = 3, 6, 7, 8
 BRAKING = 0.8  # of one UAV's acceleration. The pair's other 1.2 is for third UAVs, zones and corrections
 ROUNDING = 1e-12  # of the separation
 
-_ATTEMPTS = 4  # each draws the planes afresh, by turns for the commands so far and for the present steps
+# Each attempt draws the planes afresh for the commands so far, but for these two: as if the less urgent of
+# each pair stopped, and as if both went on as they are.
+_WAITING, _COASTING, _ATTEMPTS = 1, 2, 5
 _SWEEPS = 160
 _GENTLE_SWEEPS, _POLITE_SWEEPS, _LEANING_SWEEPS, _BUFFERED_SWEEPS = 6, 30, 50, 80  # the first of them
 _LEAN = 0.5
+_FACING = 0.5  # the cosine at which a lean counts as into a wall
 _OVERSHOOT = 1.8  # late pushes are this much longer, which frees a jam in far fewer sweeps
 _SPARE = 0.02  # of the reach or the acceleration, so that the sweeps end
 
@@ -40,19 +43,43 @@ def _overrun(behind: Array, ahead: Array, way: Vector, left: float) -> float:
     return larger(speed, 0.0) * smaller(slots, left - 1)
 
 
+@inlined
+def _step(uav: Array, other: Array, attempt: int) -> Vector:
+    """The one that a plane is drawn for."""
+    if attempt == _WAITING and uav[commands.URGENCY] < other[commands.URGENCY]:
+        return commands.in_lens(uav, minus(vector_at(uav, LAST, 1), vector_at(uav, CENTRE, 1)))
+    if attempt == _COASTING:
+        return vector_at(uav, COASTING, 1)
+    return minus(vector_at(uav, POINT, 1), vector_at(uav, CENTRE, 1))
+
+
+@inlined
+def _is_walled(uav: Array, way: Vector, separation: float) -> bool:
+    return uav[commands.ROOM] < separation and inner(vector_at(uav, commands.OUTWARDS, 1), way) < -_FACING
+
+
+@inlined
+def _passing_side(first: Array, second: Array, out: Vector, separation: float) -> Vector:
+    """The first's right, unless that would send the one that gives way into a bound or a zone."""
+    side = -out[1], out[0], 0.0
+    side = unit(side) if norm(side) > 0.1 else (math.copysign(1.0, out[2]), 0.0, 0.0)
+    other = times(-1.0, side)
+    if first[commands.URGENCY] < second[commands.URGENCY]:
+        return other if _is_walled(first, side, separation) else side
+    return other if _is_walled(second, other, separation) else side
+
+
 @routine
-def _part(first: Array, second: Array, separation: float, left: float, coast: bool, plane: Array) -> None:
-    """Write a pair's row, to suit their commands or, if they `coast`, their present steps."""
+def _part(first: Array, second: Array, separation: float, left: float, attempt: int, plane: Array) -> None:
+    """Write a pair's row."""
     before = _offset(first, second, LAST)
     offset = _offset(first, second, CENTRE)
-    step = _offset(first, second, COASTING) if coast else minus(_offset(first, second, POINT), offset)
+    step = minus(_step(first, second, attempt), _step(second, first, attempt))
     brake = BRAKING * smaller(first[ACCELERATION], second[ACCELERATION])
     out = unit(before)
     buffer = math.hypot(first[BUFFER], second[BUFFER])
     buffer += _overrun(first, second, times(-1.0, out), left) + _overrun(second, first, out, left)
-    right = -out[1], out[0], 0.0
-    right = unit(right) if norm(right) > 0.1 else (math.copysign(1.0, out[2]), 0.0, 0.0)
-    leaning = plus(step, _LEAN * larger(-inner(step, out), 0.0), right)
+    leaning = plus(step, _LEAN * larger(-inner(step, out), 0.0), _passing_side(first, second, out, separation))
     # A pair that is free to pass on either side keeps its own.
     normal = commands.past_ball(before, offset, step, separation, buffer, brake, left)
     room = commands.closing_speed(inner(normal, offset) - separation - buffer, brake, left)
@@ -115,9 +142,9 @@ def _can_wait(uav: Array) -> bool:
 
 
 @routine
-def _settle(uavs: Array, pairs: Array, separation: float, planes: Array, first_sweep: int) -> bool:
+def _settle(uavs: Array, pairs: Array, separation: float, planes: Array, attempt: int) -> bool:
     """Push until every pair keeps its plane, and return whether they do."""
-    for sweep in range(first_sweep, _SWEEPS):
+    for sweep in range(_BUFFERED_SWEEPS * (attempt > _WAITING), _SWEEPS if attempt else _POLITE_SWEEPS):
         if sweep == _BUFFERED_SWEEPS:
             for k in range(len(uavs)):
                 commands.drop_buffers(uavs[k])
@@ -142,8 +169,8 @@ def spread_out(
     """`pairs` lists those that could come too close, and `crowded` is set for each that still does."""
     for attempt in range(_ATTEMPTS):
         for k in range(len(pairs)):
-            _part(uavs[pairs[k, 0]], uavs[pairs[k, 1]], separation, left, attempt % 2 == 1, planes[k])
-        if _settle(uavs, pairs, separation, planes, _BUFFERED_SWEEPS if attempt else 0):
+            _part(uavs[pairs[k, 0]], uavs[pairs[k, 1]], separation, left, attempt, planes[k])
+        if _settle(uavs, pairs, separation, planes, attempt):
             break
     # A jam can outlast the sweeps. Two that wait stay as far apart as they were.
     changed = True

@@ -6,7 +6,7 @@ from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, larger, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import entry, inlined, routine
 from fastop.kernels.numerics.matrices import Covariance, bilinear, covariance_of
-from fastop.kernels.numerics.vectors import Vector, inner, minus, norm, plus, store, unit, vector_at
+from fastop.kernels.numerics.vectors import Vector, inner, minus, norm, plus, store, times, unit, vector_at
 from fastop.kernels.planning import commands
 from fastop.kernels.planning.commands import ACCELERATION, BRAKE, BUFFER, CENTRE, COASTING, LAST, POINT, REACH
 from fastop.kernels.planning.zones import Zones, beyond, clearance, leg_clearance
@@ -102,19 +102,22 @@ def _fence_zone(
     commands.add_fence(uav, normal, _gap(zones, zone, normal[0], normal[1], centre, error), buffer, left)
 
 
-@inlined
-def _two_least(least: tuple[float, float], value: float) -> tuple[float, float]:
-    return smaller(least[0], value), smaller(least[1], larger(least[0], value))
-
-
 @routine
-def _width(zones: Zones, centre: Vector, error: Covariance, below: float, above: float) -> float:
-    """Of the way between the two nearest limits, of which the bounds are this far off."""
-    least = smaller(below, above), larger(below, above)
+def _survey(uav: Array, zones: Zones, error: Covariance, up: Vector, below: float, above: float) -> float:
+    """Note the nearest limit, given how far the bounds are. Return the width between it and the next."""
+    centre = vector_at(uav, CENTRE, 1)
+    outwards = up if below < above else times(-1.0, up)
+    nearest = smaller(below, above)
+    second = larger(below, above)
     for zone in range(len(zones.radius)):
         _, nx, ny = clearance(zones, zone, centre[0], centre[1], error)
-        least = _two_least(least, _gap(zones, zone, nx, ny, centre, error))
-    return larger(least[0] + least[1], 0.0)
+        gap = _gap(zones, zone, nx, ny, centre, error)
+        outwards = (nx, ny, 0.0) if gap < nearest else outwards
+        second = smaller(second, larger(nearest, gap))
+        nearest = smaller(nearest, gap)
+    store(uav, commands.OUTWARDS, 1, outwards)
+    uav[commands.ROOM] = nearest
+    return larger(nearest + second, 0.0)
 
 
 @routine
@@ -166,11 +169,11 @@ def steer(
     )
     upright = _buffer(link, covariance, axes(link) - 1, uav[ACCELERATION])
     uav[BUFFER] = larger(level, upright)
-    widest = _FUNNEL * _width(zones, centre, error, below, above) if uav[BUFFER] > 0 else 0.0
+    widest = _FUNNEL * _survey(uav, zones, error, up, below, above)
     if below < math.inf:
         commands.add_fence(uav, up, below, smaller(upright, widest), left)
     if above < math.inf:
-        commands.add_fence(uav, (0.0, -up[1], -up[2]), above, smaller(upright, widest), left)
+        commands.add_fence(uav, times(-1.0, up), above, smaller(upright, widest), left)
     for station in range(len(stations)):
         _fence_station(uav, vector_at(stations[station], 0, 1), radius, free, uav[BUFFER], left)
     for zone in range(len(zones.radius)):
