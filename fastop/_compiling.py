@@ -25,8 +25,8 @@ _FLIGHT = "take_off plan_in_place approach advance"
 _JOBS = {
     "hovers": _HOVERS,
     "route": _ROUTE,
-    "zones": "clearances half_planes last_in_sight keeps_clear",
-    "lookahead": f"{_ROUTE} towards steer {_FLIGHT}",
+    "zones": "clearances half_planes last_in_sight steer keeps_clear",
+    "lookahead": f"{_ROUTE} towards {_FLIGHT}",
     "capacity": _FLIGHT,
     "hover": f"towards {_FLIGHT}",
     "pcrb": f"best_sensing {_FLIGHT}",

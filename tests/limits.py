@@ -58,7 +58,7 @@ def deviation(flight):
 
 
 def faults(flight):
-    """The slots that break each limit. The first is left out, as a flight does not keep its first estimate."""
+    """The slots that break each limit. The first is left out, as its estimate is not kept."""
     system, mission = flight.system, flight.mission or Mission()
     t, estimate, position = system.slot_duration, flight.estimate[:-1], flight.position[1:]
     velocity = (position - estimate[:, ::2]) / t
@@ -171,4 +171,8 @@ def random_crossing(seed, axes, slot_duration, limited, most=5, spare=0.8):
     slots = _slots(system, np.array([2 * radius + 10 * len(zones)]), acceleration, spare)
     missions = [Mission(middle - each, no_fly=zones, max_acceleration=acceleration) for each in offsets]
     common = {"system": system, "state_covariance": 1e-3, "slots": slots, "seed": seed}
-    return common | {"starts": at_rest(middle + offsets), "missions": missions, "separation": rng.choice([3, 5])}
+    return common | {
+        "starts": at_rest(middle + offsets),
+        "missions": missions,
+        "separation": rng.choice([3, 5]),
+    }

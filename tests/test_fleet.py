@@ -7,7 +7,9 @@ from scipy.spatial.distance import pdist
 
 from fastop import Mission, Network, Station, System, fly, fly_fleet, plan_rates
 from fastop.files import load_flight, save_flight
+from tests import limits
 from tests.cases import assert_outage_below, far_cell
+from tests.limits import at_rest
 
 ROBUST = System(filter="robust")
 STARTS = np.array([[20.0, 0, 20, 0], [-45, 0, 30, 0], [60, 0, 90, 0]])
@@ -17,13 +19,10 @@ def stay(_, estimate, __):
     return estimate[::2]
 
 
-def at_rest(positions):
-    return np.kron(positions, [1.0, 0])
-
-
 def assert_keeps_its_limits(fleet):
     positions = np.stack([each.position for each in fleet.flights], axis=1)
     assert min(pdist(each).min() for each in positions) >= fleet.separation - 1e-9
+    assert not limits.crowded(fleet)
     assert_allclose(fleet.share.sum(axis=1), 1, atol=1e-12)
     for flight in fleet.flights:
         assert np.linalg.norm(flight.position[1:] - flight.estimate[:-1, ::2], axis=1).max() <= 0.6 + 1e-9
@@ -138,21 +137,20 @@ def test_missions_that_meet(name):
     )
 
 
-def test_the_separation_outranks_the_speed_limit_and_says_so():
-    starts = at_rest([(1500 + 5 * k, 800) for k in range(8)])
-    with pytest.warns(RuntimeWarning, match="to keep the separation"):
-        fleet = fly_fleet(
-            far_cell(filter="robust"), starts, [25, 1, 25, 1], slots=5, separation=5, policy=stay
-        )
-    assert min(pdist([each.position[slot] for each in fleet.flights]).min() for slot in range(5)) >= 5 - 1e-9
-    assert not all(each.converged.all() for each in fleet.flights)
-
-
-def test_a_uav_that_is_sent_back_is_not_warned_of_zones_that_it_lacks():
-    starts = at_rest([(100, 100), (105, 100), (100, 105)])
-    with pytest.warns(RuntimeWarning, match="to keep the separation") as caught:
-        fly_fleet(far_cell(filter="robust"), starts, [25, 1, 25, 1], slots=5, separation=5)
-    assert not any("no-fly" in str(each.message) for each in caught)
+@pytest.mark.parametrize("policy", [stay, "lookahead"])
+def test_the_speed_limit_outranks_the_separation_and_says_so(policy):
+    starts, options = at_rest([(100 + 5 * k, 100) for k in range(6)]), {"separation": 5, "policy": policy}
+    fleet, messages = limits.recorded(
+        fly_fleet, far_cell(filter="robust"), starts, [25, 1, 25, 1], slots=40, **options
+    )
+    assert len(messages) == 1
+    assert "closer than the separation: corrections to their estimates" in messages[0]
+    marked = np.zeros((6, 40), bool)
+    for pair, slots in limits.crowded(fleet).items():
+        marked[np.ix_(pair, slots)] = True
+    assert 0 < marked.mean() < 0.5
+    assert_array_equal([~each.converged for each in fleet.flights], marked)
+    assert not any(map(limits.faults, fleet.flights))
 
 
 @pytest.mark.slow

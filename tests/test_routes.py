@@ -9,6 +9,7 @@ from fastop._planning.lookahead import hovering_capacity, task_of
 from fastop._planning.routes import search
 from tests import reference
 from tests.cases import SIGMAS, assert_outage_below, far_cell, load
+from tests.limits import faults, missed_goals
 
 COVARIANCE = 1e-3 * np.eye(4)
 SQUARE = [(5, 15), (25, 15), (25, 25), (5, 25)]
@@ -23,7 +24,8 @@ def assert_flies(mission, flight):
         <= system.max_speed * system.slot_duration + 1e-9
     )
     assert position[:, 1].min() >= system.min_y
-    assert mission.end is None or tuple(position[-1]) == mission.end
+    assert not faults(flight)
+    assert not missed_goals(flight)
     ahead = position
     for waypoint in mission.waypoints:
         ahead = ahead[np.flatnonzero(np.hypot(*(ahead - waypoint).T) <= mission.waypoint_radius + 1e-9)[0] :]

@@ -12,8 +12,6 @@ from fastop.kernels.numerics.vectors import Vector
 from fastop.kernels.planning import commands, steering
 from fastop.kernels.planning.zones import Zones
 
-_UNBOUNDED = -math.inf, math.inf, 0.0
-
 
 class Airframe:
     """Lengths are in metres and times in slots. `brake` is the acceleration that it counts on to stop."""
@@ -28,14 +26,20 @@ class Airframe:
         self._axis = link.axes - 1
         self._limits = float(low[self._axis]), float(high[self._axis]), float(radius)
         self._stations = np.array(sites if radius else sites[:0], float, order="C")
-        self._no_stations = self._stations[:0]
         self.row = np.zeros(commands.FENCES + commands.FENCE * (2 + len(sites) + len(zones.radius)))
         self.row[:3] = geometry.point(link, start.tolist())
         self.row[[commands.REACH, commands.ACCELERATION, commands.BRAKE]] = link.reach, acceleration, brake
 
-    def steer(self, estimate: Floats, covariance: Floats, point: Vector, left: int, bounded: bool) -> bool:
-        """Command the nearest to a point that it may, once in each slot. Return whether a limit was near."""
-        stations, limits = (self._stations, self._limits) if bounded else (self._no_stations, _UNBOUNDED)
+    def steer(
+        self, estimate: Floats, covariance: Floats, point: Vector, left: int, slack: float = 0.0
+    ) -> bool:
+        """Command the nearest to a point that it may, once in each slot. Return whether a fence held it.
+
+        The bounds are wider by `slack`. If that is infinite, the stations do not bind it either.
+        """
+        floor, ceiling, radius = self._limits
+        limits = floor - slack, ceiling + slack, radius
+        stations = self._stations if slack < math.inf else self._stations[:0]
         return steering.steer(
             self._link, self.row, self._zones, stations, limits, estimate, covariance, point, float(left)
         )

@@ -13,13 +13,15 @@ from fastop._flight.pursuit import Pursuit
 from fastop._flight.reserves import route_to_fly
 from fastop._planning.routes.search import Report
 from fastop._planning.routes.task import ROUNDING, Task, length
+from fastop.kernels.numerics.vectors import Vector
 from fastop.kernels.planning import baselines, steering
 
 _LONGEST_LEAD = 30  # slots
 _FEW_DEVIATIONS = 3.0  # of the position's error: as near as limited acceleration can promise to come
+_LEVEL = 0.7  # of those, by which it may leave an altitude that the bounds fix
 
 _CORRECTIONS = "corrections to its estimate"
-_DETOURS = "keeping clear of zones and bounds"
+_DETOURS = "corrections to its estimate, and keeping clear of the zones,"
 _SEPARATION = "keeping the separation"
 
 
@@ -80,28 +82,35 @@ class RouteFollower:
     def _tolerance(self, covariance: Floats) -> float:
         return _FEW_DEVIATIONS * math.sqrt(covariance[:: 4 * self.task.axes + 2].sum())
 
-    def propose(self, slot: int, link: Any, estimate: Floats, covariance: Floats, lead: int = 0) -> Move:
-        """Where it would go if it were alone."""
+    def _pursued(self, pursuit: Pursuit, slot: int, lead: int, estimate: Floats) -> Vector:
         task = self.task
-        self._row = row = self._aim(slot, lead, estimate, covariance)
+        due = self.waypoint_due()
+        goal = due if due is not None else task.slots - 1 if task.mission.end else math.inf
+        wanted = pursuit.wanted(slot, self._row, self._row < slot + lead, goal, estimate)
+        return task.geometry.point(task.link, wanted.tolist())
+
+    def propose(self, slot: int, link: Any, estimate: Floats, covariance: Floats, lead: int = 0) -> Move:
+        """Where it would go if it were alone. `approaching` is set if that may be out of bounds."""
+        task = self.task
+        self._row = self._aim(slot, lead, estimate, covariance)
+        slack = 0.0
         if self._pursuit:
-            due = self.waypoint_due()
-            goal = due if due is not None else task.slots - 1 if task.mission.end else math.inf
-            wanted = task.geometry.point(link, self._pursuit.wanted(slot, row, row < slot + lead, goal, estimate).tolist())
-            # No fence can hold a level exactly, and trying would take all the acceleration.
-            bounded = (self._allowed[slot] or self._has_entered) and not task.is_level
+            point = self._pursued(self._pursuit, slot, lead, estimate)
+            approaching = True
+            if not (self._allowed[slot] or self._has_entered):
+                slack = math.inf
+            elif task.is_level:  # holding it exactly would take all the acceleration
+                slack = _LEVEL * self._tolerance(covariance)
         else:
-            bounded = self._allowed[slot] and baselines.approach(link, estimate)[-1]
-            free = link if bounded else task.geometry.unbounded(link)
-            wanted = baselines.towards(free, estimate, self._points[row])
+            approaching = not (self._allowed[slot] and baselines.approach(link, estimate)[-1])
+            free = task.geometry.unbounded(link) if approaching else link
+            point = baselines.towards(free, estimate, self._points[self._row])
         if self._is_fenced:
-            left = task.slots - slot
-            held = self.airframe.steer(estimate, covariance, wanted, left, bounded or not self._pursuit)
-            wanted = self.airframe.point
+            held = self.airframe.steer(estimate, covariance, point, task.slots - slot, slack)
+            point = self.airframe.point
             if held and self._hindrance == _CORRECTIONS and task.mission.no_fly:
                 self._hindrance = _DETOURS
-        ratio = min(self.route.ratio.item(slot), link.max_ratio)
-        return Move(wanted, ratio, False, True, bool(self._pursuit) or not bounded)
+        return Move(point, min(self.route.ratio.item(slot), link.max_ratio), False, True, approaching)
 
     def _missed_goals(self, slot: int, point: tuple[float, ...], estimate: Floats, near: float) -> list[str]:
         """Count the waypoints that a command passes, and return the goals that are now lost."""
@@ -123,6 +132,12 @@ class RouteFollower:
             faults.append(f"was {math.dist(point, mission.end):.3g} m short of the end")
         return faults
 
+    def _is_outside(self, position: Floats, near: float) -> bool:
+        task = self.task
+        if task.is_level and abs(position[-1] - task.bounds[0]) <= near:
+            position[-1] = task.bounds[0]
+        return not task.allows(position)
+
     def _broken_limits(self, move: Move, covariance: Floats, near: float) -> dict[str, str]:
         """With the cause of each."""
         task = self.task
@@ -136,9 +151,7 @@ class RouteFollower:
         if not self.airframe.keeps_clear(covariance):
             faults["was too close to a no-fly zone"] = cause
         if self._pursuit and self._has_entered and move.approaching:
-            position = np.array([move.point[: task.axes]])
-            if not (task.is_level and length(task.clipped(position) - position) <= near):
-                faults[f"broke {task.geometry.FLOOR} or another limit on its position"] = cause
+            faults[f"broke {task.geometry.FLOOR} or another limit on its position"] = cause
         self._has_entered |= not move.approaching
         return faults
 
@@ -157,7 +170,7 @@ class RouteFollower:
         point = move.point[: task.axes]
         near = self._tolerance(covariance) if self._pursuit else 0.0
         if move.approaching:
-            move = move._replace(approaching=not task.allows(np.array(point)))
+            move = move._replace(approaching=self._is_outside(np.array(point), near))
         if pushed:
             self._hindrance = _SEPARATION
         faults = self._broken_limits(move, covariance, near)

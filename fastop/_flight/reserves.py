@@ -77,11 +77,14 @@ def route_to_fly(task: Task, true_start: Floats, crowded: bool, report: Report) 
     true = replace(task, start=true_start[::2].copy(), step=true_start[1::2] * task.link.slot_duration)
     feasibility.refuse_impossible(true)
     done = 0.0
+    is_reporting = False
 
     def onwards(share: float) -> None:
-        nonlocal done
+        nonlocal done, is_reporting
         done = max(done, share)
+        is_reporting = True
         report(done)
+        is_reporting = False
 
     def first_of(origin: Task, reserves: list[Reserve]) -> tuple[Task, Found] | None:
         for reserve in reserves:
@@ -89,7 +92,8 @@ def route_to_fly(task: Task, true_start: Floats, crowded: bool, report: Report) 
             try:
                 return planned, route_for(planned, onwards)
             except ValueError:
-                report(done)  # if the error was the caller's own, it comes again
+                if is_reporting:  # the caller's own error, and no refusal
+                    raise
         return None
 
     origin = _denoised(task, true)

@@ -18,6 +18,7 @@ from fastop import (
     simulate_flight,
     slot_outage,
 )
+from tests import limits
 from tests.cases import SIGMAS, assert_outage_below, load, worst_window
 from tests.networks import reference
 
@@ -224,8 +225,11 @@ def test_a_mission_in_three_dimensions():
     steps = np.diff(np.vstack([start[::2], start[::2], plan.position]), axis=0)
     assert np.linalg.norm(steps, axis=1).max() <= 0.6 + 1e-9
     assert np.linalg.norm(np.diff(steps, axis=0), axis=1).max() <= 20 * 0.02**2 + 1e-9
-    for route in plan, fly(PAIR, start, 1e-3, slots=900, policy="lookahead", mission=mission):
-        assert_array_equal(route.position[-1], mission.end)
+    flight = fly(PAIR, start, 1e-3, slots=900, policy="lookahead", mission=mission)
+    assert_array_equal(plan.position[-1], mission.end)
+    assert not limits.faults(flight)
+    assert not limits.missed_goals(flight)
+    for route in plan, flight:
         assert np.linalg.norm(route.position - mission.waypoints[0], axis=1).min() <= 1 + 1e-9
         assert np.linalg.norm(route.position[:, :2] - [-30, 15], axis=1).min() > 8
         assert route.position[:, 2].min() >= 30 - 1e-9

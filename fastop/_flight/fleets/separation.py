@@ -104,8 +104,8 @@ class Spacer:
         moves = list(moves)
         uavs = self._uavs
         if not self._followers:
-            for airframe, move, *belief in zip(self._airframes, moves, estimates, covariances, strict=True):
-                airframe.steer(belief[0], belief[1], move.point, left, True)
+            for uav, airframe in enumerate(self._airframes):
+                airframe.steer(estimates[uav], covariances[uav], moves[uav].point, left)
         wishes = np.array([move.point for move in moves])
         uavs[:, :3] = wishes
         pairs = self._pairs()

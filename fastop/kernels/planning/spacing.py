@@ -9,15 +9,26 @@ urgent of a pair gives way, until that turns out not to be enough.
 from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, larger, select, smaller
 from fastop.kernels.compiler.jit import entry, inlined, routine
-from fastop.kernels.numerics.vectors import Vector, cross, inner, minus, norm, plus, store, times, unit, vector_at
+from fastop.kernels.numerics.vectors import (
+    Vector,
+    cross,
+    inner,
+    minus,
+    norm,
+    plus,
+    store,
+    times,
+    unit,
+    vector_at,
+)
 from fastop.kernels.planning import commands
 from fastop.kernels.planning.commands import ACCELERATION, BUFFER, CENTRE, COASTING, LAST, POINT, REACH
 
 # A pair's row, after its normal: the way that pushes lean, and the least offset without and with a buffer.
 _SIDE, _NEEDED, _WISHED, PLANE = 3, 6, 7, 8
 
-BRAKING = 0.8  # of one UAV's acceleration. The pair's other 1.2 is for third UAVs, zones and corrections
-ROUNDING = 1e-12  # of the separation
+BRAKING = 0.4  # of one UAV's acceleration. The rest is for third UAVs, zones and corrections
+_ROUNDING = 1e-12  # of the separation
 
 # Each attempt draws the planes afresh for the commands so far, but for these two: as if the less urgent of
 # each pair stopped, and as if both went on as they are.
@@ -79,18 +90,25 @@ def _part(first: Array, second: Array, separation: float, left: float, attempt: 
     out = unit(before)
     buffer = math.hypot(first[BUFFER], second[BUFFER])
     buffer += _overrun(first, second, times(-1.0, out), left) + _overrun(second, first, out, left)
-    leaning = plus(step, _LEAN * larger(-inner(step, out), 0.0), _passing_side(first, second, out, separation))
+    leaning = plus(
+        step, _LEAN * larger(-inner(step, out), 0.0), _passing_side(first, second, out, separation)
+    )
     # A pair that is free to pass on either side keeps its own.
     normal = commands.past_ball(before, offset, step, separation, buffer, brake, left)
     room = commands.closing_speed(inner(normal, offset) - separation - buffer, brake, left)
     if room + inner(normal, step) < 0 and brake == math.inf:
         normal = commands.past_ball(before, offset, leaning, separation, buffer, brake, left)
+    if separation - inner(normal, offset) > first[REACH] + second[REACH]:
+        # Their estimates have jumped past each other. The leg is lost, but its end need not be.
+        normal = commands.past_ball(offset, offset, step, separation, buffer, brake, left)
     along = inner(normal, offset)
     coasting = inner(normal, _offset(first, second, COASTING))
     most = first[ACCELERATION] + second[ACCELERATION]
     needed, wished = commands.heights(along - separation, buffer, coasting, most, brake, left)
     # One that follows another keeps room for that one to brake, as it may have to for a third or a zone.
-    shared = 0.5 * abs(inner(normal, plus(vector_at(first, COASTING, 1), 1.0, vector_at(second, COASTING, 1))))
+    shared = 0.5 * abs(
+        inner(normal, plus(vector_at(first, COASTING, 1), 1.0, vector_at(second, COASTING, 1)))
+    )
     headway = smaller(shared / brake, left)
     if headway > 1 and along > separation + buffer:
         wished = larger(wished, smaller((separation + buffer - along) / headway, coasting + brake))
@@ -127,7 +145,7 @@ def _too_close(first: Array, second: Array, separation: float) -> bool:
 
 @inlined
 def _rounding(uav: Array, separation: float) -> float:
-    return ROUNDING * separation + 1e-15 * norm(vector_at(uav, CENTRE, 1))
+    return _ROUNDING * separation + 1e-15 * norm(vector_at(uav, CENTRE, 1))
 
 
 @routine
@@ -154,7 +172,7 @@ def _settle(uavs: Array, pairs: Array, separation: float, planes: Array, attempt
             second = uavs[pairs[k, 1]]
             least = planes[k, _WISHED if sweep < _BUFFERED_SWEEPS else _NEEDED]
             shortfall = least - inner(vector_at(planes[k], 0, 1), _offset(first, second, POINT))
-            if shortfall > 0.5 * ROUNDING * separation:
+            if shortfall > 0.5 * _ROUNDING * separation:
                 apart = False
                 _push(first, second, planes[k], shortfall, sweep)
         if apart:

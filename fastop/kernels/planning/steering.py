@@ -14,7 +14,7 @@ from fastop.kernels.radio.sensing import process_noises
 from fastop.kernels.radio.traits import axes, state_size
 from fastop.kernels.tracking import kalman
 
-_SPARE = 1.02  # of a zone's margin, so that rounding never breaks it
+_SPARE = 1 + 1e-6  # of a zone's margin, so that rounding never breaks it
 _GRAZING = 0.9  # a leg keeps this share of the margin, or of what its ends have if that is less
 _TURNS, _ZOOMS = 8, 22  # a zone's fence is tried at this many angles each way, and then at ever closer ones
 _OUTSIDE = 1 + 1e-9  # of a station's radius
@@ -23,7 +23,7 @@ _ROUNDING = 1e-12  # of the reach
 
 # A buffer covers this many deviations of the corrections to come, less what half the acceleration undoes.
 _DEVIATIONS = 4.0
-_UNSEEN = 0.75  # the share of the present variance that the next few echoes are taken not to reveal
+_UNSEEN = 0.85  # the share of the present variance that the next few echoes are taken not to reveal
 _DOUBLINGS = 12  # of the horizon
 
 
