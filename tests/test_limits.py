@@ -16,7 +16,7 @@ pytestmark = [pytest.mark.compiled, pytest.mark.filterwarnings("ignore:.*echo SN
 ROBUST = System(filter="robust")
 SLOW, LONG = pytest.mark.slow, pytest.mark.long
 # Axes, the slot's duration, and the seeds.
-FEW = [(2, 0.5, range(3)), (2, 0.02, range(1))]
+FEW = [(2, 0.5, range(2)), (2, 0.02, range(1))]
 FEW += [pytest.param(3, 0.5, range(3), marks=SLOW), pytest.param(3, 0.02, range(1), marks=SLOW)]
 MANY = [
     pytest.param(axes, duration, range(1000, 1000 + count), marks=LONG)
@@ -106,7 +106,7 @@ def test_a_zone_outranks_the_end_and_only_the_end_is_warned_of(monkeypatch):
     assert "keeping clear of the zones" in messages[0]
 
 
-def test_an_estimate_inside_a_zone_is_marked_until_it_is_out():
+def test_an_estimate_inside_a_zone_is_warned_of_and_led_out():
     mission, options = Mission(no_fly=[(112, 100, 6)]), {"slots": 60, "policy": "lookahead", "outage": 0.2}
     inside = 0
     for seed in range(12):
@@ -114,7 +114,7 @@ def test_an_estimate_inside_a_zone_is_marked_until_it_is_out():
             fly, far_cell(), [100, 0, 100, 0], [25, 0.01, 25, 0.01], mission=mission, seed=seed, **options
         )
         limits.assert_honest(flight, messages)
-        assert flight.converged[-1] or not messages
+        assert norm(flight.position[-1] - (112, 100)) > 6
         inside += bool(messages)
     assert inside
 

@@ -53,6 +53,13 @@ class Airframe:
             point[self._axis] = bounded
         return point[0], point[1], point[2]
 
+    def allows(self, position: tuple[float, ...], slack: float) -> bool:
+        """Whether it is away from the stations, and within `slack` of the bounds."""
+        floor, ceiling, radius = self._limits
+        return floor - slack <= position[-1] <= ceiling + slack and all(
+            math.dist(position, site) >= radius * (1 - ROUNDING) for site in self._stations.tolist()
+        )
+
     def is_too_fast(self) -> bool:
         """Whether no command keeps both the speed and the acceleration."""
         speed = math.hypot(*self.row[commands.COASTING : commands.COASTING + 3])

@@ -132,12 +132,6 @@ class RouteFollower:
             faults.append(f"was {math.dist(point, mission.end):.3g} m short of the end")
         return faults
 
-    def _is_outside(self, position: Floats, near: float) -> bool:
-        task = self.task
-        if task.is_level and abs(position[-1] - task.bounds[0]) <= near:
-            position[-1] = task.bounds[0]
-        return not task.allows(position)
-
     def _broken_limits(self, move: Move, covariance: Floats, near: float) -> dict[str, str]:
         """With the cause of each."""
         task = self.task
@@ -170,7 +164,7 @@ class RouteFollower:
         point = move.point[: task.axes]
         near = self._tolerance(covariance) if self._pursuit else 0.0
         if move.approaching:
-            move = move._replace(approaching=self._is_outside(np.array(point), near))
+            move = move._replace(approaching=not self.airframe.allows(point, near * task.is_level))
         if pushed:
             self._hindrance = _SEPARATION
         faults = self._broken_limits(move, covariance, near)
