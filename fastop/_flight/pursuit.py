@@ -67,7 +67,7 @@ class Pursuit:
     def has_lost(self, slot: int, waypoint: int, estimate: Floats) -> bool:
         """Whether it is past a waypoint, and turning back would cost it the goals that follow."""
         task, mission = self._task, self._task.mission
-        goals = [*mission.waypoints[waypoint:], *[mission.end] * bool(mission.end)]
+        goals = [*mission.waypoints[waypoint:], *([mission.end] if mission.end else [])]
         step = estimate[1::2] * task.link.slot_duration
         if len(goals) == 1 or (goals[0] - estimate[::2]) @ step > 0:
             return False

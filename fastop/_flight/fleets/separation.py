@@ -93,7 +93,10 @@ class Spacer:
         )
         acceleration = uavs[:, commands.ACCELERATION]
         closing = 2 * min((length(coasting) + acceleration).max(), self.link.reach)
-        stopping = closing**2 / (2 * spacing.BRAKING * acceleration.min())
+        brake = spacing.BRAKING * acceleration.min()
+        if math.isinf(acceleration.max()):
+            brake = min(brake, spacing.foresight(self.link.reach, self.separation))
+        stopping = closing**2 / (2 * brake)
         astray = (length(last - centre) + uavs[:, commands.BUFFER]).max()
         return too_close(centre, self.separation + 2.01 * (self.link.reach + astray) + stopping)
 

@@ -227,6 +227,16 @@ def move_towards(uav: Array, point: Vector) -> None:
 
 
 @routine
+def _room(
+    ball: tuple[Vector, Vector, Vector, Vector, float], angle: float, brake: float, left: float
+) -> float:
+    """By how much a step keeps the fence at this angle."""
+    out, aside, offset, step, radius = ball
+    normal = plus(times(math.cos(angle), out), math.sin(angle), aside)
+    return closing_speed(inner(normal, offset) - radius, brake, left) + inner(normal, step)
+
+
+@routine
 def past_ball(
     start: Vector, offset: Vector, step: Vector, radius: float, buffer: float, brake: float, left: float
 ) -> Vector:
@@ -239,15 +249,15 @@ def past_ball(
     aside = unit(cross(cross(out, stop), out))
     widest = math.acos(smaller(radius / larger(norm(start), 1e-300), 1.0)) if norm(aside) > 0 else 0.0
     best = smaller(math.atan2(inner(aside, stop), inner(out, stop)), widest)  # if it can stop at once
-    highest = -math.inf
+    ball = out, aside, offset, step, radius + buffer
+    highest = _room(ball, best, brake, left)
     about = 0.5 * widest
     turn = 0.5 * widest / _TURNS
     for zoom in range(_ZOOMS if brake < math.inf else 0):
         turns = 1 if zoom else _TURNS
         for k in range(-turns, turns + 1):
             angle = smaller(larger(about + k * turn, 0.0), widest)
-            normal = plus(times(math.cos(angle), out), math.sin(angle), aside)
-            room = closing_speed(inner(normal, offset) - radius - buffer, brake, left) + inner(normal, step)
+            room = _room(ball, angle, brake, left)
             if room > highest:
                 best = angle
                 highest = room

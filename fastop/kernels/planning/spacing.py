@@ -42,6 +42,12 @@ _SPARE = 0.02  # of the reach or the acceleration, so that the sweeps end
 
 
 @inlined
+def foresight(reach: float, separation: float) -> float:
+    """A pair that could stop at once acts as if it braked like this, as an early swerve costs less."""
+    return reach * reach / separation
+
+
+@inlined
 def _offset(first: Array, second: Array, column: int) -> Vector:
     return minus(vector_at(first, column, 1), vector_at(second, column, 1))
 
@@ -87,6 +93,8 @@ def _part(first: Array, second: Array, separation: float, left: float, attempt: 
     offset = _offset(first, second, CENTRE)
     step = minus(_step(first, second, attempt), _step(second, first, attempt))
     brake = BRAKING * smaller(first[ACCELERATION], second[ACCELERATION])
+    is_free = brake == math.inf
+    early = foresight(first[REACH], separation) if is_free else brake
     out = unit(before)
     buffer = math.hypot(first[BUFFER], second[BUFFER])
     buffer += _overrun(first, second, times(-1.0, out), left) + _overrun(second, first, out, left)
@@ -94,17 +102,19 @@ def _part(first: Array, second: Array, separation: float, left: float, attempt: 
         step, _LEAN * larger(-inner(step, out), 0.0), _passing_side(first, second, out, separation)
     )
     # A pair that is free to pass on either side keeps its own.
-    normal = commands.past_ball(before, offset, step, separation, buffer, brake, left)
-    room = commands.closing_speed(inner(normal, offset) - separation - buffer, brake, left)
-    if room + inner(normal, step) < 0 and brake == math.inf:
-        normal = commands.past_ball(before, offset, leaning, separation, buffer, brake, left)
+    normal = commands.past_ball(before, offset, step, separation, buffer, early, left)
+    room = commands.closing_speed(inner(normal, offset) - separation - buffer, early, left)
+    if room + inner(normal, step) < 0 and is_free:
+        normal = commands.past_ball(before, offset, leaning, separation, buffer, early, left)
     if separation - inner(normal, offset) > first[REACH] + second[REACH]:
         # Their estimates have jumped past each other. The leg is lost, but its end need not be.
-        normal = commands.past_ball(offset, offset, step, separation, buffer, brake, left)
+        normal = commands.past_ball(offset, offset, step, separation, buffer, early, left)
     along = inner(normal, offset)
     coasting = inner(normal, _offset(first, second, COASTING))
     most = first[ACCELERATION] + second[ACCELERATION]
     needed, wished = commands.heights(along - separation, buffer, coasting, most, brake, left)
+    if is_free:
+        wished = larger(wished, -commands.closing_speed(along - separation, early, left))
     # One that follows another keeps room for that one to brake, as it may have to for a third or a zone.
     shared = 0.5 * abs(
         inner(normal, plus(vector_at(first, COASTING, 1), 1.0, vector_at(second, COASTING, 1)))
