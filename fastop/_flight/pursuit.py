@@ -11,6 +11,7 @@ from fastop._planning.routes.task import ROUNDING, Task, length
 from fastop.kernels.planning.commands import closing_speed
 
 _LEAST_FOR_CORRECTIONS = 0.25  # of the acceleration; even a route with no reserve seldom uses it all
+_LEAST_FOR_TURNING = 0.5  # of the acceleration, that a correction may ask for on top of the route's
 _LEAST_FOR_STOPPING = 0.7  # of the acceleration; the rest is for corners and corrections
 _GUSTS = 4.0  # deviations of the corrections to the speed, by which catching up stays below the limit
 
@@ -22,6 +23,7 @@ class Pursuit:
         self._task = task
         self._position = position
         self._steps = np.diff(position, axis=0, prepend=planned.start[None])
+        self._changes = np.diff(self._steps, axis=0, prepend=planned.step[None])
         self._speeds = length(self._steps).tolist()
         self._covered = np.cumsum(self._speeds).tolist()
         due = planned.waypoint_slots(position)
@@ -61,8 +63,20 @@ class Pursuit:
             size = math.hypot(*error)
             speed = closing_speed(size, self._spare, goal - slot + 1 if goal >= slot else left)
             step = self._steps[row] + speed / max(size, 1e-300) * error
+            if row == slot and row < self._task.slots - 1:
+                step = self._route_first(row, step, estimate[1::2] * self._task.link.slot_duration)
         step *= min(top / max(math.hypot(*step), 1e-300), 1)
         return self._position[row] if math.dist(step, way) <= ROUNDING * distance else here + step
+
+    def _route_first(self, row: int, step: Floats, coasting: Floats) -> Floats:
+        """Noise would turn all the acceleration this way and that, and leave none for the route's own."""
+        own = self._changes[row]
+        correction = step - coasting - own
+        size = math.hypot(*correction)
+        along = own @ correction / max(size, 1e-300)
+        room = math.sqrt(max(along * along + self.acceleration**2 - own @ own, 0)) - along
+        most = max(room, _LEAST_FOR_TURNING * self.acceleration)
+        return step if size <= most else coasting + own + most / size * correction
 
     def has_lost(self, slot: int, waypoint: int, estimate: Floats) -> bool:
         """Whether it is past a waypoint, and turning back would cost it the goals that follow."""
