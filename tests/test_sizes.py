@@ -57,7 +57,7 @@ def test_a_long_list_is_not_quoted():
 # Each has a mistake in its first part too, which only a look at the parts would find.
 FILES = {
     "2,001 vertices": "[mission]\nno_fly = [[" + "[0, nan], " * 2001 + "]]",
-    "stations is 33": "[[station]]\nwrong = 1\n" * 33,
+    "stations is 65": "[[station]]\nwrong = 1\n" * 65,
     "UAVs is 257": "[[uav]]\nend = 1\n" * 257,
 }
 

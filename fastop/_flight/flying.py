@@ -103,7 +103,7 @@ def _best_goal(pilot: Pilot) -> tuple[float, ...]:
 
 
 def controller_of(
-    pilot: Pilot, policy: str | Policy, goal: ArrayLike, progress: Progress | None
+    pilot: Pilot, policy: str | Policy, goal: ArrayLike, progress: Progress | None, crowded: bool = False
 ) -> Controller:
     """Under "lookahead" this plans the route, and reports that to `progress`. "hover" records its goal."""
     link, settings = pilot.link, pilot.settings
@@ -117,7 +117,7 @@ def controller_of(
     from fastop._flight.follower import RouteFollower  # these load much of SciPy
     from fastop._planning.lookahead import reporting
 
-    return RouteFollower(_task(pilot), settings["start"], reporting(progress, pilot.slots))
+    return RouteFollower(_task(pilot), settings["start"], reporting(progress, pilot.slots), crowded)
 
 
 def fly(

@@ -105,7 +105,7 @@ class Mission:
     waypoint_radius: how closely to pass them.
     no_fly: discs (x, y, radius) and convex polygons ((x, y), …), which extend to every height. In each slot
         the UAV's true position is inside one of them with probability at most the outage limit.
-    max_acceleration: on the planned route, in m/s².
+    max_acceleration: on the planned route and on each command in flight, in m/s².
 
     >>> fastop.Mission(end=(30, 10), no_fly=[(20, 15, 3)], max_acceleration=5).end
     (30.0, 10.0)
@@ -115,7 +115,7 @@ class Mission:
     waypoints: tuple[Point, ...] = _mission((), _waypoints, "Positions to pass, in order")
     waypoint_radius: float = _mission(1.0, positive, "How closely to pass them, m")
     no_fly: tuple[Zone, ...] = _mission((), _zones, "Discs [x, y, radius] and convex polygons [[x, y], …]")
-    max_acceleration: float | None = _mission(None, positive, "On the planned route, m/s²")
+    max_acceleration: float | None = _mission(None, positive, "On the route and on each command, m/s²")
 
     def __post_init__(self) -> None:
         check_settings(self)

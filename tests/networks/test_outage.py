@@ -126,7 +126,7 @@ def test_importance_sampling_resolves_rare_outage(case):
     ("make", "cause"),
     [
         (lambda: Network(stations=[]), "at least one station"),
-        (lambda: Network(stations=[Station()] * 33), "number of stations"),
+        (lambda: Network(stations=[Station()] * 65), "number of stations"),
         (lambda: Network(min_altitude=130), "above max_altitude"),
         (lambda: Station(elevation=30), "degrees"),
         (lambda: Station(tx_antennas=(512, 512)), "number of tx_antennas"),

@@ -1,23 +1,23 @@
-"""Keep a fleet's commanded positions apart in every slot."""
+"""Keep a fleet's UAVs apart, all the way from each command to the next."""
 
 import math
 import warnings
 from collections.abc import Sequence
-from operator import le
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from fastop._checks.arrays import Floats
+from fastop._flight.airframe import Airframe
 from fastop._flight.follower import RouteFollower
 from fastop._flight.policies import Move
-from fastop._geometry import geometry_of
 from fastop._planning.routes.task import length, zones_of
-from fastop.kernels.planning import baselines, spacing
+from fastop.kernels.planning import commands, spacing
 
-_ROUNDS = 6  # of spreading out, and then of mending what that did to zones and stations
 _ROUNDING = 1e-13  # of the separation
+_ARRIVED = 0.1  # of the separation; this near its end, a UAV gives way to those that are not
+_SHOVE = 6  # separations; a UAV holds its end once it could not come back from this far
 _SAMPLES = 400  # slots, at which routes are compared
 
 
@@ -30,93 +30,112 @@ def too_close(points: Any, separation: float) -> np.ndarray:
 def leads(followers: Sequence[RouteFollower], separation: float) -> list[int]:
     """How many slots ahead of its route each mission flies, to have time for the UAVs that it meets."""
     task = followers[0].task
-    routes = np.array([each.route.position[:: -max(task.slots // _SAMPLES, 1)] for each in followers])
+    stride = max(task.slots // _SAMPLES, 1)
+    routes = np.array([each.route.position[::-stride] for each in followers])
+    near = max(3 * separation, separation + task.link.reach)  # a long step can pass a UAV between two slots
+    detour = max(separation, task.link.reach)  # and a detour takes at least one
     ahead = []
     for each, route in zip(followers, routes, strict=True):
-        met = np.sum(length(routes - route).min(axis=1) < 3 * separation) - 1
+        met = np.sum(length(routes - route).min(axis=1) < near) - 1
         detours = 2 + (2 * met if each.task.mission.waypoints else 3 * math.sqrt(met))
-        ahead.append(math.ceil(detours * separation / task.link.reach) if met and each.task.has_goals else 0)
+        slots = detours * detour / task.link.reach
+        if acceleration := each.task.acceleration:
+            slots = max(slots, 2 * math.sqrt(detours * separation / acceleration))
+            if each.task.mission.no_fly:  # pushed to the wrong side of one, it has to stop and come back
+                slots += 2 * length(np.diff(each.route.position, axis=0)).max(initial=0) / acceleration
+        ahead.append(math.ceil(slots) if met and each.task.has_goals else 0)
     return ahead
 
 
 class Spacer:
-    """Staying where they were last sent always keeps UAVs apart, so that is the last resort."""
+    """It moves commands only within what each UAV's `Airframe` allows, so the separation gives way first."""
 
     def __init__(
         self, link: Any, starts: Floats, separation: float, followers: Sequence[RouteFollower]
     ) -> None:
-        self.link, self.separation = link, separation
+        self.link = link
+        self.separation = separation
         self._followers = followers
-        self._geometry = geometry_of(link)
-        self._zones = [each.task.zones for each in followers] or [zones_of((), 0.5)] * len(starts)
-        self._held = self._points(starts)
+        self._airframes = [each.airframe for each in followers] or [
+            Airframe(link, start, zones_of((), 0.5)) for start in starts
+        ]
+        self._uavs = np.zeros((len(starts), max(len(each.row) for each in self._airframes)))
+        for row, airframe in zip(self._uavs, self._airframes, strict=True):
+            row[: len(airframe.row)] = airframe.row
+            airframe.row = row
+        self._bound_for = [0] * len(starts)  # slots since each was at its end
         self._warned = False
 
-    def _urgency(self, points: Floats) -> list[float]:
-        """Waypoints go first, in the order in which they are due; then ends, the farthest first."""
+    def _urgency(self, points: Floats, left: int) -> list[float]:
+        """Waypoints go first, in the order in which they are due; then ends, the longest unreached first.
+
+        Being pushed back never raises a UAV's rank, or two would hold each other in a doorway for good.
+        """
         urgency: list[float] = []
-        for each, point in zip(self._followers, points.tolist(), strict=False):
+        for uav, (each, point) in enumerate(zip(self._followers, points.tolist(), strict=False)):
             due, end = each.waypoint_due(), each.task.mission.end
-            ordinary = 1 + math.atan(math.dist(point, end) / self.separation) if end else 0
-            urgency.append(
-                ordinary if due is None else 3 + each.task.slots - due - len(urgency) / len(points)
-            )
+            distance = math.dist(point, end) if end else 0.0
+            self._bound_for[uav] = (self._bound_for[uav] + 1) * (distance > _ARRIVED * self.separation)
+            rank = bool(end) + self._bound_for[uav]
+            to_return = 2 * math.sqrt(_SHOVE * self.separation / (each.task.acceleration or math.inf))
+            if due is not None:
+                rank = 2 * each.task.slots + 2 - due
+            elif end and distance < self.separation and left < to_return:
+                rank = each.task.slots + 2
+            urgency.append(rank - uav / len(points) if rank else 0.0)
         return urgency or [0.0] * len(points)
 
-    def _points(self, positions: Floats) -> Floats:
-        return np.array([self._geometry.point(self.link, each) for each in positions.tolist()])
+    def _pairs(self) -> np.ndarray:
+        """Those that could come too close in this slot, or before they can stop."""
+        uavs = self._uavs
+        last, centre, coasting = (
+            uavs[:, at : at + 3] for at in (commands.LAST, commands.CENTRE, commands.COASTING)
+        )
+        acceleration = uavs[:, commands.ACCELERATION]
+        closing = 2 * min((length(coasting) + acceleration).max(), self.link.reach)
+        brake = spacing.BRAKING * acceleration.min()
+        if math.isinf(acceleration.max()):
+            brake = min(brake, spacing.foresight(self.link.reach, self.separation))
+        stopping = closing**2 / (2 * brake)
+        astray = (length(last - centre) + uavs[:, commands.BUFFER]).max()
+        return too_close(centre, self.separation + 2.01 * (self.link.reach + astray) + stopping)
 
-    def _rows(self, moves: Sequence[Move], estimates: Floats) -> Floats:
-        points = np.array([move.point for move in moves])
-        # A UAV that is still outside the bounds may go no further out than it meant to be.
-        low, high = self._geometry.box(self.link)
-        limits = np.minimum(low, points)[:, 1:], np.maximum(high, points)[:, 2]
-        reach, urgency = np.full(len(moves), self.link.reach), self._urgency(points[:, : self.link.axes])
-        return np.column_stack([points, self._held, self._points(estimates[:, ::2]), reach, *limits, urgency])
+    def spaced(
+        self, moves: Sequence[Move], estimates: Sequence[Floats], covariances: Floats, left: int
+    ) -> tuple[list[Move], list[bool]]:
+        """The moves, and whether each was pushed. `left` counts this slot and those to come."""
+        moves = list(moves)
+        uavs = self._uavs
+        if not self._followers:
+            for uav, airframe in enumerate(self._airframes):
+                airframe.steer(estimates[uav], covariances[uav], moves[uav].point, left)
+        wishes = np.array([move.point for move in moves])
+        uavs[:, :3] = wishes
+        pairs = self._pairs()
+        crowded = np.zeros(len(pairs), bool)
+        uavs[:, commands.URGENCY] = self._urgency(wishes[:, : self.link.axes], left)
+        if len(pairs):
+            planes = np.empty((len(pairs), spacing.PLANE))
+            spacing.spread_out(uavs, pairs, self.separation, float(left), planes, crowded)
+        pushed = (uavs[:, :3] != wishes).any(axis=1)
+        for uav in np.flatnonzero(pushed).tolist():
+            moves[uav] = moves[uav]._replace(point=self._airframes[uav].point)
+        if crowded.any():
+            self._warn(*pairs[crowded][0])
+            for uav in np.unique(pairs[crowded]).tolist():
+                moves[uav] = moves[uav]._replace(converged=False)
+        return moves, pushed.tolist()
 
-    def _steered(self, uav: int, move: Move, estimate: Floats, covariance: Floats, point: Floats) -> Move:
-        """The nearest move that keeps the UAV's own limits."""
-        low, high = self._geometry.box(self.link)
-        allowed = all(map(le, low, move.point)) and all(map(le, move.point, high)) and not move.approaching
-        link = self.link if allowed else self._geometry.unbounded(self.link)
-        found, clear = baselines.steer(link, self._zones[uav], estimate, covariance, tuple(point.tolist()))
-        return move._replace(point=found, converged=move.converged and clear)
-
-    def spaced(self, moves: Sequence[Move], estimates: Floats, covariances: Floats) -> list[Move]:
-        moves, uavs = list(moves), self._rows(moves, estimates)
-        points = uavs[:, :3]
-        pairs = too_close(estimates[:, ::2], self.separation + 2.01 * self.link.reach)
-        for _ in range(_ROUNDS if len(pairs) else 0):
-            before, mended = points.copy(), False
-            spacing.spread_out(uavs, pairs, self.separation * (1 - _ROUNDING))
-            for k in np.flatnonzero((points != before).any(axis=1)).tolist():
-                moves[k] = self._steered(k, moves[k], estimates[k], covariances[k], points[k])
-                if math.dist(moves[k].point, points[k]) > 1e-9 * self.link.reach:
-                    uavs[k, spacing.RADIUS], mended = 0, True
-                points[k] = moves[k].point
-            if not mended:
-                break
-        for k in self._held_back(points):
-            moves[k] = self._holding(k, moves[k], estimates[k], covariances[k])
-        self._held = points.copy()
-        return moves
-
-    def _held_back(self, points: Floats) -> np.ndarray:
-        held = np.zeros(len(points), bool)
-        while not held[stuck := np.unique(too_close(points, self.separation))].all():
-            points[stuck], held[stuck] = self._held[stuck], True
-        return np.flatnonzero(held)
-
-    def _holding(self, uav: int, move: Move, estimate: Floats, covariance: Floats) -> Move:
-        point = self._held[uav]
-        allowed = self._steered(uav, move, estimate, covariance, point)
-        kept = math.dist(allowed.point, point) <= 1e-9 * self.link.reach
-        if not (kept or self._warned):
-            self._warned = True
-            warnings.warn(
-                f"to keep the separation, UAV {uav} was sent back to its last position, against max_speed or "
-                "another limit, as its estimate had moved too far. Flight.converged marks all such slots",
-                RuntimeWarning,
-                stacklevel=5,
-            )
-        return move._replace(point=tuple(point.tolist()), converged=allowed.converged and kept)
+    def _warn(self, first: int, second: int) -> None:
+        if self._warned:
+            return
+        self._warned = True
+        cause = "corrections to their estimates were more than max_speed could make up for"
+        if np.isfinite(self._uavs[[first, second], commands.ACCELERATION]).any():
+            cause = "max_acceleration could not turn them in time, from their estimated positions and speeds"
+        warnings.warn(
+            f"UAVs {first} and {second} came closer than the separation: {cause}. "
+            "Flight.converged marks all such slots",
+            RuntimeWarning,
+            stacklevel=5,
+        )
