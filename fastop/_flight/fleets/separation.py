@@ -34,6 +34,7 @@ def leads(followers: Sequence[RouteFollower], separation: float) -> list[int]:
     routes = np.array([each.route.position[::-stride] for each in followers])
     near = max(3 * separation, separation + task.link.reach)  # a long step can pass a UAV between two slots
     detour = max(separation, task.link.reach)  # and a detour takes at least one
+    sites, radius = task.geometry.keep_away(task.link)
     ahead = []
     for each, route in zip(followers, routes, strict=True):
         met = np.sum(length(routes - route).min(axis=1) < near) - 1
@@ -41,7 +42,10 @@ def leads(followers: Sequence[RouteFollower], separation: float) -> list[int]:
         slots = detours * detour / task.link.reach
         if acceleration := each.task.acceleration:
             slots = max(slots, 2 * math.sqrt(detours * separation / acceleration))
-            if each.task.mission.no_fly:  # pushed to the wrong side of one, it has to stop and come back
+            # Pushed to the wrong side of a zone or a station, it has to stop and come back.
+            if each.task.mission.no_fly or any(
+                length(route - site).min() < radius + separation for site in sites
+            ):
                 slots += 2 * length(np.diff(each.route.position, axis=0)).max(initial=0) / acceleration
         ahead.append(math.ceil(slots) if met and each.task.has_goals else 0)
     return ahead
