@@ -148,10 +148,9 @@ def _at_points(
     spread = arrays.floats("covariance", covariance)
     single = type(last) in _NUMBERS and point.shape == (link.axes,) and spread.shape == 2 * point.shape
     if single and beam is None and not station:
+        loop = function.loop.compiled_for.get(type(link)) or function.loop.patiently
         out = np.empty(1)
-        if not function.loop.patiently(
-            link, (point, spread.ravel(), np.array((last,), float), point), out, 0, 1, 0, 1
-        ):
+        if not loop(link, (point, spread.ravel(), np.array((last,), float), point), out, 0, 1, 0, 1):
             return out[0]
     return _apply(function, link, station, point, spread, last, point if beam is None else beam)
 

@@ -54,7 +54,7 @@ class Entry(Routine):
     def __init__(self, function: Callable[..., Any], *, patient: bool = False) -> None:
         super().__init__(function)
         self.__call__ = self.patiently if patient else self._compiling
-        self._compiled: set[type] = set()  # classes of the first argument
+        self.compiled_for: dict[type, Any] = {}  # by the first argument's class; the quickest way to call it
 
     @functools.cached_property
     def dispatcher(self) -> Any:
@@ -68,7 +68,7 @@ class Entry(Routine):
 
     def patiently(self, *arguments: Any, **named: Any) -> Any:
         """The call must be safe to start again. Python and compiled code agree only to rounding."""
-        if arguments and type(arguments[0]) in self._compiled:
+        if arguments and type(arguments[0]) in self.compiled_for:
             return self.dispatcher(*arguments, **named)
         if arguments and not named and not interpreter.IS_FORCED and not self.is_ready(arguments):
             try:
@@ -77,7 +77,7 @@ class Entry(Routine):
                 pass
         result = self._compiling(*arguments, **named)
         if arguments and not interpreter.IS_FORCED:
-            self._compiled.add(type(arguments[0]))
+            self.compiled_for[type(arguments[0])] = self.dispatcher
         return result
 
     def is_ready(self, arguments: tuple[Any, ...]) -> bool:

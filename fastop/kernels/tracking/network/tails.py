@@ -46,14 +46,16 @@ def _strengths(link: NetworkLink, station: int, causes: Causes, points: Array, o
 @routine
 def echo_falls(link: NetworkLink, sensing: Sensing, prior: Matrix, causes: Causes, out: Array) -> None:
     """Write ⅔ g x for each station, from the worse side of each axis, so that a ridge or a floor counts."""
-    points, lit, heard = scratch(_VALUES), scratch(_POINTS), scratch(_POINTS)
+    points, lit, own = scratch(_VALUES), scratch(_POINTS), scratch(_POINTS)
     columns = transposed(factor(prior))
     for i in range(_POINTS):
         reach = (i < _CENTRE) * (1 - 2 * (i % 2)) * 2 / 3 * TAIL
         store(points, i, _POINTS, plus(sensing.point, reach, columns[i // 2 % 3]))
     _strengths(link, sensing.station, causes, points, lit)
     for station in range(len(link.stations)):
-        _strengths(link, station, causes, points, heard)
+        heard = lit if station == sensing.station else own
+        if station != sensing.station:
+            _strengths(link, station, causes, points, own)
         squares = 0.0
         for i in range(0, _CENTRE, 2):
             weakest = smaller(lit[i] * heard[i], lit[i + 1] * heard[i + 1])

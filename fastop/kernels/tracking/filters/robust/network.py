@@ -84,7 +84,7 @@ def _weaken(link: NetworkLink, look: Look) -> None:
     falls = scratch(MAX_STATIONS)
     echo_falls(link, look.sensing, look.prior, Causes(True, False), falls)
     for station in range(len(link.stations)):
-        kept = math.exp(smaller(_HARMLESS - falls[station], 0.0))
+        kept = math.exp(_HARMLESS - falls[station]) if falls[station] > _HARMLESS else 1.0
         for kind in range(3):
             look.evidence[row_at(station, kind) + PRECISION] *= kept
 
