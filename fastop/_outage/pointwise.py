@@ -124,6 +124,7 @@ def _apply(function: _Function, link: Any, station: int, *values: ArrayLike) -> 
             is_small = function.loop.is_small(constants, count)
             failures = (function.loop.patiently if is_small else function.loop)(*span, 0, 1)
         else:
+            function.loop.prepare_for_threads(constants)
             failures = run_parts(function.loop, *span)
         if failures:
             for argument, array in zip(function.arguments, given, strict=True):

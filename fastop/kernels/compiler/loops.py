@@ -44,6 +44,15 @@ class Loop(Entry):
         """Arguments of the right types."""
         return constants, (np.empty(0),) * self._arguments, np.empty(0), 0, 0, 0, 1
 
+    def prepare_for_threads(self, constants: Any) -> None:
+        """Compile it, while another core compiles the parallel loop."""
+        if type(constants) not in self.compiled_for and not interpreter.IS_FORCED:
+            from fastop.kernels.compiler.helpers import compiling_ahead  # small jobs do without `subprocess`
+
+            with compiling_ahead([(self, self.example(constants))]):
+                self.compile(self.example(constants))
+            self.compiled_for[type(constants)] = self.dispatcher
+
     def is_small(self, constants: Any, count: int) -> bool:
         """Whether Python could be through this many elements before the compiler would be done."""
         return count == 1 or count * interpreter.LEAST_TURNS < interpreter.patience(type(constants))
