@@ -23,7 +23,7 @@ Integers = NDArray[np.int64]
 # Runs a job's trials. A run with settings of its own is the one that a checkpoint holds.
 Run = Callable[[Job, int, dict[str, str] | None], Floats]
 
-NO_RATE = 1e-12  # an SINR that carries under a bit in a trillion
+NO_RATE = 1e-9  # such an SINR carries about a bit a second over a gigahertz
 _LOST_BITS, _LOST_OUTAGE = 0.002, 0.03  # by rounding down: in bit/s/Hz, and as a share of k
 _FINEST_SHIFT = 42  # such a bin is at most 2⁻¹⁰ of its SINR, or 0.0014 bit/s/Hz
 _MOST_KEPT = 256  # beyond this k, counting is quicker than keeping

@@ -89,10 +89,8 @@ def test_a_systems_cap_holds_and_the_outage_is_that_at_the_cap(trials, monkeypat
 
 
 def assert_uses_the_limit(certified, conditions=None):
-    rates = [
-        simulate_flight(certified, trials=2560, seed=k, conditions=conditions).probability.mean()
-        for k in range(16)
-    ]
+    replays = (simulate_flight(certified, trials=2560, seed=k, conditions=conditions) for k in range(16))
+    rates = [each.probability[certified.target_snr > 0].mean() for each in replays]
     mean, error = np.mean(rates) / 0.01, np.std(rates, ddof=1) / 4 / 0.01
     # The certifying trials have an error too, a little smaller.
     assert 0.88 - SIGMAS * error < mean < 1 + SIGMAS * error
@@ -106,6 +104,7 @@ def test_fresh_noise_realises_just_under_the_limit(conditions):
 
 
 @pytest.mark.long
+@pytest.mark.filterwarnings("ignore:.*support no rate")
 @pytest.mark.parametrize("case", ["far", *range(4)])
 def test_it_mends_flights_that_exceed_their_limit(case):
     flights = test_tails.FLANK, test_tails.THREE_FLANKS, test_tails.AXIS, test_tails.FAR_TURN
