@@ -25,7 +25,11 @@ Run = Callable[[Job, int, dict[str, str] | None], Floats]
 
 NO_RATE = 1e-9  # such an SINR carries about a bit a second over a gigahertz
 _LOST_BITS, _LOST_OUTAGE = 0.002, 0.03  # by rounding down: in bit/s/Hz, and as a share of k
-_FINEST_SHIFT = 42  # such a bin is at most 2⁻¹⁰ of its SINR, or 0.0014 bit/s/Hz
+_WIDEST_SHIFT = 42  # such a bin is at most 2⁻¹⁰ of its SINR, or 0.0014 bit/s/Hz
+# SINRs this close are a tie, as a codebook makes on an unknown path. A target stays that far below one, or
+# another processor's rounding could put it all in outage.
+_TIE_SHIFT = 14
+_BELOW_A_TIE = 1 - 2.0 ** (_TIE_SHIFT - 52)
 _MOST_KEPT = 256  # beyond this k, counting is quicker than keeping
 _PILOT_SHARE, _MOST_PILOT_EVENTS = 1 / 8, 250
 _DEVIATIONS = 5.0  # to each side of the bracket; a miss costs one more run
@@ -73,8 +77,8 @@ def _bins(low: Integers, high: Integers, cap: int, rank: int) -> Bins:
     high = np.clip(high + 1, _bits(NO_RATE) + 1, cap)
     span = high - np.clip(low, _bits(NO_RATE), high - 1)
     fewest = _FEWEST_BINS * max(_EVEN_FROM / rank, 1)
-    coarsest = np.minimum(np.floor(np.log2(span / fewest)), _FINEST_SHIFT)
-    shift = np.maximum(coarsest, np.ceil(np.log2(span / _MOST_BINS))).clip(0).astype(np.int64)
+    coarsest = np.minimum(np.floor(np.log2(span / fewest)), _WIDEST_SHIFT)
+    shift = np.maximum(coarsest, np.ceil(np.log2(span / _MOST_BINS))).clip(_TIE_SHIFT).astype(np.int64)
     # On whole bins, so that the last digits of a pilot on another processor seldom move them.
     top = np.minimum(-(-high >> shift) << shift, cap)
     counts = -(-(span + top - high) >> shift)
@@ -86,7 +90,7 @@ def quantiles(replay: Replay, rank: int, trials: int, run: Run) -> Quantiles:
     cap = min(replay.link.max_snr, _ABOVE_ALL)
     if not pilot_trials(rank, trials):
         lowest = run(_lowest(replay, rank, CERTIFYING), trials, {}).reshape(-1, rank)
-        target = np.minimum(lowest[:, -1], cap) * (lowest[:, -1] >= NO_RATE)
+        target = np.minimum(_BELOW_A_TIE * lowest[:, -1], cap) * (lowest[:, -1] >= NO_RATE)
         return Quantiles(target, (lowest < target[:, None]).sum(axis=1))
     low, high = map(_bits, _bracket(replay, rank, trials, run))
     found, unsettled = Quantiles(np.zeros(len(low)), np.zeros(len(low))), np.ones(len(low), bool)
@@ -105,7 +109,8 @@ def quantiles(replay: Replay, rank: int, trials: int, run: Run) -> Quantiles:
         high = np.where(is_over, _bits(cap), edge + (1 << bins.shift) - 1)
         target, ceiling = low.view(float), high.view(float)
         is_sharp = (np.log2((1 + ceiling) / (1 + target)) <= _LOST_BITS) & ~is_under & ~is_over
-        is_sharp &= rank - 1 - below <= _LOST_OUTAGE * rank
+        is_sharp &= (rank - 1 - below <= _LOST_OUTAGE * rank) | (bins.shift == _TIE_SHIFT)
+        target = np.where(target < cap, _BELOW_A_TIE * target, target)
         is_silent = ceiling < NO_RATE
         settled = unsettled & (is_sharp | (low >= high) | is_silent)
         found.target[settled], found.below[settled] = (

@@ -88,6 +88,15 @@ def test_a_systems_cap_holds_and_the_outage_is_that_at_the_cap(trials, monkeypat
     assert capped.outage.min() < 0.5 * free.outage.min()
 
 
+@pytest.mark.parametrize("trials", [2000, 8000])
+def test_a_target_stays_just_under_a_tie(trials):
+    conditions = Conditions(known_path=False, codebook=1)
+    certified = certify(passing(), trials=trials, outage=0.1, conditions=conditions)
+    for factor, least, most in (1 + 1e-13, 0, 0.1), (1 + 1e-6, 0.5, 1):
+        flight = replace(certified, target_snr=factor * certified.target_snr)
+        assert least <= simulate_flight(flight, trials=2000, conditions=conditions).probability.mean() <= most
+
+
 def assert_uses_the_limit(certified, conditions=None):
     replays = (simulate_flight(certified, trials=2560, seed=k, conditions=conditions) for k in range(16))
     rates = [each.probability[certified.target_snr > 0].mean() for each in replays]

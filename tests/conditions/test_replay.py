@@ -61,7 +61,7 @@ def test_random_networks_conditions_and_fleets_against_the_twin(seed):
     twin = reference.replay(
         network, conditions, start, flight.start_covariance, flight.position, *service, trials, rng, **fleet
     )
-    targets = np.quantile(twin.sinr, 0.2, axis=1)
+    targets = (1 - 1e-6) * np.quantile(twin.sinr, 0.2, axis=1)  # a codebook on an unknown path makes ties
     found = simulate_flight(replace(flight, target_snr=targets), trials=40_000, conditions=conditions)
     assert_counts_agree(found.outages, found.trials, (twin.sinr < targets[:, None]).sum(axis=1), trials)
     assert_counts_agree(found.heard * found.trials, found.trials, twin.heard * trials, trials)
