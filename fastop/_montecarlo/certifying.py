@@ -12,7 +12,7 @@ from scipy.special import betainc
 
 from fastop._checks import scalars
 from fastop._checks.arrays import Floats
-from fastop._checks.options import MAX_TRIALS
+from fastop._checks.options import CERTIFYING_OUTAGES, MAX_TRIALS
 from fastop._checks.scalars import Progress
 from fastop._model.conditions import Certificate, Conditions
 from fastop._montecarlo import runner
@@ -29,9 +29,10 @@ def rank_for(trials: int, limit: float, confidence: float) -> int:
         raise ValueError(f"an outage of {limit:g} cannot be certified: it needs over {MAX_TRIALS:g} trials")
     needed = math.ceil(math.log1p(-confidence) / math.log1p(-limit))
     if trials < needed:
+        ample = math.ceil(CERTIFYING_OUTAGES / limit)
         raise ValueError(
             f"{trials:,} trials cannot certify an outage of {limit:g} with a confidence of {confidence:g}: "
-            f"that needs at least {needed:,}, and about {math.ceil(1000 / limit):,} to use most of the limit"
+            f"that needs at least {needed:,}, and about {ample:,} to use most of the limit"
         )
     ranks = range(1, trials + 1)
     return max(bisect_right(ranks, -confidence, key=lambda k: -betainc(k, trials - k + 1, limit)), 1)
