@@ -52,9 +52,11 @@ def _meaning(setting: Setting) -> str:
 
 
 def _fields(owner: type) -> str:
+    shared = declared(System) if owner is Network else {}  # those stand in the table of a `System`
     rows = (
         [f"`{name}`", each.symbol, each.default_in_words, each.unit, _meaning(each)]
         for name, each in declared(owner).items()
+        if name not in shared
     )
     columns = zip(["field", "symbol", "default", "unit", "meaning"], *rows, strict=True)
     return _table(*map(list, zip(*(each for each in columns if any(each[1:])), strict=True)))
@@ -63,7 +65,7 @@ def _fields(owner: type) -> str:
 def _scenario() -> str:
     rows = []
     for name, each in SETTINGS.items():
-        if each.table == "system":
+        if each.table in ("system", "conditions"):  # each has a table of its own
             continue
         flag = f"`{each.flag.spelt(name)}`" if each.flag else ""
         rows.append(
