@@ -35,7 +35,7 @@ from fastop.kernels.outage.network.edges import (
     WEIGHT,
     WORK,
     Fan,
-    add_edges,
+    add_rays,
     clear,
     origin_of,
 )
@@ -121,7 +121,7 @@ def _push(fan: Fan, b: Array, count: int, direction: Vector, edge: tuple[float, 
     b[DISTANCE + count], b[LOW + count], b[HIGH + count], b[WEIGHT + count], b[LEVEL + count] = edge
     if count + 1 < EDGES:
         return count + 1
-    add_edges(fan, b, EDGES, False, sums)
+    add_rays(fan, b, EDGES, False, sums)
     return 0
 
 
@@ -151,7 +151,7 @@ def _sum_rays(fan: Fan, rays: int, most_samples: int, sums: Array) -> None:
                     guess = low + (high - low) * (near - level) / (near - far)
                     edge = guess, low, high, weight if covered else -weight, level
                     count = _push(fan, b, count, direction, edge, sums)
-    add_edges(fan, b, count, False, sums)
+    add_rays(fan, b, count, False, sums)
 
 
 @routine

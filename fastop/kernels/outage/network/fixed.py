@@ -1,20 +1,30 @@
-"""OP for a beam that is already aimed: the quick rule wherever it holds, and the general one elsewhere."""
+"""OP for a beam that is already aimed, by the quickest of three rules that holds."""
 
 from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, larger, replaced, scratch, smaller, sqrt
-from fastop.kernels.compiler.jit import routine
+from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.quadrature import SMALLEST_OUTAGE, cutoff, next_level
 from fastop.kernels.numerics.vecmath import scalar_tail
-from fastop.kernels.numerics.vectors import norm
-from fastop.kernels.outage.network import all_lobes, main_lobe
+from fastop.kernels.numerics.vectors import ORIGIN, norm
+from fastop.kernels.outage.network import all_lobes, lines, main_lobe
 from fastop.kernels.outage.network.edges import OUTAGE, SUMS, WORK, Fan, reach_for, result_of
-from fastop.kernels.outage.network.view import NetworkOutage, View, flat_outage, shape_of
+from fastop.kernels.outage.network.main_lobe import Lobe
+from fastop.kernels.outage.network.view import (
+    NetworkOutage,
+    Shape,
+    View,
+    element_within,
+    flat_outage,
+    shape_of,
+)
 from fastop.kernels.outage.value import DRAFT, FULL
 from fastop.kernels.radio.link import NetworkLink
 
 TOLERANCE = 1e-6
 _LATTICE_TOLERANCE, _PLANNERS_TOLERANCE = 1e-4, 1e-2
 _ALLOWANCE, _PLANNERS_ALLOWANCE = 3e6, 2500.0  # of work
+_MOST_LINES, _MOST_DRAFT_LINES = 1500, 250  # beyond which rays are quicker
+_DRAFT_TOLERANCE = 2e-3
 _LARGEST_CHANGE = 0.02  # between the finest lattices, in an OP that has converged
 
 
@@ -36,7 +46,27 @@ def _every_lobe(fan: Fan, tolerance: float, floor: float, care: int, sums: Array
         sums[OUTAGE] *= 1 + smaller(larger(change, 0.015), 0.05)
     elif change > _LARGEST_CHANGE and sums[OUTAGE] > larger(floor, SMALLEST_OUTAGE):
         return flat_outage(math.nan)
-    return result_of(fan, sums)
+    return result_of(fan, sums, True)
+
+
+@inlined
+def _by_lines(
+    fan: Fan, shape: Shape, lobe: Lobe, tolerance: float, floor: float, care: int, sums: Array
+) -> bool:
+    nearest = main_lobe.nearest_edge(shape, lobe)
+    expected = larger(larger(0.3 * scalar_tail(nearest), floor), SMALLEST_OUTAGE)
+    while expected:
+        fan = replaced(fan, "reach", reach_for(tolerance * expected))
+        element = element_within(fan.scene, fan.reach * shape.spread)
+        if care == DRAFT:
+            return lines.summed(fan, shape, lobe, element.bend, tolerance, _MOST_DRAFT_LINES, sums)
+        if not (
+            main_lobe.stands_alone(fan, shape, element)
+            and lines.summed(fan, shape, lobe, element.bend, tolerance, _MOST_LINES, sums)
+        ):
+            return False
+        expected = next_level(0.3 * expected, sums[OUTAGE], floor)
+    return True
 
 
 @routine
@@ -45,24 +75,25 @@ def outage(
 ) -> NetworkOutage:
     """OP for snr > 0, to within tolerance × max(OP, floor). A draft counts only the main lobe."""
     shape, level, sums = shape_of(view), sqrt(snr / view.panel.peak_snr), scratch(SUMS)
-    lobe, sums[WORK] = main_lobe.lobe_of(view, shape, level), 0.0
-    settled = 0.03 * sqrt(tolerance) if slopes and care == FULL else sqrt(tolerance)
-    fan = Fan(view, shape.root, lobe.centre, level, 0.0, settled, slopes)
+    lobe, sums[WORK] = main_lobe.lobe_at(view, shape, level, ORIGIN), 0.0
+    tolerance = _DRAFT_TOLERANCE if care == DRAFT else tolerance
+    settled = 0.03 * sqrt(tolerance) if slopes and care == FULL else smaller(sqrt(tolerance), 0.02)
+    fan = Fan(view, shape.root, ORIGIN, level, 0.0, settled)
+    if lobe.margin > -math.inf and _by_lines(fan, shape, lobe, tolerance, floor, care, sums):
+        return result_of(fan, sums, slopes)
+    lobe = main_lobe.centred(view, shape, level, lobe)
+    fan = replaced(fan, "centre", lobe.centre)
     if not lobe.margin > 0:
         return flat_outage(1.0) if care == DRAFT else _every_lobe(fan, tolerance, floor, care, sums)
     nearest = main_lobe.nearest_edge(shape, lobe)
     if care == DRAFT:
-        reach = smaller(math.hypot(nearest, 5.0), 38.0) + norm(lobe.centre)
-        fan = replaced(replaced(fan, "reach", reach), "settled", 0.02)
+        fan = replaced(fan, "reach", smaller(math.hypot(nearest, 5.0), 38.0) + norm(lobe.centre))
         main_lobe.draft(fan, shape, lobe, cutoff(30 * floor) - 0.5 if floor else nearest, sums)
-        return result_of(fan, sums)
+        return result_of(fan, sums, slopes)
     expected = larger(larger(0.3 * scalar_tail(nearest), floor), SMALLEST_OUTAGE)
     while expected:
         fan = replaced(fan, "reach", reach_for(tolerance * expected) + norm(lobe.centre))
-        if not (
-            main_lobe.stands_alone(fan, shape, lobe)
-            and main_lobe.refined(fan, shape, lobe, tolerance, 9 if care == FULL else 3, sums)
-        ):
+        if not main_lobe.refined(fan, shape, lobe, tolerance, 9 if care == FULL else 3, sums):
             return _every_lobe(fan, tolerance, floor, care, sums)
         expected = next_level(0.3 * expected, sums[OUTAGE], floor)
-    return result_of(fan, sums)
+    return result_of(fan, sums, slopes)

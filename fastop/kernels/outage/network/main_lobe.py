@@ -41,11 +41,12 @@ from fastop.kernels.outage.network.edges import (
     OUTAGE,
     WEIGHT,
     Fan,
-    add_edges,
+    add_rays,
     clear,
 )
 from fastop.kernels.outage.network.view import Shape, View, element_within
 from fastop.kernels.radio.beam import highest_side_lobe
+from fastop.kernels.radio.network.element import Bounds
 from fastop.kernels.radio.network.panel import direction_of, field_at
 
 _ORDERS = np.array([6, 9, 13, 18, 25, 36, 52, 76, 110])
@@ -67,17 +68,17 @@ class Lobe(NamedTuple):
 
 
 @inlined
-def _phase(view: View, axis: int, offset: Vector) -> float:
+def phase_of(view: View, axis: int, offset: Vector) -> float:
     """How far off the beam a point is, with the first null at 1."""
     antennas, error = view.panel.antennas[axis], direction_of(offset)[0][axis] - view.beam[axis]
     return select(antennas > 1, antennas * view.panel.spacing[axis] * abs(error), 0.0)
 
 
 @routine
-def _lobe_at(view: View, shape: Shape, level: float, centre: Vector) -> Lobe:
+def lobe_at(view: View, shape: Shape, level: float, centre: Vector) -> Lobe:
     offset = plus(view.offset, 1.0, apply(shape.root, centre))
     field = field_at(view.panel, view.beam, offset)
-    if larger(_phase(view, 0, offset), _phase(view, 1, offset)) >= 1 or not field.value > 0:
+    if larger(phase_of(view, 0, offset), phase_of(view, 1, offset)) >= 1 or not field.value > 0:
         return Lobe(centre, -math.inf, ORIGIN)
     return Lobe(
         centre,
@@ -87,9 +88,8 @@ def _lobe_at(view: View, shape: Shape, level: float, centre: Vector) -> Lobe:
 
 
 @routine
-def lobe_of(view: View, shape: Shape, level: float) -> Lobe:
-    """About the mean, or if that is close to the edge or past it, about a point farther in."""
-    lobe = _lobe_at(view, shape, level, ORIGIN)
+def centred(view: View, shape: Shape, level: float, lobe: Lobe) -> Lobe:
+    """The lobe about the mean, or if that is close to the edge or past it, about a point farther in."""
     (first, second) = shape.pointing
     steepness = norm(lobe.slope)
     if lobe.margin >= _DEPTH * steepness or steepness == 0:
@@ -100,7 +100,7 @@ def lobe_of(view: View, shape: Shape, level: float) -> Lobe:
     length = smaller(
         (_DEPTH * steepness - lobe.margin) / rise, rise / (quadratic(curvature, inward) + 1e-300)
     )
-    return _lobe_at(view, shape, level, times(smaller(length, _FARTHEST_CENTRE), inward))
+    return lobe_at(view, shape, level, times(smaller(length, _FARTHEST_CENTRE), inward))
 
 
 @inlined
@@ -123,29 +123,24 @@ def nearest_edge(shape: Shape, lobe: Lobe) -> float:
     for way in (times(-1.0, lobe.slope), first, second):
         w = unit(way)
         bend = inner(first, w) ** 2 + inner(second, w) ** 2
-        nearest = smaller(nearest, _crossing(lobe.margin, -abs(inner(lobe.slope, w)), bend))
+        nearest = smaller(nearest, _crossing(larger(lobe.margin, 0.0), -abs(inner(lobe.slope, w)), bend))
     return nearest
 
 
 @routine
-def stands_alone(fan: Fan, shape: Shape, lobe: Lobe) -> bool:
-    """Whether no ray can return to coverage: on another lobe, near the station, or past a crease."""
+def stands_alone(fan: Fan, shape: Shape, element: Bounds) -> bool:
+    """Whether there is no other coverage in reach: on another lobe, near the station, or past a crease."""
     view, reach = fan.scene, fan.reach + norm(fan.centre)
     nearness = reach * shape.spread
     (direction, inverse) = direction_of(view.offset)
     closer = reach * sqrt(quadratic(view.error, direction)) * inverse
-    if not (nearness < 1 and closer < 0.5):
+    if not (nearness < 1 and closer < 0.5 and element.bend < math.inf):
         return False
-    # u and v turn back along a ray, as they do on the way to a mirror lobe, by no more than this.
-    turn = reach * reach * math.hypot(shape.sag[0], shape.sag[1])
-    _, most, bend = element_within(view, nearness)
-    if not (turn * turn < _room(lobe) and bend < math.inf):
-        return False
-    brightest = most * inverse
+    brightest = element.most * inverse
     for axis in range(2):
         antennas = view.panel.antennas[axis]
         swing = reach * norm(shape.pointing[axis]) / (1 - closer) + reach * reach * shape.sag[axis]
-        phase = _phase(view, axis, view.offset) + swing * antennas / (
+        phase = phase_of(view, axis, view.offset) + swing * antennas / (
             math.pi * sqrt((antennas**2 - 1) / 3) + 1e-300
         )
         side_lobes = highest_side_lobe(antennas) * brightest > fan.level * (1 - closer)
@@ -183,7 +178,7 @@ def _sum_rays(fan: Fan, shape: Shape, lobe: Lobe, rule: int, cull: Pair, sums: A
             if count == EDGES or (ring == order - 1 and j == 2 * order - 1):
                 for i in range(count):
                     b[LOW + i], b[HIGH + i] = 0.0, fan.reach
-                add_edges(fan, b, count, True, sums)
+                add_rays(fan, b, count, True, sums)
                 count = 0
 
 
@@ -200,13 +195,17 @@ def refined(fan: Fan, shape: Shape, lobe: Lobe, tolerance: float, most_rules: in
 
     A distant edge holds its mass in a narrow patch. Beyond a near one, the far rim of the lobe counts too.
     """
+    element = element_within(fan.scene, (fan.reach + norm(fan.centre)) * shape.spread)
+    # u and v turn back along a ray, as they do on the way to a mirror lobe, by no more than this.
+    turn = (fan.reach + norm(fan.centre)) ** 2 * math.hypot(shape.sag[0], shape.sag[1])
+    if not (turn * turn < _room(lobe) and stands_alone(fan, shape, element)):
+        return False
     digits, nearest, rule = -math.log10(tolerance), nearest_edge(shape, lobe), 1
     order = larger(digits * select(nearest < 2.5, 4.1, 2.95), nearest * sqrt(digits))
     while rule < len(_ORDERS) - 1 and _ORDERS[rule] < order:
         rule += 1
     bulge = 0.5 * fan.reach**2 * (shape.sag[0] + shape.sag[1]) / sqrt(_room(lobe))
-    own_bend = element_within(fan.scene, (fan.reach + norm(fan.centre)) * shape.spread).bend * shape.spread**2
-    cull = own_bend, fan.reach * (1.05 + fan.reach * shape.spread + bulge)
+    cull = element.bend * shape.spread**2, fan.reach * (1.05 + fan.reach * shape.spread + bulge)
     far_coarser = rule > 2 and nearest < 4.5
     _sum_rays(fan, shape, lobe, rule - 1 - far_coarser, cull, sums)
     agreement = tolerance ** select(far_coarser, 0.5, 0.6)
