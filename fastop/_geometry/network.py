@@ -1,6 +1,5 @@
 """A network. Positions are (x, y, z), and plans keep between two altitudes and away from the stations."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -17,7 +16,7 @@ from fastop.kernels.numerics.vectors import Vector
 from fastop.kernels.outage.network import pointwise
 from fastop.kernels.planning.network import planner
 from fastop.kernels.radio.link import NetworkLink
-from fastop.kernels.radio.network.panel import AT_STATION, BLANK, Panel
+from fastop.kernels.radio.network.panel import AT_STATION, COLUMNS
 from fastop.kernels.tracking.network import measured
 
 MODELS: tuple[str, ...] = ("exact",)
@@ -36,19 +35,6 @@ SCALAR_KERNELS: tuple[Any, ...] = ()
 _SURVEYED = 3  # stations nearest to each stop of a mission
 _MOST_SURVEYED = 8
 _RADII, _TURNS = np.array([0.3, 0.7, 1.3, 2.5, 5]), np.radians(np.arange(0, 360, 45))
-
-
-def _columns() -> Any:
-    """A `Panel` whose fields are where their values are in a station's row."""
-    places = itertools.count()
-
-    def numbered(value: Any) -> Any:
-        return [numbered(each) for each in value] if isinstance(value, tuple) else next(places)
-
-    return Panel(*map(numbered, BLANK))
-
-
-_ROW = _columns()
 
 
 def costs(link: NetworkLink) -> Costs:
@@ -72,7 +58,7 @@ def heights(_: NetworkLink, track: Floats, height: ArrayLike | None) -> Floats:
 
 
 def _sites(link: NetworkLink) -> Floats:
-    return link.stations[:, _ROW.position]
+    return link.stations[:, COLUMNS.position]
 
 
 def _distances(link: NetworkLink, points: Floats) -> Floats:
@@ -151,8 +137,8 @@ def hover_sites(link: NetworkLink, stops: Floats, corners: Floats, radius: float
     ranked = np.argsort(_distances(link, stops), axis=1)[:, :_SURVEYED]
     sites = []
     for row in link.stations[list(dict.fromkeys(ranked.T.ravel()))[:_MOST_SURVEYED]]:
-        site = row[_ROW.position]
-        (edge, _, boresight) = row[_ROW.frame]
+        site = row[COLUMNS.position]
+        (edge, _, boresight) = row[COLUMNS.frame]
         height = min(max(site[2], link.min_altitude), link.max_altitude) - site[2]
         size = max(abs(height), link.min_distance, 1.0)
         radii = np.r_[0, size * _RADII, np.geomspace(size, farthest, 5)[1:] if farthest > size else []]
@@ -177,7 +163,7 @@ def squared_scales(link: NetworkLink, points: Floats) -> Floats:
 def darts(link: NetworkLink, place: Floats) -> list[tuple[float, ...]]:
     """Only a linear array leaves a direction unseen: round its axis."""
     row, size = link.stations[_distances(link, place).argmin()], 0.6 * _distances(link, place).min()
-    sharpness, edges = row[_ROW.sharpness], row[_ROW.frame]
+    sharpness, edges = row[COLUMNS.sharpness], row[COLUMNS.frame]
     return (
         [] if sharpness.all() else [tuple(sign * size * edges[1 if sharpness[0] else 0]) for sign in (1, -1)]
     )

@@ -43,6 +43,7 @@ class Objective:
             np.empty(count),
             np.ones((count, 2)),
             np.zeros((count, route_value.DERIVATIVES)),
+            np.searchsorted((slot[1:] + slot[:-1]) / 2, np.arange(task.slots)),
         )
 
     def propagate(self, position: Floats, ratio: Floats) -> None:

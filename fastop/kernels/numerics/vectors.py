@@ -24,6 +24,17 @@ def store(values: Array, first: int, stride: int, v: Vector) -> None:
 
 
 @inlined
+def matrix_at(values: Array, first: int) -> Matrix:
+    return vector_at(values, first, 1), vector_at(values, first + 3, 1), vector_at(values, first + 6, 1)
+
+
+@inlined
+def store_matrix(values: Array, first: int, m: Matrix) -> None:
+    for row in range(3):
+        store(values, first + 3 * row, 1, m[row])
+
+
+@inlined
 def inner(u: Vector, v: Vector) -> float:
     return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
 

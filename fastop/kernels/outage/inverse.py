@@ -11,7 +11,7 @@ from fastop.kernels.radio.traits import is_faded, without_filter
 
 LOWEST_SHARE = 1e-12  # of the SNR on the beam's axis; a lower target counts as 0
 # How far log OP may miss before a last Newton step: in a draft, in an average, and where an OP is dear.
-_DRAFT_MISS, _AVERAGED_MISS, _DEAR_MISS = 4e-3, 2e-3, 0.05
+_DRAFT_MISS, _AVERAGED_MISS, _DEAR_MISS = 4e-3, 0.03, 0.05
 _DEAR, _ALLOWANCE = 400.0, 25_000.0  # work: of one OP, and of a planner's whole inversion
 
 

@@ -2,14 +2,15 @@
 
     maximise  Σ weightₙ C(pₙ, wₙ, Mₙ₋₁)        Mₙ = update(predict(Mₙ₋₁), pₙ, wₙ)
 
-The covariance is carried through every slot. Capacity, which costs far more, may be sampled.
+The covariance is carried through every slot. Capacity and the slopes of the echo's information cost far
+more, and may be sampled. Each slot then takes those of its nearest sample.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastop.kernels.compiler.intrinsics import Array, Pair, scratch
+from fastop.kernels.compiler.intrinsics import Array, Pair, replaced, scratch
 from fastop.kernels.compiler.jit import entry, inlined, routine
 from fastop.kernels.numerics.vectors import vector_at
 from fastop.kernels.outage.inverse import limit_of
@@ -17,7 +18,10 @@ from fastop.kernels.radio.sensing import Sensing
 from fastop.kernels.radio.traits import axes, by_geometry, state_size
 from fastop.kernels.tracking import kalman, motion
 
-DERIVATIVES = 13  # of one sample, at most
+DERIVATIVES = 22  # of one sample, at most
+_TABLE = 99  # slopes of one slot's information, at most
+# In log OP, before a target's last Newton step. That leaves about a tenth of its square.
+_SAMPLES_MISS = 0.03
 
 _LONGEST_HOVER = 3000  # slots
 _SETTLED = 1e-5  # the change in a hover's variance in a slot, as a share of it
@@ -43,6 +47,16 @@ class Samples(NamedTuple):
     capacity: Array
     bias: Array  # (samples, 2): the inversions' warm starts
     derivatives: Array
+    nearest: np.ndarray  # the row that stands for each slot of a lap
+
+
+class Slot(NamedTuple):
+    """What the backward pass knows of one."""
+
+    covariances: Array  # before it, and after it
+    weight: float
+    derivatives: Array  # of its capacity, at fixed covariances
+    table: Array  # slopes of its information
 
 
 @inlined
@@ -69,7 +83,7 @@ def propagate(link: Any, route: Route) -> None:
 @entry
 def evaluate_samples(link: Any, limit: float, route: Route, samples: Samples, start: int, stop: int) -> None:
     """Write the draft capacity of some samples, and its derivatives at fixed covariances."""
-    bound = limit_of(limit)
+    bound = replaced(limit_of(limit), "draft_miss", _SAMPLES_MISS)
     for i in range(start, stop):
         slot = samples.slot[i]
         samples.capacity[i] = _geometry(link, "sample")(
@@ -84,18 +98,22 @@ def evaluate_samples(link: Any, limit: float, route: Route, samples: Samples, st
 
 @entry
 def back_propagate(link: Any, route: Route, samples: Samples, gradient: Array) -> None:
-    """Write the derivatives of the weighted capacity by each slot's coordinates and ratio."""
-    adjoint, i = scratch(36), len(samples.slot) - 1
+    """Write the derivatives of the last lap's mean capacity by each slot's coordinates and ratio."""
+    adjoint, table, tabulated = scratch(36), scratch(_TABLE), -1
     for j in range(36):
         adjoint[j] = 0.0
-    for slot in range(len(route.ratio) - 1, -1, -1):
-        sampled = i >= 0 and samples.slot[i] == slot
-        weight, own = samples.weight[i] if sampled else 0.0, samples.derivatives[max(i, 0)]
-        i -= sampled
-        _geometry(link, "back_through_slot")(
-            link, _sensing(route, slot), route.covariance[slot:], weight, own, adjoint, gradient[slot]
-        )
-        motion.back_through_motion(link, adjoint)
+    lap = len(samples.nearest)
+    for earlier in range(0, len(route.ratio), lap):
+        for within in range(lap - 1, -1, -1):
+            i, slot = samples.nearest[within], len(route.ratio) - earlier - lap + within
+            if samples.slot[i] - earlier != tabulated:
+                tabulated = samples.slot[i] - earlier
+                _geometry(link, "tabulate")(
+                    link, _sensing(route, tabulated), route.covariance[tabulated], table
+                )
+            known = Slot(route.covariance[slot:], (earlier == 0) / lap, samples.derivatives[i], table)
+            _geometry(link, "back_through_slot")(link, _sensing(route, slot), known, adjoint, gradient[slot])
+            motion.back_through_motion(link, adjoint)
 
 
 @inlined

@@ -49,11 +49,13 @@ _SMOOTHED = 0.2  # of the variance that moves the axis SNR: taken as range, so t
 _CREASE_REACH = 6.0  # deviations, beyond which a crease holds no mass that matters
 _ROOT_3 = math.sqrt(3)
 _THREE_WILL_DO = 1.1  # a spacing at which the integrand is as good as a quintic
+_TWO_WILL_DO = 1.19  # or as a cubic
+_NEGLIGIBLE = 3e-4  # of the sum: a node's OP, of which all later nodes add a fraction
 _MOST_STEPS, _MOST_ROWS = (0, 14, 40), (0, 5, 40)  # of nodes to each side, for each degree of care
 
 
 @inlined
-def _as_range(view: View) -> Vector:
+def as_range_of(view: View) -> Vector:
     """The metres of range that a move of the estimate is worth to the axis SNR, per metre."""
     direction = direction_of(view.offset)[0]
     return minus(direction, element_at(view.panel, direction)[1])
@@ -61,6 +63,8 @@ def _as_range(view: View) -> Vector:
 
 @routine
 def is_creased(view: View) -> bool:
+    if not view.panel.element:
+        return False
     nearness = _CREASE_REACH * sqrt(trace(view.error) + trace(view.scatter)) / norm(view.offset)
     return element_within(view, nearness).bend == math.inf
 
@@ -83,7 +87,7 @@ def held_still(view: View) -> tuple[View, float]:
     if is_creased(view):
         whole = View(view.panel, view.offset, view.beam, matrix_sum(view.error, 1.0, view.scatter), ZEROS)
         return whole, entrywise(view.scatter, inverted(view.error))
-    still = _moved(view, ORIGIN, larger(quadratic(view.scatter, _as_range(view)), 0.0))
+    still = _moved(view, ORIGIN, larger(quadratic(view.scatter, as_range_of(view)), 0.0))
     (direction, inverse) = direction_of(view.offset)
     error = still.error
     across = sqrt(larger(trace(view.scatter) - quadratic(view.scatter, direction), 0.0))
@@ -104,9 +108,9 @@ def _drift(view: View, shift: Vector, step: Vector) -> Pair:
 def _smoothed(view: View, shift: Vector, step: Vector, along: Vector) -> View:
     """`_moved`, with scatters `step` and `along` taken as range, to the same mean and variance of ln SNR."""
     node = replaced(view, "offset", plus(view.offset, 1.0, shift))
-    (slope, bow) = _drift(view, shift, step)
+    (slope, bow) = _drift(view, shift, step) if norm(step) else (0.0, 0.0)
     (direction, inverse) = direction_of(node.offset)
-    variance = inner(along, _as_range(node)) ** 2 + slope * slope + 2 * bow * bow
+    variance = inner(along, as_range_of(node)) ** 2 + slope * slope + 2 * bow * bow
     return _moved(view, plus(shift, bow + 0.5 * slope * slope * inverse, direction), variance)
 
 
@@ -119,7 +123,9 @@ def _nodes(steepness: float, blur2: float, reach: float, most: int) -> tuple[int
 
 @inlined
 def _weight(node: int, spacing: float) -> float:
-    if spacing == _ROOT_3:  # Gauss's three points
+    if spacing == 1:  # Gauss's two points, and his three
+        return 0.5 * abs(node)
+    if spacing == _ROOT_3:
         return 1 / 6 if node else 2 / 3
     return spacing * math.exp(-0.5 * (node * spacing) ** 2) / SQRT_TAU
 
@@ -127,7 +133,7 @@ def _weight(node: int, spacing: float) -> float:
 @routine
 def _over_scatter(link: NetworkLink, view: View, snr: float, level: float, care: int) -> NetworkOutage:
     """`level` is roughly the result. A planner's nodes are drafts."""
-    direction, as_range = direction_of(view.offset)[0], _as_range(view)
+    direction, as_range = direction_of(view.offset)[0], as_range_of(view)
     first, second, along = transposed(root_of(direction, view.scatter))
     # Turn the two columns across the beam, so that only the first moves the axis SNR at first order.
     a, b = inner(first, as_range), inner(second, as_range)
@@ -150,9 +156,13 @@ def _over_scatter(link: NetworkLink, view: View, snr: float, level: float, care:
         rows, gap = _nodes(sqrt(quadratic(precision, second)), 1.0, reach, _MOST_ROWS[care])
         steps, spacing = (1, _ROOT_3) if spacing > _THREE_WILL_DO else (steps, spacing)
         smoothed = 0.0
-    rows, gap = (1, _ROOT_3) if gap > _THREE_WILL_DO else (rows, gap)
+    if gap > _TWO_WILL_DO and care != FULL and not creased:
+        rows, gap = 1, 1.0
+    elif gap > _THREE_WILL_DO:
+        rows, gap = 1, _ROOT_3
     value, slope, work = 0.0, 0.0, 0.0
-    for i in range(-steps, steps + 1):
+    for i in range(steps, -steps - 1, -1):
+        highest = -1.0
         for j in range(-rows, rows + 1):
             weight = _weight(i, spacing) * _weight(j, gap)
             if weight < 1e-4 * level:
@@ -168,6 +178,10 @@ def _over_scatter(link: NetworkLink, view: View, snr: float, level: float, care:
                 here = fixed.outage(link, node, snr, 1e-3, 0.03 * level, False, DRAFT)
             value, slope = value + weight * here.value, slope + weight * here.d_log_snr
             work += here.work
+            highest = larger(here.value, highest)
+        # From here on the axis SNR only rises.
+        if 0 <= highest < _NEGLIGIBLE * value and drift > 2 * reach * bow and not creased:
+            break
     return replaced(replaced(flat_outage(smaller(value, 1.0)), "d_log_snr", slope), "work", work)
 
 

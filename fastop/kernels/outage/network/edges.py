@@ -34,6 +34,7 @@ from fastop.kernels.numerics.vectors import (
     frame_about,
     inner,
     lower_inverse,
+    matrix_at,
     matrix_product,
     matrix_sum,
     plus,
@@ -250,12 +251,12 @@ def with_slopes(
 @routine
 def result_of(fan: Fan, sums: Array, slopes: bool) -> NetworkOutage:
     """Without `slopes`, the only one is in SNR."""
-    value, rows = smaller(larger(sums[OUTAGE], 0.0), 1.0), sums[_STRETCH:]
+    value = smaller(larger(sums[OUTAGE], 0.0), 1.0)
     if not slopes:
         return replaced(
             replaced(flat_outage(value), "d_log_snr", 0.5 * sums[_LEVELS]), "work", sums[WORK] + 1
         )
-    stretch = matrix_sum(ZEROS, -1.0, (vector_at(rows, 0, 1), vector_at(rows, 3, 1), vector_at(rows, 6, 1)))
+    stretch = matrix_sum(ZEROS, -1.0, matrix_at(sums, _STRETCH))
     move = times(-1.0, vector_at(sums, _MOVE, 1))
     found = with_slopes(fan.scene, fan.root, value, 0.5 * sums[_LEVELS], (sums[_U], sums[_V]), move, stretch)
     return replaced(found, "work", sums[WORK] + 1)

@@ -10,6 +10,7 @@ from fastop.kernels.numerics.vectors import (
     Matrix,
     Vector,
     apply,
+    matrix_at,
     minus,
     norm,
     plus,
@@ -38,7 +39,7 @@ from fastop.kernels.radio.network.places import is_placed
 @routine
 def spot_of(link: NetworkLink, p: Array, c: Array, beam: Array) -> tuple[View, bool]:
     mean, aim = vector_at(p, 0, 1), vector_at(beam, 0, 1)
-    error = symmetric_part((vector_at(c, 0, 1), vector_at(c, 3, 1), vector_at(c, 6, 1)))
+    error = symmetric_part(matrix_at(c, 0))
     valid = is_large_covariance(c, 3) and is_placed(link, mean) and is_placed(link, aim)
     return view_of(panel_of(link, link.server), mean, aim, error), valid
 

@@ -83,7 +83,7 @@ def estimation_slope(link: Link, predicted: Spot, ratio: float, found: Outage) -
         -(2 * d_a * a * b + d_b * (a * c + b * b) + 2 * d_c * b * c),
         -(d_a * b * b + d_b * b * c + d_c * c * c),
     )
-    sensed = kalman.information_slope(link, predicted, ratio, per_information)
+    sensed = kalman.slope_of(kalman.information_slopes(link, predicted, ratio), per_information)
 
     (da, db, dc) = _turning(prior)
     shrink = det / prior.det

@@ -23,6 +23,7 @@ from fastop.kernels.planning.decision import (
     is_valid,
     refusal,
 )
+from fastop.kernels.planning.network.hearers import FEW, ROOM, few_hearers
 from fastop.kernels.planning.network.rates import Point, cold_point, evaluate
 from fastop.kernels.planning.network.region import Ball, grid_point, nearest, reachable
 from fastop.kernels.planning.rates import Problem, Solution, allowed, bits, is_spent, pose, scale_of, tuned
@@ -44,7 +45,7 @@ _FIXED, _FREE_RATIO, _CLIMB, _GRID = range(4)
 @routine
 def _best_at(problem: Problem, point: Vector, near: Point) -> Point:
     sensing = replaced(near.sensing, "point", point)
-    return tuned(problem, evaluate(problem, sensing, near, int(problem.region.reach > 0)))
+    return tuned(problem, evaluate(problem, sensing, near))
 
 
 @inlined
@@ -55,15 +56,16 @@ def _record(history: Array, iterations: int, capacity: float) -> int:
 
 
 @routine
-def _climb(problem: Problem, start: Point, iterations: int, history: Array) -> Solution:
-    link, region = problem.link, problem.region
+def _climb(problem: Problem, link: NetworkLink, start: Point, iterations: int, history: Array) -> Solution:
+    """`link` has every station to keep away from; the problem's may have only a few."""
+    region = problem.region
     here, boldness = _best_at(problem, start.sensing.point, start), 30.0
     for _ in range(_STEPS):
         iterations = _record(history, iterations, here.capacity)
         point = here.sensing.point
         uphill = here.slope.position
         if here.capacity == 0:  # capacity is flat, and the echo is strongest at the station
-            uphill = minus(site_of(link, start.sensing.station), point)
+            uphill = minus(site_of(problem.link, start.sensing.station), point)
         wanted = nearest(link, region, plus(point, boldness * region.reach, unit(uphill)))
         promise = inner(uphill, minus(wanted, point))
         if not promise > _LEAST_GAIN * scale_of(here) or is_spent(problem):
@@ -88,6 +90,25 @@ def _search(problem: Problem, start: Point, iterations: int, history: Array) -> 
             best = here if here.capacity > best.capacity else best
         iterations = _record(history, iterations, best.capacity)
     return Solution(best, iterations, True)
+
+
+@routine
+def _drafted(problem: Problem, sensing: Sensing, method: int, iterations: int, history: Array) -> Solution:
+    """The best draft for one server."""
+    if method == _FIXED:
+        return Solution(cold_point(sensing), 1, True)
+    if method == _GRID:
+        return _search(problem, cold_point(sensing), iterations, history)
+    link, room, start = problem.link, scratch(ROOM), cold_point(sensing)
+    if len(link.stations) > 2 * FEW:
+        problem = replaced(problem, "link", few_hearers(link, sensing, problem.prior, room))
+        start = cold_point(replaced(sensing, "station", 0))
+    if method == _CLIMB:
+        best, iterations, converged = _climb(problem, link, start, iterations, history)
+    else:
+        best, iterations, converged = _best_at(problem, sensing.point, start), 1, True
+    served = replaced(best.sensing, "station", sensing.station)
+    return Solution(replaced(best, "sensing", served), iterations, converged)
 
 
 @routine
@@ -141,13 +162,8 @@ def _best_served(problem: Problem, point: Vector, ratio: float, method: int, his
         if attempt and (bounds[station] < best.capacity - _TIE or is_spent(problem)):
             best = replaced(best, "converged", best.converged and bounds[station] < best.capacity + 1e-3)
             break
-        start, bounds[station] = cold_point(Sensing(point, station, ratio)), -1.0
-        if method == _GRID:
-            solution = _search(problem, start, iterations, history)
-        elif method == _CLIMB:
-            solution = _climb(problem, start, iterations, history)
-        else:
-            solution = Solution(_best_at(problem, point, start) if method == _FREE_RATIO else start, 1, True)
+        bounds[station] = -1.0
+        solution = _drafted(problem, Sensing(point, station, ratio), method, iterations, history)
         iterations, draft = solution.iterations, solution.best
         # A station whose draft is clearly beaten, with neither stage silent, need not be settled.
         if (

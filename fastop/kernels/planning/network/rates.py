@@ -1,32 +1,29 @@
 """One station's draft capacity and its gradient, with both targets eliminated through the inverse OP."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fastop.kernels.compiler.intrinsics import replaced, scratch
-from fastop.kernels.compiler.jit import inlined, renamed, routine
+from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vectors import (
     IDENTITY,
     ORIGIN,
     ZEROS,
     Matrix,
-    Vector,
-    entrywise,
-    factor,
-    lower_inverse,
+    apply,
     matrix_sum,
-    minus,
     norm,
     plus,
     plus_outer,
+    quadratic,
     sandwich,
     times,
     transposed,
-    vector_at,
+    unit,
 )
 from fastop.kernels.outage.inverse import invert
-from fastop.kernels.outage.network.averaged import held_still
-from fastop.kernels.outage.network.stages import estimation_view
-from fastop.kernels.outage.network.view import slopes_of, view_of
+from fastop.kernels.outage.network.averaged import as_range_of, held_still, is_creased
+from fastop.kernels.outage.network.stages import updated_view
+from fastop.kernels.outage.network.view import View, is_averaged, slopes_of, view_of
 from fastop.kernels.outage.value import DRAFT
 from fastop.kernels.planning.rates import (
     Problem,
@@ -37,17 +34,12 @@ from fastop.kernels.planning.rates import (
     prediction_share,
     spend,
 )
-from fastop.kernels.radio.link import NetworkLink
-from fastop.kernels.radio.network.panel import panel_of, site_of
+from fastop.kernels.radio.network.panel import panel_of
 from fastop.kernels.radio.sensing import Sensing
+from fastop.kernels.tracking.network import kalman
+from fastop.kernels.tracking.network.slopes import BY_POSITION, BY_RATIO, TABLE, Slope, slope_of, tabulate
 
-_STEP = 1e-7
-
-
-class Slope(NamedTuple):
-    position: Vector
-    ratio: float
-    prior: Matrix  # the symmetric G with d(quantity) = tr(G dΛp)
+_STEP = 1e-7  # of the distance
 
 
 class Point(NamedTuple):
@@ -69,57 +61,8 @@ def cold_point(sensing: Sensing) -> Point:
 
 
 @routine
-def _draft_error(link: NetworkLink, sensing: Sensing, prior: Matrix) -> Matrix:
-    """The estimation stage's, with the beam held still, on the x, y and z axes."""
-    view = held_still(estimation_view(link, sensing, prior))[0]
-    return sandwich(transposed(view.panel.frame), view.error)
-
-
-def differenced(matrix_of: Any, name: str) -> Any:
-    """Make a kernel for the slopes of Σ per · matrix_of(link, sensing, prior), by forward differences.
-
-    `depth` is 0 for the ratio's alone, 1 for the position's too, and 2 for the prior's as well.
-    """
-
-    def slopes(link: NetworkLink, sensing: Sensing, prior: Matrix, per: Matrix, depth: int) -> Slope:
-        here = matrix_of(link, sensing, prior)
-        found = scratch(13)
-        (point, station, ratio) = sensing
-        lower = factor(prior)
-        columns = transposed(lower)
-        step = _STEP * norm(minus(point, site_of(link, station))) + 1e-12
-        for k in range(13):
-            found[k] = 0.0
-        for k in range((1, 4, 13)[depth]):
-            moved = sensing
-            spread = prior
-            size = 10 * _STEP
-            (i, j) = divmod(max(k - 4, 0), 3)
-            if k == 0:
-                moved, size = Sensing(point, station, ratio * (1 + size)), ratio * size
-            elif k < 4:
-                moved, size = Sensing(plus(point, step, IDENTITY[k - 1]), station, ratio), step
-            elif j < i:
-                found[k] = found[4 + 3 * j + i]
-                continue
-            else:  # in whitened units, so that a flat prior stays definite
-                spread = plus_outer(
-                    plus_outer(prior, 0.5 * size, columns[i], columns[j]), 0.5 * size, columns[j], columns[i]
-                )
-            found[k] = entrywise(per, matrix_sum(matrix_of(link, moved, spread), -1.0, here)) / size
-        whitened = vector_at(found, 4, 1), vector_at(found, 7, 1), vector_at(found, 10, 1)
-        return Slope(vector_at(found, 1, 1), found[0], sandwich(transposed(lower_inverse(lower)), whitened))
-
-    return routine(renamed(slopes, __name__, f"slopes_of_{name}"))
-
-
-_through_sensing = differenced(_draft_error, "draft_error")
-
-
-@routine
-def _rate(problem: Problem, sensing: Sensing, error: Matrix, bias: float) -> Rate:
+def _rate(problem: Problem, view: View, bias: float) -> Rate:
     """One stage's, with its slopes at a fixed error. One whose OP does not converge counts as silent."""
-    view = view_of(panel_of(problem.link, sensing.station), sensing.point, sensing.point, error)
     target = invert(problem.link, view, problem.limit, bias, DRAFT)
     spend(problem, target.work + 2)
     (snr, scale) = capped_rate(problem.link, view, target)
@@ -131,32 +74,72 @@ def _rate(problem: Problem, sensing: Sensing, error: Matrix, bias: float) -> Rat
     )
 
 
+@inlined
+def _scattered(view: View, per_error: Matrix) -> float:
+    """What the scatter adds to Σ per_error · error."""
+    return quadratic(view.scatter, as_range_of(view)) * quadratic(per_error, unit(view.offset))
+
+
 @routine
-def evaluate(problem: Problem, sensing: Sensing, near: Point, depth: int) -> Point:
-    """Capacity and its slopes to the given depth, warm-started from a nearby point."""
-    link, first, share = problem.link, near.prediction, prediction_share(problem.link, sensing.ratio)
-    if sensing.point != near.sensing.point or sensing.station != near.sensing.station or near.capacity < 0:
-        first = _rate(problem, sensing, problem.prior, first.bias)
-    second = _rate(problem, sensing, _draft_error(link, sensing, problem.prior), near.estimation.bias)
-    sensed = _through_sensing(link, sensing, problem.prior, second.slope.prior, depth * (share < 1))
-    spend(problem, (2 + 3 * depth) * (1 + 0.5 * len(link.stations)))
-    slope = Slope(
-        plus(
-            times(share, first.slope.position), 1 - share, plus(second.slope.position, 1.0, sensed.position)
-        ),
-        (1 - share) * sensed.ratio + first.value - second.value,
-        matrix_sum(matrix_sum(ZEROS, share, first.slope.prior), 1 - share, sensed.prior),
-    )
-    return Point(
-        sensing,
-        sensing.ratio,
-        capacity_of(link, sensing.ratio, first.value, second.value),
-        slope,
-        first,
-        second,
+def prediction_rate(problem: Problem, sensing: Sensing, bias: float) -> Rate:
+    view = view_of(panel_of(problem.link, sensing.station), sensing.point, sensing.point, problem.prior)
+    return _rate(problem, view, bias)
+
+
+@routine
+def estimation_rate(problem: Problem, sensing: Sensing, updated: Matrix, bias: float) -> tuple[Rate, Matrix]:
+    """With the beam held still. The slopes are at a fixed Λe, and the matrix is the slope in Λe.
+
+    The error is then Λe + (aᵀ S a) t tᵀ, for the scatter S = Λp − Λe and a UAV in the direction t.
+    """
+    view = updated_view(problem.link, sensing, problem.prior, updated)
+    rate = _rate(problem, held_still(view)[0], bias)
+    if is_averaged(view) and is_creased(view):  # the error is Λp
+        return rate, ZEROS
+    back, (position, _, per_error) = transposed(view.panel.frame), rate.slope
+    own = sandwich(view.panel.frame, per_error)
+    here, step = _scattered(view, own), _STEP * norm(view.offset)
+    for axis in range(3):
+        moved = replaced(view, "offset", plus(view.offset, step, IDENTITY[axis]))
+        position = plus(position, (_scattered(moved, own) - here) / step, view.panel.frame[axis])
+    as_range = apply(back, as_range_of(view))
+    per_scatter = plus_outer(ZEROS, quadratic(own, view.beam), as_range, as_range)
+    return replaced(rate, "slope", Slope(position, 0.0, per_scatter)), matrix_sum(
+        per_error, -1.0, per_scatter
     )
 
 
 @inlined
+def blended(share: float, first: Rate, second: Rate) -> Slope:
+    """The slope of capacity at a fixed Λe, for the prediction stage's share."""
+    return Slope(
+        plus(times(share, first.slope.position), 1 - share, second.slope.position),
+        first.value - second.value,
+        matrix_sum(matrix_sum(ZEROS, share, first.slope.prior), 1 - share, second.slope.prior),
+    )
+
+
+@routine
+def evaluate(problem: Problem, sensing: Sensing, near: Point) -> Point:
+    """Capacity and its slopes in position and ratio, warm-started from a nearby point."""
+    link, first, share = problem.link, near.prediction, prediction_share(problem.link, sensing.ratio)
+    if sensing.point != near.sensing.point or sensing.station != near.sensing.station or near.capacity < 0:
+        first = prediction_rate(problem, sensing, first.bias)
+    gained = kalman.information(link, sensing, problem.prior)
+    updated = kalman.posterior(problem.prior, gained)
+    second, per_updated = estimation_rate(problem, sensing, updated, near.estimation.bias)
+    table, depth = scratch(TABLE), BY_POSITION if problem.region.reach > 0 and share < 1 else BY_RATIO
+    tabulate(link, sensing, problem.prior, gained, depth, table)
+    spend(problem, (2 + 3 * depth) * (1 + 0.5 * len(link.stations)))
+    sensed, own = slope_of(table, sandwich(updated, per_updated)), blended(share, first, second)
+    # dΛe = −Λe dI Λe
+    slope = Slope(
+        plus(own.position, share - 1, sensed.position), own.ratio + (share - 1) * sensed.ratio, ZEROS
+    )
+    capacity = capacity_of(link, sensing.ratio, first.value, second.value)
+    return Point(sensing, sensing.ratio, capacity, slope, first, second)
+
+
+@inlined
 def with_ratio(problem: Problem, point: Point, ratio: float) -> Point:
-    return evaluate(problem, replaced(point.sensing, "ratio", ratio), point, int(problem.region.reach > 0))
+    return evaluate(problem, replaced(point.sensing, "ratio", ratio), point)

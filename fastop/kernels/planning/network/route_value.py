@@ -1,6 +1,7 @@
 """A network's side of `planning/route_value.py`."""
 
-from fastop.kernels.compiler.intrinsics import Array, larger, replaced, scratch
+from fastop._montecarlo.simulator import Slot
+from fastop.kernels.compiler.intrinsics import Array, larger, scratch
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vectors import (
     IDENTITY,
@@ -8,6 +9,8 @@ from fastop.kernels.numerics.vectors import (
     Matrix,
     Vector,
     block_of,
+    inverted,
+    matrix_at,
     matrix_product,
     matrix_sum,
     minus,
@@ -16,6 +19,7 @@ from fastop.kernels.numerics.vectors import (
     sandwich,
     set_block,
     store,
+    store_matrix,
     symmetric_part,
     times_transposed,
     transposed,
@@ -23,21 +27,18 @@ from fastop.kernels.numerics.vectors import (
 )
 from fastop.kernels.outage.inverse import Limit
 from fastop.kernels.outage.network.view import axis_snr, rim_share, view_of
-from fastop.kernels.planning.network.rates import cold_point, differenced, evaluate
+from fastop.kernels.planning.network.rates import blended, estimation_rate, prediction_rate
 from fastop.kernels.planning.network.region import Ball
-from fastop.kernels.planning.rates import Problem
+from fastop.kernels.planning.rates import Problem, capacity_of, prediction_share
 from fastop.kernels.radio.link import NetworkLink
 from fastop.kernels.radio.network.panel import panel_of
 from fastop.kernels.radio.sensing import Sensing
 from fastop.kernels.tracking.kalman import predict, prior_of
-from fastop.kernels.tracking.network import kalman
-from fastop.kernels.tracking.network.evidence import EVIDENCE
-from fastop.kernels.tracking.network.kalman import Correction
+from fastop.kernels.tracking.network import kalman, slopes
 
-PER_POSITION, PER_RATIO, PER_PRIOR = 0, 3, 4  # of one sample
+PER_POSITION, PER_RATIO, PER_PRIOR, PER_UPDATED = 0, 3, 4, 13  # of one sample
 
 _TYPICAL_DEVIATIONS = 3.0
-_through_information = differenced(kalman.information, "information")
 
 
 @routine
@@ -59,28 +60,37 @@ def likely_server(link: NetworkLink, point: Vector, prior: Matrix) -> int:
 def sample(
     link: NetworkLink, sensing: Sensing, covariance: Array, limit: Limit, bias: Array, out: Array
 ) -> float:
-    here = Ball(sensing.point, 0.0, sensing.point, True)
-    problem = Problem(link, prior_of(link, covariance), limit, here, False, scratch(1))
-    near = cold_point(sensing)
-    near = replaced(near, "prediction", replaced(near.prediction, "bias", bias[0]))
-    near = replaced(near, "estimation", replaced(near.estimation, "bias", bias[1]))
-    found = evaluate(problem, sensing, near, 2)
-    bias[0], bias[1] = found.prediction.bias, found.estimation.bias
-    store(out, PER_POSITION, 1, found.slope.position)
-    out[PER_RATIO] = found.slope.ratio
-    for row in range(3):
-        store(out, PER_PRIOR + 3 * row, 1, found.slope.prior[row])
-    return found.capacity
+    here, prior = Ball(sensing.point, 0.0, sensing.point, True), prior_of(link, covariance)
+    problem, share = (
+        Problem(link, prior, limit, here, False, scratch(1)),
+        prediction_share(link, sensing.ratio),
+    )
+    first = prediction_rate(problem, sensing, bias[0])
+    updated = kalman.posterior(prior, kalman.information(link, sensing, prior))
+    second, per_updated = estimation_rate(problem, sensing, updated, bias[1])
+    bias[0], bias[1] = first.bias, second.bias
+    slope = blended(share, first, second)
+    store(out, PER_POSITION, 1, slope.position)
+    out[PER_RATIO] = slope.ratio
+    store_matrix(out, PER_PRIOR, slope.prior)
+    store_matrix(out, PER_UPDATED, matrix_sum(ZEROS, 1 - share, per_updated))
+    return capacity_of(link, sensing.ratio, first.value, second.value)
+
+
+@inlined
+def _add_to_position(adjoint: Array, scale: float, m: Matrix) -> None:
+    set_block(adjoint, 0, 0, matrix_sum(block_of(adjoint, 0, 0), scale, m))
 
 
 @routine
-def _through_update(by: Correction, adjoint: Array) -> Matrix:
+def _through_update(predicted: Array, updated: Matrix, adjoint: Array) -> Matrix:
     """Turn ∂/∂M into ∂/∂Mp at a fixed I, and return ∂/∂I.
 
     dM = A dMp Aᵀ − M dI M. In blocks of position and velocity, A = [B 0; V(B − 1) 1] with B = Λe Λp⁻¹.
     """
-    pp, vp, vv, v = block_of(adjoint, 0, 0), block_of(adjoint, 1, 0), block_of(adjoint, 1, 1), by.velocity
-    kept = times_transposed(by.gains.updated, by.gains.precision)
+    pp, vp, vv = kalman.blocks_of(adjoint)
+    precision = inverted(block_of(predicted, 0, 0))
+    v, kept = times_transposed(block_of(predicted, 1, 0), precision), times_transposed(updated, precision)
     carried = matrix_product(v, matrix_sum(kept, -1.0, IDENTITY))
     mixed = matrix_product(vp, kept)
     new_pp = matrix_sum(sandwich(transposed(kept), pp), 1.0, sandwich(transposed(carried), vv))
@@ -95,30 +105,21 @@ def _through_update(by: Correction, adjoint: Array) -> Matrix:
         2.0,
         symmetric_part(matrix_product(transposed(v), vp)),
     )
-    return matrix_sum(ZEROS, -1.0, sandwich(by.gains.updated, whole))
+    return matrix_sum(ZEROS, -1.0, sandwich(updated, whole))
 
 
 @inlined
-def back_through_slot(
-    link: NetworkLink,
-    sensing: Sensing,
-    covariances: Array,
-    weight: float,
-    own: Array,
-    adjoint: Array,
-    out: Array,
-) -> None:
-    predicted, evidence = scratch(36), scratch(EVIDENCE)
-    prior = predict(link, covariances[0], predicted)
-    per = _through_update(kalman.correction(link, sensing, predicted, evidence[:0], evidence), adjoint)
-    sensed = _through_information(link, sensing, prior, per, 1 + kalman.heeds_prior(link, sensing, prior))
-    own_prior = (
-        vector_at(own, PER_PRIOR, 1),
-        vector_at(own, PER_PRIOR + 3, 1),
-        vector_at(own, PER_PRIOR + 6, 1),
-    )
-    set_block(
-        adjoint, 0, 0, matrix_sum(matrix_sum(block_of(adjoint, 0, 0), 1.0, sensed.prior), weight, own_prior)
-    )
+def tabulate(link: NetworkLink, sensing: Sensing, covariance: Array, table: Array) -> None:
+    prior = prior_of(link, covariance)
+    slopes.tabulate(link, sensing, prior, kalman.information(link, sensing, prior), slopes.BY_PRIOR, table)
+
+
+@inlined
+def back_through_slot(link: NetworkLink, _: Sensing, slot: Slot, adjoint: Array, out: Array) -> None:
+    predicted, (covariances, weight, own, table) = scratch(36), slot
+    predict(link, covariances[0], predicted)
+    _add_to_position(adjoint, weight, matrix_at(own, PER_UPDATED))
+    sensed = slopes.slope_of(table, _through_update(predicted, block_of(covariances[1], 0, 0), adjoint))
+    _add_to_position(adjoint, 1.0, matrix_sum(sensed.prior, weight, matrix_at(own, PER_PRIOR)))
     store(out, 0, 1, plus(sensed.position, weight, vector_at(own, PER_POSITION, 1)))
     out[3] = sensed.ratio + weight * own[PER_RATIO]

@@ -11,6 +11,7 @@ from fastop.kernels.outage.plane import stages
 from fastop.kernels.outage.plane.model import scatter_share
 from fastop.kernels.outage.value import DRAFT
 from fastop.kernels.planning.rates import bits, capacity_of, capped_rate, prediction_share
+from fastop.kernels.planning.route_value import Slot
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.plane.places import at_height
 from fastop.kernels.radio.plane.spot import Spot
@@ -125,10 +126,20 @@ def _through_update(spot: Spot, gained: Information, updated: Array, adjoint: Ar
 
 
 @inlined
-def back_through_slot(
-    link: Link, sensing: Sensing, covariances: Array, weight: float, own: Array, adjoint: Array, out: Array
-) -> None:
-    """Turn ∂/∂M into ∂/∂Mp, and write the slot's derivatives. `covariances` are before it and after it."""
+def tabulate(link: Link, sensing: Sensing, covariance: Array, table: Array) -> None:
+    (x, y, z) = sensing.point
+    link = at_height(link, z)
+    slopes = kalman.information_slopes(
+        link, kalman.predict(link, x, y, covariance, scratch(16)), sensing.ratio
+    )
+    for i in range(kalman.SLOPES):
+        table[i] = slopes[i // 6][i % 6]
+
+
+@inlined
+def back_through_slot(link: Link, sensing: Sensing, slot: Slot, adjoint: Array, out: Array) -> None:
+    """Turn ∂/∂M into ∂/∂Mp, and write the slot's derivatives."""
+    (covariances, weight, own, table) = slot
     (x, y, z) = sensing.point
     ratio = sensing.ratio
     link = at_height(link, z)
@@ -136,7 +147,7 @@ def back_through_slot(
     _add_to_position(adjoint, weight, own[PER_UPDATED], own[PER_UPDATED + 1], own[PER_UPDATED + 2])
     gained = kalman.information(link, spot, ratio)
     per = _through_update(spot, gained, covariances[1], adjoint)
-    sensed = kalman.information_slope(link, spot, ratio, per)
+    sensed = kalman.slope_of(kalman.slopes_at(table), per)
     xx, xy, yy, _det = stages.on_axes(spot, sensed.d_a, sensed.d_b, sensed.d_c)
     _add_to_position(adjoint, 1.0, xx, xy, yy)
     _add_to_position(adjoint, weight, own[PER_PREDICTED], own[PER_PREDICTED + 1], own[PER_PREDICTED + 2])

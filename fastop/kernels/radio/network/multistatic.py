@@ -7,7 +7,7 @@ The precision of u and of v is Xₖ times the panel's sharpness, and that of the
 
 from typing import NamedTuple
 
-from fastop.kernels.compiler.intrinsics import Array, larger, scratch, select, sqrt
+from fastop.kernels.compiler.intrinsics import Array, filled, larger, scratch, select, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.normals import BLOCK, FOUR_BLOCKS
 from fastop.kernels.numerics.vectors import (
@@ -31,12 +31,12 @@ from fastop.kernels.radio.link import NetworkLink
 from fastop.kernels.radio.network.element import element
 from fastop.kernels.radio.network.panel import (
     AT_STATION,
+    BLANK,
     Panel,
     direction_of,
+    element_at,
     panel_of,
     seen_from,
-    site_of,
-    strength,
 )
 from fastop.kernels.radio.sensing import Sensing
 
@@ -59,19 +59,18 @@ Measurements = tuple[Measurement, Measurement, Measurement]
 Way = tuple[Vector, float]  # a unit vector, and 1/d
 
 
+class Lit(NamedTuple):
+    """A commanded position in the server's beam: what all the echoes share."""
+
+    point: Vector
+    way: Way
+    snr: float  # Xₖ / (M₁M₂ Eₖ / dₖ²)
+
+
 @inlined
 def _illumination(link: NetworkLink, sensing: Sensing, hearer: Panel) -> float:
     """Xₖ / (angle_precision Aₛ² Aₖ²)."""
     return sensing.ratio * panel_of(link, sensing.station).lighting * hearer.listening
-
-
-@routine
-def echo_snr(link: NetworkLink, sensing: Sensing, station: int) -> float:
-    server, hearer = panel_of(link, sensing.station), panel_of(link, station)
-    both = strength(server, seen_from(server, sensing.point)) * strength(
-        hearer, seen_from(hearer, sensing.point)
-    )
-    return link.angle_precision * _illumination(link, sensing, hearer) * both * both
 
 
 @inlined
@@ -104,12 +103,37 @@ def measured(link: NetworkLink, hearer: Panel, way: Way, lit: Way, snr: float) -
 
 
 @routine
-def measurements(link: NetworkLink, sensing: Sensing, station: int) -> Measurements:
+def lit_by(link: NetworkLink, sensing: Sensing) -> Lit:
+    server = panel_of(link, sensing.station)
+    way = direction_of(minus(sensing.point, server.position))
+    field = element_at(server, apply(server.frame, way[0]))[0] * way[1]
+    return Lit(sensing.point, way, link.angle_precision * sensing.ratio * server.lighting * field * field)
+
+
+@inlined
+def _heard(link: NetworkLink, lit: Lit, station: int) -> tuple[Panel, Way, float]:
+    """A station, the way from it, and its echo's SNR."""
+    hearer = filled(BLANK, link.stations[station])
+    way = direction_of(minus(lit.point, hearer.position))
+    field = (element_at(hearer, apply(hearer.frame, way[0]))[0] if hearer.element else 1.0) * way[1]
+    return hearer, way, lit.snr * hearer.listening * field * field
+
+
+@inlined
+def heard_by(link: NetworkLink, lit: Lit, station: int) -> Measurements:
     """At the commanded position, with the beam on it."""
-    hearer = panel_of(link, station)
-    way = direction_of(minus(sensing.point, hearer.position))
-    lit = direction_of(minus(sensing.point, site_of(link, sensing.station)))
-    return measured(link, hearer, way, lit, echo_snr(link, sensing, station))
+    hearer, way, snr = _heard(link, lit, station)
+    return measured(link, hearer, way, lit.way, snr)
+
+
+@routine
+def measurements(link: NetworkLink, sensing: Sensing, station: int) -> Measurements:
+    return heard_by(link, lit_by(link, sensing), station)
+
+
+@routine
+def echo_snr(link: NetworkLink, sensing: Sensing, station: int) -> float:
+    return _heard(link, lit_by(link, sensing), station)[2]
 
 
 @inlined

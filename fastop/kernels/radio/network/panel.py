@@ -6,7 +6,8 @@
 for a beam on (u₀, v₀). The element's gain E is one of the patterns in `elements/`.
 """
 
-from typing import NamedTuple
+import itertools
+from typing import Any, NamedTuple
 
 from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Pair, filled, larger, select, smaller, sqrt
@@ -43,6 +44,20 @@ class Field(NamedTuple):
 
 
 BLANK = Panel(ORIGIN, IDENTITY, (1.0, 1.0), (0.5, 0.5), 0.0, 0.0, 0.0, 0.0, (0.0, 0.0))
+
+
+def _columns() -> Any:
+    """A `Panel` whose fields are where their values are in a station's row."""
+    places = itertools.count()
+
+    def numbered(value: Any) -> Any:
+        return [numbered(each) for each in value] if isinstance(value, tuple) else next(places)
+
+    return Panel(*map(numbered, BLANK))
+
+
+COLUMNS = _columns()
+PANEL = COLUMNS.sharpness[-1] + 1  # the length of that row
 
 
 @routine

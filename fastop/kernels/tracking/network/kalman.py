@@ -30,7 +30,7 @@ from fastop.kernels.numerics.vectors import (
     vector_at,
 )
 from fastop.kernels.radio.link import NetworkLink
-from fastop.kernels.radio.network.multistatic import SHIFT, measurements
+from fastop.kernels.radio.network.multistatic import SHIFT, heard_by, lit_by
 from fastop.kernels.radio.sensing import Sensing
 from fastop.kernels.tracking.kalman import chosen
 from fastop.kernels.tracking.network.evidence import DIRECTION, EVIDENCE, EXPECTED, PRECISION, ROW, row_at
@@ -82,8 +82,9 @@ def position_block(state_matrix: Array) -> Matrix:
 @routine
 def listen(link: NetworkLink, look: Look) -> None:
     """Write each measurement's row, as the EKF has it."""
+    lit = lit_by(link, look.sensing)
     for station in range(len(link.stations)):
-        heard = measurements(link, look.sensing, station)
+        heard = heard_by(link, lit, station)
         for kind in range(3):
             row = look.evidence[row_at(station, kind) :]
             row[PRECISION] = heard[kind].precision * (
@@ -108,13 +109,6 @@ def gathered(link: NetworkLink, evidence: Array, gained: Matrix) -> Matrix:
 def information(link: NetworkLink, sensing: Sensing, prior: Matrix) -> Matrix:
     evidence = scratch(EVIDENCE)
     return chosen(link, "information")(link, Look(sensing, prior, evidence[:0], evidence))
-
-
-@routine
-def heeds_prior(link: NetworkLink, sensing: Sensing, prior: Matrix) -> bool:
-    """Whether the information would change with a wider prior. The EKF's never does."""
-    wider = matrix_sum(prior, 0.01, prior)
-    return information(link, sensing, prior) != information(link, sensing, wider)
 
 
 @inlined

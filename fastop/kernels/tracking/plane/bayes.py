@@ -45,7 +45,7 @@ class Sensitivity(NamedTuple):
 
 
 class InformationSlope(NamedTuple):
-    """How that quantity then changes, through I, with the spot, its error and the sensing ratio."""
+    """How an entry of I, or that quantity through I, changes with the spot, its error and the ratio."""
 
     d_range: float
     d_angle: float  # with the covariance turning along
@@ -53,6 +53,10 @@ class InformationSlope(NamedTuple):
     d_a: float
     d_b: float
     d_c: float
+
+
+InformationSlopes = tuple[InformationSlope, InformationSlope, InformationSlope]  # along, cross and across
+FLAT = InformationSlope(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 class Regression(NamedTuple):

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from fastop.kernels.compiler.intrinsics import Array, by_class, replaced, scratch, smaller, sqrt
+from fastop.kernels.compiler.intrinsics import Array, by_class, filled, replaced, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import Covariance, covariance_of
 from fastop.kernels.radio.link import Link
@@ -13,11 +13,13 @@ from fastop.kernels.tracking import kalman
 from fastop.kernels.tracking.kalman import chosen, filter_module
 from fastop.kernels.tracking.motion import State
 from fastop.kernels.tracking.plane.bayes import (
+    FLAT,
     XX,
     XY,
     YY,
     Information,
     InformationSlope,
+    InformationSlopes,
     Look,
     Regression,
     Sensitivity,
@@ -25,8 +27,9 @@ from fastop.kernels.tracking.plane.bayes import (
     regression,
 )
 
-_slopes = by_class(lambda kind, name: getattr(filter_module(kind), name, _differenced_slope), filter_module)
+_slopes = by_class(lambda kind, name: getattr(filter_module(kind), name, _differenced_slopes), filter_module)
 _STEP = 1e-7
+SLOPES = 18  # six for each entry of I
 
 
 class Correction(NamedTuple):
@@ -52,17 +55,16 @@ def information(link: Link, spot: Spot, ratio: float) -> Information:
     return chosen(link, "information")(link, Look(spot, ratio))
 
 
-@routine
-def _weighted(link: Link, spot: Spot, ratio: float, per: Sensitivity) -> float:
-    gained = information(link, spot, ratio)
-    return per.along * gained.along + per.cross * gained.cross + per.across * gained.across
+@inlined
+def slopes_at(values: Array) -> InformationSlopes:
+    return filled(FLAT, values), filled(FLAT, values[6:]), filled(FLAT, values[12:])
 
 
 @inlined
-def _differenced_slope(link: Link, spot: Spot, ratio: float, per: Sensitivity) -> InformationSlope:
+def _differenced_slopes(link: Link, spot: Spot, ratio: float) -> InformationSlopes:
     """Forward differences, with steps that are small on each argument's own scale."""
     r, cos, sin, (a, b, c, det), _, _ = spot
-    here = _weighted(link, spot, ratio, per)
+    here = information(link, spot, ratio)
     turn = _STEP * smaller(abs(sin) + sqrt(c) / r, 1.0)
     da, db, dc = _STEP * det / c, _STEP * det / sqrt(a * c), _STEP * det / a
     moved = (
@@ -73,15 +75,26 @@ def _differenced_slope(link: Link, spot: Spot, ratio: float, per: Sensitivity) -
         (replaced(spot, "error", Covariance(a, b + db, c, det - db * (2 * b + db))), ratio, db),
         (replaced(spot, "error", Covariance(a, b, c + dc, det + dc * a)), ratio, dc),
     )
-    slopes = scratch(6)
+    slopes = scratch(SLOPES)
     for i in range(6):
-        slopes[i] = (_weighted(link, moved[i][0], moved[i][1], per) - here) / moved[i][2]
-    return InformationSlope(slopes[0], slopes[1], slopes[2], slopes[3], slopes[4], slopes[5])
+        there = information(link, moved[i][0], moved[i][1])
+        for entry in range(3):
+            slopes[6 * entry + i] = (there[entry] - here[entry]) / moved[i][2]
+    return slopes_at(slopes)
 
 
 @inlined
-def information_slope(link: Link, spot: Spot, ratio: float, per: Sensitivity) -> InformationSlope:
-    return _slopes(link, "information_slope")(link, spot, ratio, per)
+def information_slopes(link: Link, spot: Spot, ratio: float) -> InformationSlopes:
+    return _slopes(link, "information_slopes")(link, spot, ratio)
+
+
+@inlined
+def slope_of(slopes: InformationSlopes, per: Sensitivity) -> InformationSlope:
+    """Of Σ per · I."""
+    total = scratch(6)
+    for i in range(6):
+        total[i] = per.along * slopes[0][i] + per.cross * slopes[1][i] + per.across * slopes[2][i]
+    return filled(FLAT, total)
 
 
 @inlined

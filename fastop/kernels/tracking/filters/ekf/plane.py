@@ -5,11 +5,12 @@ from fastop.kernels.compiler.jit import inlined
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.plane.spot import OVERHEAD, Spot
 from fastop.kernels.tracking.plane.bayes import (
+    FLAT,
     Gain,
     Information,
     InformationSlope,
+    InformationSlopes,
     Look,
-    Sensitivity,
     diagonal,
     gain_of,
     linear_shift,
@@ -30,18 +31,15 @@ def information(link: Link, look: Look) -> Information:
 
 
 @inlined
-def information_slope(link: Link, spot: Spot, ratio: float, per: Sensitivity) -> InformationSlope:
+def information_slopes(link: Link, spot: Spot, ratio: float) -> InformationSlopes:
     """I along goes as w r² / d⁶, and I across as w sin²θ / (r² d⁴)."""
-    r, gained = spot.range, information(link, Look(spot, ratio))
-    by_along, by_across = per.along * gained.along, per.across * gained.across
+    r, (along, _, across, _) = spot.range, information(link, Look(spot, ratio))
     per_range = r / (r * r + link.altitude**2)
-    return InformationSlope(
-        by_along * (2 / r - 6 * per_range) - by_across * (2 / r + 4 * per_range),
-        2 * by_across * spot.cos / spot.sin if spot.sin != 0 else 0.0,
-        (by_along + by_across) / ratio,
-        0.0,
-        0.0,
-        0.0,
+    per_angle = 2 * across * spot.cos / spot.sin if spot.sin != 0 else 0.0
+    return (
+        InformationSlope(along * (2 / r - 6 * per_range), 0.0, along / ratio, 0.0, 0.0, 0.0),
+        FLAT,
+        InformationSlope(-across * (2 / r + 4 * per_range), per_angle, across / ratio, 0.0, 0.0, 0.0),
     )
 
 

@@ -11,7 +11,7 @@ Each echo gets only the elements' gain that it has in the error's tail; `tails.p
 """
 
 from fastop.kernels.compiler import math
-from fastop.kernels.compiler.intrinsics import Array, larger, scratch, smaller
+from fastop.kernels.compiler.intrinsics import Array, larger, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.normals import BLOCK
 from fastop.kernels.numerics.vecmath import clipped
@@ -34,7 +34,7 @@ from fastop.kernels.numerics.vectors import (
 )
 from fastop.kernels.radio import MAX_STATIONS
 from fastop.kernels.radio.link import NetworkLink
-from fastop.kernels.radio.network.multistatic import SHIFT, measurements
+from fastop.kernels.radio.network.multistatic import SHIFT, heard_by, lit_by
 from fastop.kernels.radio.network.panel import direction_of, panel_of, site_of
 from fastop.kernels.radio.sensing import Sensing
 from fastop.kernels.tracking.motion import LOST
@@ -92,9 +92,10 @@ def _weaken(link: NetworkLink, look: Look) -> None:
 @routine
 def _cap(link: NetworkLink, sensing: Sensing, prior: Matrix, least: float, evidence: Array) -> float:
     """Cap each precision, with a floor of `least` × k for the angles; return the angles' total."""
-    precision, angles, deviation = inverted(prior), 0.0, entrywise(prior, prior) ** 0.25
+    precision, angles, deviation = inverted(prior), 0.0, sqrt(sqrt(entrywise(prior, prior)))
+    lit = lit_by(link, sensing)
     for station in range(len(link.stations)):
-        heard = measurements(link, sensing, station)
+        heard = heard_by(link, lit, station)
         nearest = smaller(_distance(link, sensing, station), _distance(link, sensing, sensing.station))
         kept = smaller((_CLOSING[1] - deviation / nearest) / (_CLOSING[1] - _CLOSING[0]), 1.0)
         for kind in range(3):
