@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from bench.suite.workloads import HARD_KINDS
+
 
 class Measurement(NamedTuple):
     seconds: float  # per item
@@ -32,9 +34,11 @@ SECTIONS = [
             ("ao, taylor", "CVXPY + SciPy"),
             ("direct, taylor", "CVXPY + SciPy"),
             ("direct, exact", "CVXPY + SciPy"),
-            ("worst slot, taylor", "CVXPY + SciPy"),
-            ("worst slot, exact", "CVXPY + SciPy"),
         ],
+    ),
+    Section(
+        "The slowest of the hard slots, beside an ordinary plan in the plane: a yardstick, not a peer.",
+        [(f"worst, {kind}", "CVXPY + SciPy") for kind in HARD_KINDS],
     ),
     Section(
         "A mission, per route. In place of the error: its mean capacity, in bit/s/Hz.",

@@ -1,10 +1,9 @@
-import numpy as np
 import pytest
 
 import fastop
 from bench.peers import cvxpy_planner
 from bench.suite.cases import load, worst_capacity_gap
-from bench.suite.workloads import MODELS, each_case, hard_plan_times, plans
+from bench.suite.workloads import HARD_KINDS, each_case, plans, worst_slot
 
 CASES = load("plans")
 
@@ -40,12 +39,9 @@ def test_fastop_exact(measure):
     )
 
 
-@pytest.mark.parametrize("model", MODELS)
-def test_fastop_worst_slot(measure, model):
-    cases = load("hard_slots")
-    worst = cases[hard_plan_times(cases, model).argmax()]
-    worst.state_covariance = np.diag(worst.state_variances)
-    measure(f"worst slot, {model}", plans([worst], "direct", model), lambda _: None, 10)
+@pytest.mark.parametrize("kind", HARD_KINDS)
+def test_fastop_worst_slot(measure, kind):
+    measure(f"worst, {kind}", worst_slot(kind), lambda _: None, 10)
 
 
 def test_cvxpy(measure):

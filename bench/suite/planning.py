@@ -7,14 +7,17 @@ import fastop
 from .cases import load
 from .timing import PerItem, Seconds, seconds_per_item, use_threads
 from .workloads import (
+    HARD_KINDS,
     MODELS,
     SOLVERS,
     Workload,
-    hard_plan_times,
+    best_times,
+    hard_slots,
     peak_bytes,
+    plane_mission,
     plans,
+    route,
     weak_sensing_flight,
-    with_fading,
 )
 
 _SLOW_SOLVERS = ("search", "grid")
@@ -48,23 +51,15 @@ def _latency(percentile: float, solver: str, model: str) -> float:
 class HardSlots:
     """The time to plan each of many slots that range from overhead to hundreds of lobes of error."""
 
-    params = ([*MODELS, "faded", "network", "faded network"],)
+    params = (HARD_KINDS,)
     param_names = ("model",)
     unit = "seconds"
     timeout = 900
 
     def setup_cache(self) -> dict[str, np.ndarray]:
         use_threads(1)
-        times = {model: hard_plan_times(load("hard_slots"), model) for model in MODELS}
-        if hasattr(fastop, "Network"):
-            networks = load("network_hard_slots")
-            later = {
-                "faded": with_fading(load("hard_slots")),
-                "network": networks,
-                "faded network": with_fading(networks),
-            }
-            times |= {name: hard_plan_times(cases, "exact") for name, cases in later.items()}
-        return times
+        kinds = HARD_KINDS if hasattr(fastop, "Network") else MODELS
+        return {kind: best_times(hard_slots(kind)) for kind in kinds}
 
     def setup(self, times: dict[str, np.ndarray], model: str) -> None:
         if model not in times:
@@ -127,3 +122,21 @@ class Route:
         return peak_bytes(Workload(lambda: weak_sensing_flight(slots, policy="lookahead"), slots))
 
     track_bytes_per_slot.unit = "bytes"
+
+
+class Mission(PerItem):
+    """Planning a route of 600 slots to a given end."""
+
+    def setup(self) -> None:
+        if not hasattr(fastop, "plan_flight"):
+            raise NotImplementedError("this commit plans one slot at a time")
+        self.prepare(route(plane_mission()))
+
+    def track_per_route(self) -> float:
+        return seconds_per_item(self.workload)
+
+    def track_capacity_gap(self) -> float:
+        """From the reference's route, so that speed bought with capacity shows. Below 0 is better."""
+        return plane_mission().capacity - float(self.workload.run().capacity.mean())
+
+    track_capacity_gap.unit = "bit/s/Hz"

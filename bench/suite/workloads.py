@@ -10,12 +10,14 @@ import numpy as np
 
 import fastop
 
-from .cases import Case, three_station_slots
+from .cases import Case, load, three_station_slots
 
 MODELS = ["taylor", "exact"]
 SOLVERS = ["direct", "ao", "search", "grid"]
 SIMULATIONS = ["plain", "OP 3e-2", "OP 1e-5", "unscreened", "importance", "100 pairs"]
 STATION_COUNTS = [1, 2, 4]
+SECTOR_COUNTS = [3, 21, 57]
+HARD_KINDS = [*MODELS, "faded", "network", "faded network"]
 
 
 class Workload(NamedTuple):
@@ -87,15 +89,50 @@ def plans(cases: list[Case], solver: str, model: str) -> Workload:
     )
 
 
-def hard_plan_times(cases: list[Case], model: str, repeats: int = 2) -> np.ndarray:
-    """The seconds that `plan_slot` takes on each case. Its work repeats exactly, so the best try counts."""
-    times = np.empty((repeats, len(cases)))
+def hard_slots(kind: str) -> list[Workload]:
+    """One plan for each hard slot of one of `HARD_KINDS`."""
+    cases = load("network_hard_slots" if "network" in kind else "hard_slots")
+    for case in cases:
+        case.state_covariance = np.diag(case.state_variances)
+    model = kind if kind in MODELS else "exact"
+    return [plans([case], "direct", model) for case in (with_fading(cases) if "faded" in kind else cases)]
+
+
+def best_times(workloads: list[Workload], repeats: int = 2) -> np.ndarray:
+    """The seconds that each takes. A plan's work repeats exactly, so the best try counts."""
+    times = np.empty((repeats, len(workloads)))
     for repeat, row in np.ndindex(times.shape):
-        case = cases[row]
-        covariance, began = np.diag(case.state_variances), perf_counter()
-        fastop.plan_slot(case.system, case.estimate, covariance, case.outage, model=model)
+        began = perf_counter()
+        workloads[row].run()
         times[repeat, row] = perf_counter() - began
     return times.min(axis=0)
+
+
+def worst_slot(kind: str) -> Workload:
+    """The hard slot that takes longest today."""
+    slots = hard_slots(kind)
+    return slots[best_times(slots).argmax()]
+
+
+def plane_mission(slots: int = 600) -> Case:
+    """The reference's crossing of the cell, which has 600 slots."""
+    case = load("missions")[2]
+    return Case(**vars(case) | {"slots": slots, "mission": fastop.Mission(case.end)})
+
+
+def network_mission(slots: int = 1000) -> Case:
+    """A climb across three stations, by way of a waypoint and round a mast. 300 slots are enough for it."""
+    sites = (-60, 0, 10), (60, 0, 10), (0, 60, 10)
+    network = fastop.Network(stations=[fastop.Station(site) for site in sites], filter="robust")
+    mission = fastop.Mission(end=(70, 10, 80), waypoints=[(-20, 30, 50)], no_fly=[(20, 20, 8)])
+    return Case(system=network, start=[-70, 0, 10, 0, 60, 0], slots=slots, outage=1e-2, mission=mission)
+
+
+def route(case: Case) -> Workload:
+    """`plan_flight` for one of those missions."""
+    options = {"slots": case.slots, "outage": case.outage, "mission": case.mission}
+    covariance = 1e-3 * np.eye(len(case.start))
+    return Workload(lambda: fastop.plan_flight(case.system, case.start, covariance, **options), 1)
 
 
 def _with_curve(case: Case) -> Case:
@@ -187,17 +224,30 @@ def flight_of(case: Case) -> "fastop.Flight":
     )
 
 
-def cellular_flight(sectors: int, slots: int = 20) -> "fastop.Flight":
-    """A crossing at 100 m of the nearest sectors of a hexagonal grid, whose sites are 500 m apart."""
+def cellular_network(sectors: int) -> "fastop.Network":
+    """The sectors nearest the middle of a hexagonal grid, whose sites are 500 m apart."""
     grid = [500 * (a + b * np.exp(1j * np.pi / 3)) for a in range(-2, 3) for b in range(-2, 3)]
     stations = [
         fastop.Station((site.real, site.imag, 25), azimuth=np.radians(turn), elevation=-0.1, element="3gpp")
         for site in sorted(grid, key=lambda site: round(abs(site)))
         for turn in (30, 150, 270)
     ]
-    network = fastop.Network(
+    return fastop.Network(
         stations=stations[:sectors], wavelength=0.0612, transmit_power=20, process_noise=0.1
     )
+
+
+def cellular_plans(sectors: int) -> Workload:
+    """Twelve slots at 100 m, on a spiral from near the middle site to the edge of its cell."""
+    slot = {"system": cellular_network(sectors), "state_covariance": 1e-2 * np.eye(6), "outage": 1e-2}
+    places = np.linspace(60, 280, 12) * np.exp(1j * np.arange(12))
+    cases = [Case(**slot, estimate=np.array([each.real, 0, each.imag, 0, 100, 0])) for each in places]
+    return plans(cases, "direct", "exact")
+
+
+def cellular_flight(sectors: int, slots: int = 20) -> "fastop.Flight":
+    """A short crossing of the middle cell at 100 m."""
+    network = cellular_network(sectors)
     seconds = slots * network.slot_duration
     return fastop.follow(network, [0, seconds], [[150, 60, 100], [150 + 10 * seconds, 60, 100]], 1e-2)
 
