@@ -1,17 +1,15 @@
 """A flight for each point of a grid of settings."""
 
 import contextlib
-import hashlib
 import inspect
 import itertools
-import json
 import math
 import numbers
 import threading
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence, Sized
 from concurrent.futures import Executor, ThreadPoolExecutor
-from dataclasses import asdict, fields, is_dataclass, replace
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numba
@@ -45,6 +43,7 @@ from fastop._montecarlo.replaying import realised
 from fastop._montecarlo.replays import count_to_certify
 from fastop._results.flights import Flight, place_in_words
 from fastop._studies import running
+from fastop._studies.identity import sweep_digest
 from fastop._studies.measures import tracking_of
 from fastop._version import __version__
 from fastop.files import Track
@@ -58,9 +57,8 @@ _READ_ONLY_BY = {"goal": "hover", "solver": "capacity"} | dict.fromkeys(_MISSION
 _CONDITION_KEYS = ("conditions", *declared(Conditions))
 _TRACK_KEYS = ("lookahead", "interpolation")
 _PATH_KEYS = ("start", "slots", "policy", "solver", "goal", "mission", "own_targets", *_MISSION_KEYS)
-# A checkpoint names these only off their defaults, so that one from before them resumes.
-LATER_KEYS = ("own_targets", "conditions", "certify", "certify_trials", *_TRACK_KEYS)
-_OPTIONS = tuple(dict.fromkeys((*FLY_KEYS, *LATER_KEYS, *_CONDITION_KEYS)))
+RUN_KEYS = ("conditions", "certify", "certify_trials", *_TRACK_KEYS)
+_OPTIONS = tuple(dict.fromkeys((*FLY_KEYS, *RUN_KEYS, *_CONDITION_KEYS)))
 _CHECKED_FIRST = (
     "slots",
     "outage",
@@ -108,18 +106,6 @@ def _bare(name: Any) -> Any:
 
 def grid_size(lengths: Iterable[int]) -> int:
     return scalars.whole("the number of points", math.prod(lengths), 1, MAX_SWEEP_POINTS)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Track):  # its notes may name its file
-        return [value.time, value.position, value.height]
-    if is_dataclass(value) and not isinstance(value, type):
-        return asdict(value)
-    if callable(value):
-        raise ValueError(
-            "a checkpoint cannot tell one policy function from another, so it needs named policies"
-        )
-    return np.asarray(value).tolist() if np.asarray(value).dtype != object else repr(value)
 
 
 class Grid:
@@ -225,20 +211,13 @@ class Grid:
         return _combinations(axis.changes for axis in self.axes)
 
     def identity(self) -> Settings:
-        """What tells one sweep's checkpoint from another's. Another release may plan other flights."""
-        fixed = [
-            (name, value)
-            for name, value in sorted(self.fixed.items())
-            if name not in LATER_KEYS or value != getattr(Scenario, name)
-        ]
-        settings = json.dumps([self.system, fixed, self.axes], default=_plain)
-        digest = hashlib.sha256(settings.encode()).hexdigest()[:16]
+        """What tells one sweep's checkpoint from another's, and the release, which is only a record."""
         return {
             "scope": "sweep",
             "points": self.size,
             "trials": self.trials,
             "fastop": __version__,
-            "sweep": digest,
+            "sweep": sweep_digest(self.system, self.fixed, self.axes),
         }
 
 
@@ -457,7 +436,7 @@ def sweep(
     its 95 % interval `realised_low` to `realised_high` (unless `trials` is 0), the shares of slots
     `untrusted` and `not_converged`, and `error`, which is empty unless the point failed. A varied None is
     the text "none", which `groupby` keeps. Certifying adds `planned_capacity`, and conditions add `heard` and
-    `position_error`. See docs/sweeps.md.
+    `position_error`.
 
     >>> table = fastop.sweep(fastop.System(), [20, 0, 20, 0], 1e-3, vary={"tx_antennas": [16, 32]}, slots=50)
     >>> table["capacity"].round(1).tolist()

@@ -117,14 +117,14 @@ def _resolved(path: Path | None, changes: options.Changes) -> Scenario:
 
 
 def _grid(scenario: Scenario, track: "Track | None", vary: list[str], changes: options.Changes) -> "Grid":
-    from fastop._studies.sweeps import FLY_KEYS, LATER_KEYS, Grid, grid_size
+    from fastop._studies.sweeps import FLY_KEYS, RUN_KEYS, Grid, grid_size
 
     try:
         grid_size(len(_split(text.partition("=")[2])) for text in vary)
         axes = [_axis(text, scenario) for text in vary]
     except (TypeError, ValueError) as error:
         raise ValueError(f"--vary: {error}") from None
-    fixed = {name: getattr(scenario, name) for name in (*FLY_KEYS, *LATER_KEYS) if hasattr(scenario, name)}
+    fixed = {name: getattr(scenario, name) for name in (*FLY_KEYS, *RUN_KEYS) if hasattr(scenario, name)}
     if track:
         unused = (*options.PATH_SETTINGS, "own_targets")
         fixed = {name: value for name, value in fixed.items() if name not in unused} | {"track": track}

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import warnings
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -20,6 +21,7 @@ CHECKPOINT = Format("checkpoint")
 _SECONDS_BETWEEN_SAVES = 1.0
 _WORK_PER_SAVE = 20  # a slow disk or a long flight still leaves the simulation this many times as long
 _HEAD_BYTES = 256
+_RELEASE = "fastop"  # among a sweep's settings: the release that began it. Any other may finish it.
 _DIGESTS = {
     "system": "the system",
     "slot": "the position, sensing ratio or state covariance",
@@ -35,8 +37,8 @@ _DIGESTS = {
 class Checkpoint:
     """Pass as `checkpoint=` to a simulation or a sweep, which resumes from the file if it exists.
 
-    path: the JSON file. One from other settings or a newer fastop, or a foreign or damaged one, raises
-        `ValueError` and is left untouched.
+    path: the JSON file. One from other settings or in a newer format, or a foreign or damaged one, raises
+        `ValueError` and is left untouched. A sweep that another release began resumes with a `UserWarning`.
 
     `resumed` is the number of trials, or of a sweep's points, that the last run found.
 
@@ -50,10 +52,12 @@ class Checkpoint:
         self.path = Path(path)
         self.resumed = 0
         self._next_save = -math.inf
+        self._begun_by: dict[str, Any] = {}
 
     def load(self, settings: dict[str, Any], width: int) -> tuple[int, Floats] | None:
         """The trials done and their `width` sums, or None if there is no file yet."""
         self.resumed = 0
+        self._begun_by = {}
         if not self.path.exists():
             return None
         content = self._read()
@@ -67,6 +71,14 @@ class Checkpoint:
         ):
             raise self._refusal("is damaged: its counts do not fit its settings")
         self.resumed = done
+        if done and stored.get(_RELEASE) != settings.get(_RELEASE):
+            self._begun_by = {_RELEASE: stored.get(_RELEASE)}
+            warnings.warn(
+                f"checkpoint {self.path} was begun by fastop {stored.get(_RELEASE)}. Its points are kept, "
+                "though this release may plan them differently",
+                UserWarning,
+                stacklevel=4,  # the caller of `sweep`
+            )
         return done, np.array(sums, dtype=np.float64)
 
     def save(self, settings: dict[str, Any], done: int, sums: Floats, *, final: bool) -> None:
@@ -75,7 +87,7 @@ class Checkpoint:
         if not final and began < self._next_save:
             return
         content = {"fastop_format": CHECKPOINT.name, "format_version": CHECKPOINT.version}
-        content |= {"settings": settings, "done": done, "sums": sums.tolist()}
+        content |= {"settings": settings | self._begun_by, "done": done, "sums": sums.tolist()}
         with atomic_file(self.path) as temporary:
             temporary.write_bytes(json.dumps(content | {"sha256": _checksum(content)}).encode() + b"\n")
         self._next_save = began + max(_SECONDS_BETWEEN_SAVES, _WORK_PER_SAVE * (monotonic() - began))
@@ -122,5 +134,5 @@ def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
             name, f"{name} ({stored.get(name, 'the default')} there, {wanted.get(name, 'the default')} here)"
         )
         for name in (wanted | stored if same_scope else ["scope"])
-        if stored.get(name) != wanted.get(name)
+        if name != _RELEASE and stored.get(name) != wanted.get(name)
     ]

@@ -197,8 +197,7 @@ def test_a_sweep_follows_a_track(cli):
     assert "2 of the points came from" in again.err
 
 
-def test_a_sweep_without_these_keeps_the_checkpoint_of_release_0_2(cli, monkeypatch):
-    monkeypatch.setattr("fastop._studies.sweeps.__version__", "0.2.0")
+def test_a_sweep_without_these_keeps_the_checkpoint_of_release_0_2(cli):
     shutil.copy(Path(__file__).parents[1] / "files/data/sweep-checkpoint-v1.json", "points.json")
     line = "sweep --vary tx_antennas=16,32 --slots 5 --replays 100 --checkpoint points.json"
     assert "2 of the points came from" in cli(line).err

@@ -11,9 +11,11 @@ import inspect
 import json
 import pickle
 import re
+import shlex
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import typer
@@ -22,6 +24,7 @@ import fastop
 import fastop.files
 import fastop.paper
 import fastop.plots
+from fastop.cli import main
 from fastop.cli.app import app
 from tests.cases import MODELS, flight_system, load, slot_of
 
@@ -368,6 +371,57 @@ def contents(value, path=""):
     return found
 
 
+# Each has two points, and runs in the release's folder.
+SWEEP_COMMANDS = {
+    "units": "--vary 'transmit_power=10 dBm,20 dBm' --slots 5",
+    "lists": "--vary start=[20,0,20,0],[40,0,10,0] --vary state_covariance=0.01 --policy hover --slots 5",
+    "none": "--vary max_acceleration=50,none --policy lookahead --slots 5",
+    "mission": "mission.toml --vary seed=1,2",
+    "network": "network.toml --vary station[0].tx_antennas=[8,8],[4,4] --slots 3",
+}
+
+
+def sweep_command(name, out):
+    return ["sweep", *shlex.split(SWEEP_COMMANDS[name]), "--replays", "100", "--out", str(out)]
+
+
+def sweep_calls():
+    call = partial(fastop.sweep, trials=100, slots=3)
+    missions = [None, fastop.Mission(end=(20.5, 20))]
+    return {
+        "missions": partial(
+            call, _plane(), [20, 0, 20, 0], 1e-3, vary={"mission": missions}, policy="lookahead"
+        ),
+        "arrays": partial(
+            call,
+            fastop.Network(),
+            np.array([20, 0, 20, 0, 50, 0]),
+            1e-3 * np.eye(6),
+            vary={("tx_antennas", "rx_antennas"): np.array([[4, 4], [8, 8]])},
+        ),
+    }
+
+
+def _record_sweeps(folder):
+    """Each is stopped after its first point. One more folder is finished."""
+    save = fastop.files.Checkpoint.save
+
+    def save_and_stop(store, settings, done, sums, *, final):
+        save(store, settings, done, sums, final=final)
+        if not final:
+            raise KeyboardInterrupt
+
+    with contextlib.chdir(folder):
+        main(sweep_command("units", "sweep-finished"))
+        Path("sweep-finished/sweep.png").unlink()
+        with mock.patch.object(fastop.files.Checkpoint, "save", save_and_stop):
+            for name in SWEEP_COMMANDS:
+                main(sweep_command(name, f"sweep-{name}"))
+            for name, call in sweep_calls().items():
+                with contextlib.suppress(KeyboardInterrupt):
+                    call(checkpoint=fastop.files.Checkpoint(f"sweep-{name}.json"))
+
+
 # Every release
 
 
@@ -462,6 +516,7 @@ def _record_0_2(folder):
         trials = _first_chunk(run) * 9 // 8  # which leaves a test little to do
         whole = _half_and_whole(partial(run, trials=trials), folder / f"half-{name}.json")
         values["checkpoints"][name] = whole | {"trials": trials}
+    _record_sweeps(folder)
     return values
 
 
