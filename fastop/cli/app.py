@@ -8,12 +8,13 @@ from typing import Annotated
 import typer
 
 from fastop._version import __version__
-from fastop.cli.compile import compile
 from fastop.cli.failures import plain_failures
 from fastop.cli.fly import fly
 from fastop.cli.outage import outage
 from fastop.cli.progress import compiling_notice
 from fastop.cli.reproduce import reproduce
+from fastop.cli.starting.compile import compile
+from fastop.cli.starting.example import example
 from fastop.cli.sweep import sweep
 from fastop.cli.validate import validate
 
@@ -22,7 +23,7 @@ app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-for command in (fly, sweep, outage, validate, reproduce, compile):
+for command in (example, fly, sweep, outage, validate, reproduce, compile):
     app.command()(plain_failures()(compiling_notice()(command)))
 
 

@@ -39,7 +39,7 @@ def test_help_imports_no_numba():
     code = """
 import sys
 from fastop.cli import main
-for command in ([], ["fly"], ["sweep"], ["outage"], ["validate"], ["reproduce"], ["compile"]):
+for command in ([], ["example"], ["fly"], ["sweep"], ["outage"], ["validate"], ["reproduce"], ["compile"]):
     assert main([*command, "--help"]) == 0
 assert not {"numba", "pandas", "matplotlib", "distributed"} & sys.modules.keys()
 """
