@@ -2,6 +2,10 @@
 
 import doctest
 import inspect
+import re
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -57,3 +61,19 @@ def test_the_example_is_right(module, name, tmp_path, monkeypatch):
         AxesMayGoUnshown(), verbose=False, optionflags=doctest.NORMALIZE_WHITESPACE
     )
     assert not runner.run(example, out=report.append).failed, "".join(report)
+
+
+def test_nothing_in_a_wheel_points_to_the_manual_which_it_lacks():
+    package = Path(fastop.__file__).parent
+    shipped = [*package.rglob("*.py"), *(package.parent / "examples").glob("*.toml")]
+    pointer = re.compile(r"\bdocs[/\\]|\bexamples/\w|\w\.md\b")
+    assert [str(path) for path in shipped if pointer.search(path.read_text("utf-8"))] == []
+
+
+def test_the_subpackages_load_on_first_use():
+    code = """
+import sys, fastop
+assert not {"fastop.files", "fastop.plots", "fastop.paper"} & sys.modules.keys()
+fastop.files.read_scenario, fastop.plots.plot_sweep, fastop.paper.run
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,4 +1,4 @@
-"""When a filter's covariance can be believed. docs/filters.md has the rule and its reasons."""
+"""When a filter's covariance can be believed. Its straight-line model must hold across the error."""
 
 import math
 import warnings

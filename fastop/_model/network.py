@@ -65,7 +65,7 @@ def _flattened(value: Any) -> list[float]:
 @public()
 @dataclass(frozen=True)
 class Station:
-    """One base station of a `Network`, with planar arrays. docs/networks.md has the geometry.
+    """One base station of a `Network`, with planar arrays.
 
     position: (x, y, z) in m, with z up.
     tx_antennas, rx_antennas: the numbers of elements along the array's two edges; (N, 1) is a line.
@@ -161,7 +161,7 @@ class Network(Radio):
     slot_duration, min_sensing_ratio, max_sensing_ratio, beam_update_delay: as in `System`.
 
     It goes wherever a `System` does, with positions [x, y, z] and states [x, vx, y, vy, z, vz].
-    docs/networks.md has the equations.
+    In each slot one station serves and lights the UAV, and every station's echo goes into one filter.
 
     >>> stations = [fastop.Station((-60, 0, 10)), fastop.Station((60, 0, 10))]
     >>> fastop.Network(stations=stations, bandwidth="400 MHz").bandwidth

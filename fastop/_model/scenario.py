@@ -69,7 +69,10 @@ class Uav:
 class Scenario:
     """A system, a flight and a validation. Make a variant with `dataclasses.replace`.
 
-    Its fields are the keys in docs/files.md. `state_covariance` may be given as one number, a diagonal or a
+    Its fields are the keys of a scenario file. `write_scenario` writes them with their values, and
+    `fastop example` has files to start from.
+
+    `state_covariance` may be given as one number, a diagonal or a
     matrix, and is held as the matrix. `target_snr` may be one pair, and is held as pairs. Files are held as
     absolute paths. With a `Network`, the default start, goal and position are the plane's at z = 50 m.
     `uavs` makes it a fleet: a `Uav` for each, in place of `start`. They share `mission`, which can then have

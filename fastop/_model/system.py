@@ -196,10 +196,10 @@ class System(Radio):
     min_sensing_ratio, max_sensing_ratio: bounds on the share of a slot spent sensing.
     gain_law: "amplitude", as in the paper, or "power", as for a physical array.
     beam_update_delay: from the end of sensing to the turn of the beam, in s.
-    filter: "ekf", "ukf" or "robust". See docs/filters.md.
+    filter: "ekf", "ukf" or "robust", which keeps the outage limit far away and overhead too.
     rician_k: the data link's fading, linear or as text such as "15 dB". 0 is Rayleigh, and infinity is none.
 
-    It is frozen and checked; make a variant with `dataclasses.replace`. docs/model.md has the equations.
+    It is frozen and checked; make a variant with `dataclasses.replace`.
 
     >>> fastop.System(tx_antennas=32, transmit_power="20 dBm", carrier_frequency="28 GHz").transmit_power
     0.1

@@ -112,7 +112,7 @@ def simulate_slot(
     checkpoint: a `fastop.files.Checkpoint` to resume from and save to.
     progress: called with (done, total) in trials.
 
-    Ctrl-C raises `Interrupted`. docs/validation.md covers the methods, checkpoints and clusters.
+    Ctrl-C raises `Interrupted`.
 
     >>> fastop.simulate_slot(fastop.System(), [3, 7], 0.01, 0.5, 120, trials=1e5).probability.round(2)
     array([0.3 , 0.28])

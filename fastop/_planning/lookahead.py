@@ -83,7 +83,7 @@ def plan_flight(
         `ValueError` says why it cannot.
     progress: called with (done, total) in slots.
 
-    The optimum is local. docs/routes.md gives the method.
+    Several starting routes climb the gradient of the mean capacity, and the best wins. The optimum is local.
 
     >>> mission = fastop.Mission(end=(30, 10))
     >>> fastop.plan_flight(fastop.System(), [20, 0, 20, 0], 1e-3, slots=100, mission=mission).position[-1]

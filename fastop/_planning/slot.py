@@ -73,7 +73,7 @@ def plan_slot(
         It is refused if the system's limits on position, such as `min_y`, cannot be met within one slot.
     state_covariance: its 4×4 or 6×6 covariance, or the diagonal, or one number for that multiple of I.
     outage: the limit on each stage's OP.
-    solver: "direct", the exhaustive "grid", or for a `System` the paper's "ao" or "search" (docs/model.md).
+    solver: "direct", the exhaustive "grid", or for a `System` the paper's "ao" or "search".
     model: as in `outage_probability`.
 
     >>> print(f"{fastop.plan_slot(fastop.System(), [20, 0, 20, 0], 1e-3, 1e-2).capacity:.2f}")

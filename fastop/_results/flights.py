@@ -162,7 +162,10 @@ class Flight(Record):
 
     @property
     def trusted(self) -> NDArray[np.bool_]:
-        """For each slot, whether a linearised filter can be believed there. See docs/filters.md."""
+        """For each slot, whether the filter's straight-line model of the echo holds across its error.
+
+        Where it does not, the filter may be overconfident, and the outage above its limit.
+        """
         covariances = np.concatenate([self.start_covariance[None], self.state_covariance])
         return geometry_of(self.system).trusted(
             self.system.link(), self.position, covariances, self.station, self.outage_limit

@@ -1,7 +1,4 @@
-"""Scenarios, tracks, results and checkpoints, in and out.
-
-docs/files.md describes scenarios and results, docs/tracks.md tracks, and docs/validation.md checkpoints.
-"""
+"""Scenarios, tracks, results and checkpoints, in and out."""
 
 from fastop._model.scenario import Scenario, Uav
 from fastop.files.checkpoint import Checkpoint

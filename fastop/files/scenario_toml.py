@@ -66,7 +66,7 @@ class _Entry(NamedTuple):
 def read_scenario(path: PathLike) -> Scenario:
     """Read a scenario. Whatever the file leaves out takes its default.
 
-    path: a TOML file, as docs/files.md describes.
+    path: a TOML file, such as `write_scenario` and the command `fastop example` write.
 
     >>> write_scenario("short.toml", Scenario(slots=50))
     >>> read_scenario("short.toml").slots

@@ -182,8 +182,6 @@ def fly_fleet(
     seed: the first UAV's; the others' follow from it.
     own_targets: as in `fly`, but only for one UAV: the targets of several are planned with their shares.
 
-    docs/fleets.md has the method.
-
     >>> fleet = fastop.fly_fleet(fastop.System(), [[20, 0, 20, 0], [-30, 0, 40, 0]], 1e-3, slots=50)
     >>> fleet.share.shape, len(fleet.flights)
     ((50, 2), 2)

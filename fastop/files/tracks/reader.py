@@ -47,9 +47,10 @@ def read_track(
     heading: float | None = None,
     columns: str | None = None,
 ) -> Track:
-    """Read `t,x,y[,z]`, a logger's file or a planned route. docs/tracks.md lists what is recognised.
+    """Read `t,x,y[,z]`, a logger's file or a planned route.
 
-    path: the file.
+    path: a table, as text, .xlsx or .mat; a log of ArduPilot, PX4 or MAVLink telemetry; GPX, KML, NMEA or DJI
+        subtitles; or a .plan or .waypoints mission.
     station: (lat, lon[, alt]) in degrees and metres above sea level.
     heading: the compass bearing of the array's +x axis, in degrees: 90, east, by default.
     columns: names the columns in order ("t,-,lat,lon"), or picks some ("t=Clock(ms),z=none").
