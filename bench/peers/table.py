@@ -2,7 +2,10 @@
 
 from typing import NamedTuple
 
-from bench.suite.workloads import HARD_KINDS
+from bench.suite.workloads import HARD_KINDS, STATION_COUNTS
+
+# The reference's ten slots, and one slot with each count of stations.
+NETWORK_TRIALS = {"ref.": None} | {f"{count} st.": count for count in STATION_COUNTS}
 
 
 class Measurement(NamedTuple):
@@ -60,12 +63,15 @@ SECTIONS = [
         ],
     ),
     Section(
-        "A network, per point, plan and trial, with errors as above. Only NumPy 24x48 does the same work.",
+        "A network, per point, plan and trial. Errors are as above; a plan's is from the better side's.",
         [
-            ("network, batch", "SciPy quad"),
             ("network, batch", "NumPy 24x48"),
-            ("network, 3 stations", "CVXPY + SciPy"),
-            *((f"network of {stations}", "unscreened") for stations in (1, 2, 4)),
+            ("network, 3 stations", "SLSQP + NumPy"),
+            *(
+                (f"network, {slots}", f"{peer}, {slots}")
+                for slots in NETWORK_TRIALS
+                for peer in ("NumPy", "C")
+            ),
         ],
     ),
     Section(

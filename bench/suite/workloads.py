@@ -204,11 +204,21 @@ def network_slot(stations: int) -> Case:
     network = fastop.Network(stations=[fastop.Station(site) for site in sites])
     slot = {"position": np.array([-30.0, 10, 60]), "state_covariance": 1e-2 * np.eye(6), "sensing_ratio": 0.5}
     plan = fastop.plan_rates(network, outage=1e-2, **slot)
-    return Case(system=network, target_snr=plan.target_snr, **slot)
+    return Case(system=network, station=0, target_snr=plan.target_snr, **slot)
+
+
+def served_trials(cases: list[Case], trials: int) -> Workload:
+    """Plain trials of a network's slots, each with its own server."""
+
+    def run(case: Case) -> "fastop.OutageEstimate":
+        slot = case.system, case.position, case.state_covariance, case.sensing_ratio, case.target_snr
+        return fastop.simulate_slot(*slot, trials=trials, station=case.station)
+
+    return each_case(run, cases, trials)
 
 
 def network_trials(stations: int, trials: int) -> Workload:
-    return slot_trials([network_slot(stations)], "plain", trials)
+    return served_trials([network_slot(stations)], trials)
 
 
 def flight_of(case: Case) -> "fastop.Flight":
