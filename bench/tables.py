@@ -83,17 +83,9 @@ def routes() -> Rows:
     }
     for name, (system, start, covariance, slots) in cases.items():
         flight = replace(system, filter="robust"), start, covariance
-        goals = [(x, y) for x in (3, 6, 10, 15, 25) for y in (1, 2, 4, 8)]
-        hovers = [fastop.fly(*flight, slots=slots, policy="hover", goal=goal) for goal in goals]
+        hover = fastop.fly(*flight, slots=slots, policy="hover", goal="best")
         greedy, routed = (fastop.fly(*flight, slots=slots, policy=each) for each in ("capacity", "lookahead"))
-        yield [
-            name,
-            f"{slots:,}",
-            _capacity(greedy),
-            max(map(_capacity, hovers), key=float),
-            _capacity(routed),
-            _replayed(routed)[0],
-        ]
+        yield [name, f"{slots:,}", *map(_capacity, (greedy, hover, routed)), _replayed(routed)[0]]
 
 
 def networks() -> Rows:
