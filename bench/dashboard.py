@@ -12,6 +12,7 @@ from asv.config import Config
 from asv.machine import MachineCollection
 
 from bench.offline import make_standalone
+from bench.tiles import fill_tiles
 
 _ROOT = Path(__file__).resolve().parents[1]
 _BENCHMARKS_FAILED = 2  # asv's exit status; the other results are still saved
@@ -59,6 +60,7 @@ def publish() -> Path:
     if status := _asv("publish"):
         sys.exit(status)
     site = _ROOT / Config.load(str(_ROOT / "asv.conf.json")).html_dir
+    fill_tiles(site)
     make_standalone(site, _ROOT / ".asv" / "npm")
     return site
 

@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import json
 import re
 import shutil
 import sys
@@ -12,7 +13,7 @@ from pathlib import Path
 import numba
 import pytest
 
-from bench import offline
+from bench import offline, tiles
 from bench.suite import _versions, timing
 from bench.suite.workloads import Workload
 from fastop.kernels.compiler import interpreter
@@ -146,3 +147,37 @@ def test_without_npm_the_site_keeps_its_links(site, tmp_path, monkeypatch, capsy
     offline.make_standalone(site, tmp_path / "npm")
     assert "needs the internet: npm is not installed" in capsys.readouterr().err
     assert (site / "index.html").read_bytes() == before
+
+
+def publish(site, results):
+    """As asv does: every benchmark is listed, and one that ran has a graph."""
+    from asv.graph import GraphSet
+
+    graphs = GraphSet()
+    for name, values in results.items():
+        for revision, value in enumerate(values):
+            graphs.get_graph(name, {"branch": "main"}).add_data_point(revision, value)
+    for graph in graphs.get_summary_graphs():
+        graph.save(str(site))
+    (site / "index.json").write_text(json.dumps({"benchmarks": {name: {} for name in results}, "tags": {}}))
+
+
+def test_a_partial_run_shows_only_what_was_measured(site, capsys):
+    publish(
+        site, {"a.once": [1.0], "a.unrun": [], "b.failed": [None], "b.later": [None, 2.0], "b.zero": [0.0]}
+    )
+    tiles.fill_tiles(site)
+    index = json.loads((site / "index.json").read_text())
+    assert index == {"benchmarks": {"a.once": {}, "b.later": {}, "b.zero": {}}, "tags": {}}
+    assert "points: {show: true" in (site / "summarygrid.js").read_text()
+    assert (
+        capsys.readouterr().err == "The site leaves out 2 of 5 benchmarks, which have no results on main.\n"
+    )
+
+
+def test_another_asvs_script_is_left_alone(site, capsys):
+    publish(site, {"a.once": [1.0]})
+    (site / "summarygrid.js").write_text("new")
+    tiles.fill_tiles(site)
+    assert (site / "summarygrid.js").read_text() == "new"
+    assert "stay blank" in capsys.readouterr().err
