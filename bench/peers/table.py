@@ -66,7 +66,7 @@ SECTIONS = [
         "A network, per point, plan and trial. Errors are as above; a plan's is from the better side's.",
         [
             ("network, batch", "NumPy 24x48"),
-            ("network, 3 stations", "SLSQP + NumPy"),
+            ("network, 3 stations", "SciPy + NumPy"),
             *(
                 (f"network, {slots}", f"{peer}, {slots}")
                 for slots in NETWORK_TRIALS

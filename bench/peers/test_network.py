@@ -72,7 +72,7 @@ def gap_of_feasible(found):
 
 
 @pytest.mark.parametrize(
-    ("name", "side"), [("network, 3 stations", network_plans), ("SLSQP + NumPy", peer_plans)]
+    ("name", "side"), [("network, 3 stations", network_plans), ("SciPy + NumPy", peer_plans)]
 )
 def test_planning(measure, name, side):
     assert measure(name, side(), gap_of_feasible, 10) < 1e-3

@@ -31,8 +31,8 @@ def example(
     scenarios = _shipped()
     if name is None:
         width = max(map(len, scenarios))
-        for each, path in scenarios.items():
-            typer.echo(f"{each:<{width}}  {_summary(path)}")
+        for stem, path in scenarios.items():
+            typer.echo(f"{stem:<{width}}  {_summary(path)}")
         note("Write one into this folder with: fastop example NAME")
         return
     source = scenarios[scalars.option("example", name.lower().removesuffix(".toml"), list(scenarios))]
