@@ -2,6 +2,11 @@
 
 from typing import NamedTuple
 
+from bench.suite.workloads import HARD_KINDS, STATION_COUNTS
+
+# The reference's ten slots, and one slot with each count of stations.
+NETWORK_TRIALS = {"ref.": None} | {f"{count} st.": count for count in STATION_COUNTS}
+
 
 class Measurement(NamedTuple):
     seconds: float  # per item
@@ -32,9 +37,11 @@ SECTIONS = [
             ("ao, taylor", "CVXPY + SciPy"),
             ("direct, taylor", "CVXPY + SciPy"),
             ("direct, exact", "CVXPY + SciPy"),
-            ("worst slot, taylor", "CVXPY + SciPy"),
-            ("worst slot, exact", "CVXPY + SciPy"),
         ],
+    ),
+    Section(
+        "The slowest of the hard slots, beside an ordinary plan in the plane: a yardstick, not a peer.",
+        [(f"worst, {kind}", "CVXPY + SciPy") for kind in HARD_KINDS],
     ),
     Section(
         "A mission, per route. In place of the error: its mean capacity, in bit/s/Hz.",
@@ -56,12 +63,15 @@ SECTIONS = [
         ],
     ),
     Section(
-        "A network, per point, plan and trial, with errors as above. Only NumPy 24x48 does the same work.",
+        "A network, per point, plan and trial. Errors are as above; a plan's is from the better side's.",
         [
-            ("network, batch", "SciPy quad"),
             ("network, batch", "NumPy 24x48"),
-            ("network, 3 stations", "CVXPY + SciPy"),
-            *((f"network of {stations}", "unscreened") for stations in (1, 2, 4)),
+            ("network, 3 stations", "SciPy + NumPy"),
+            *(
+                (f"network, {slots}", f"{peer}, {slots}")
+                for slots in NETWORK_TRIALS
+                for peer in ("NumPy", "C")
+            ),
         ],
     ),
     Section(
