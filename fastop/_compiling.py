@@ -52,7 +52,7 @@ def _calls(link: Any) -> dict[str, Any]:
     geometry, point, serial = geometry_of(link), (0.0, 0.0, 0.0), (0, 1)
     row, rows, whole = np.empty(0), np.empty((0, 0)), np.empty(0, np.int64)
     route = route_value.Route(rows, row, rows, whole)
-    samples = route_value.Samples(whole, row, row, rows, rows)
+    samples = route_value.Samples(whole, row, row, rows, rows, whole)
     shapes = zones.Zones(rows, whole, row, 0.0)
     convex = projection.Projection(row, row, row, rows, tuple(range(link.axes)))
     log = Log(rows, rows, rows, np.empty((0, 0), bool), row)

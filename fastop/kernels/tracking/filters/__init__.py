@@ -8,7 +8,7 @@ A `Look` is a slot before its echo, and each geometry's `kalman.py` has its own.
 measurement, so a slot's covariance is known when it is planned.
 
 One module serves both geometries, and can build on `kalman.ekf`. A filter that needs more of them is a folder
-with `plane.py` and `network.py`. In the plane it may add `information_slopes`, in place of finite differences.
+with `plane.py` and `network.py`. In the plane it may add `information_slopes`, to save finite differences.
 On a network it may add `weigh_each`, a vector form for replays under conditions.
 """
 
