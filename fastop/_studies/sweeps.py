@@ -420,6 +420,8 @@ def _table(grid: Grid, results: Floats, errors: list[str]) -> "DataFrame":
     table = pd.DataFrame({name: _column([as_cell(each[name]) for each in points]) for name in points[0]})
     if grid.hover:
         table.attrs["hover"] = grid.hover
+    if "outage" not in grid.varied:  # for a figure
+        table.attrs["outage"] = checked(Scenario, "outage", grid.fixed.get("outage", Scenario.outage))
     for name, column in zip(grid.results, results.T, strict=True):
         if name == "planned_capacity":
             table.insert(len(points[0]) + 1, name, column)  # beside the certified one

@@ -82,7 +82,10 @@ class SlotCheck:
         from fastop import plots
         from fastop.plots._pages import mosaic
 
-        figure, axes = mosaic([list(STAGES)], (11, 4.6), self.title(simulated))
+        system = self.scenario.system
+        fills_slot = self.scenario.sensing_ratio + system.beam_update_delay / system.slot_duration >= 1
+        stages = STAGES[:1] if fills_slot else STAGES
+        figure, axes = mosaic([list(stages)], (3 + 4 * len(stages), 4.6), self.title(simulated))
         for stage, ax in axes.items():
             plots.plot_outage_curve(self.targets, self.outage, simulated, stage=stage, db=self.db, ax=ax)
         return figure
@@ -172,10 +175,13 @@ class FlightCheck:
 
     def draw(self, simulated: OutageEstimate) -> "Figure":
         from fastop import plots
+        from fastop.plots._legends import add_legend
+        from fastop.plots._outage import stages_with_length
         from fastop.plots._pages import mosaic
         from fastop.plots._replays import HEARD, REAL_ERROR, draw_tracking
 
-        layout = [list(STAGES), ["nees", "capacity" if self.flight.certificate else "nees"]]
+        stages = stages_with_length(self.flight)
+        layout = [[stages[0], stages[-1]], ["nees", "capacity" if self.flight.certificate else "nees"]]
         layout += [[HEARD, REAL_ERROR]] * bool(self.conditions)
         heights = [2] + [1] * (len(layout) - 1)
         figure, axes = mosaic(layout, (11, 2.5 * sum(heights)), self.title(simulated), height_ratios=heights)
@@ -184,7 +190,7 @@ class FlightCheck:
         if self.conditions:
             draw_tracking(axes, {"": (self.flight, simulated)})
         exact, taylor = self.outage.get("exact"), self.outage.get("taylor")
-        for stage in STAGES:
+        for stage in stages:
             plots.plot_flight_outage(
                 self.flight, exact=exact, taylor=taylor, simulated=simulated, stage=stage, ax=axes[stage]
             )
@@ -197,7 +203,7 @@ class FlightCheck:
             ax.axhline(_DIVERGED_NEES, color="black", linestyle="--", label="diverged; cut off here")
         ax.set(xlabel="Time (s)", ylabel="Mean NEES", yscale="log" if nees.max() > 100 else "linear")
         ax.grid(color="#E4E4E4", linewidth=0.6)
-        ax.legend(loc="upper left", fontsize="small")
+        add_legend(ax, [(line, str(line.get_label())) for line in ax.lines])
         return figure
 
 

@@ -1,8 +1,11 @@
 """Figures that depend on none of the user's Matplotlib settings, and never cost the results."""
 
 import os
+import sys
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack, chdir
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -24,13 +27,22 @@ OneColumn = Annotated[
 
 
 def load_matplotlib() -> None:
-    """Its import fails if MPLBACKEND names a backend that is missing. Saving a figure needs none."""
-    backend = os.environ.pop("MPLBACKEND", None)
+    """Import it without the user's settings, which no figure uses.
+
+    Its import fails on a `matplotlibrc` that it cannot read, and if MPLBACKEND names a missing backend.
+    """
+    if "matplotlib" in sys.modules:
+        return
+    own = {name: os.environ.pop(name, None) for name in ("MPLBACKEND", "MATPLOTLIBRC")}
     try:
-        import matplotlib  # noqa: F401
+        with ExitStack() as stack:
+            os.environ["MATPLOTLIBRC"] = os.devnull
+            if os.path.exists("matplotlibrc"):  # only the working folder's comes before that
+                stack.enter_context(chdir(stack.enter_context(TemporaryDirectory())))
+            import matplotlib  # noqa: F401
     finally:
-        if backend is not None:
-            os.environ["MPLBACKEND"] = backend
+        del os.environ["MATPLOTLIBRC"]
+        os.environ.update({name: value for name, value in own.items() if value is not None})
 
 
 class Figures:
@@ -57,9 +69,9 @@ class Figures:
 
             from fastop.plots._pages import ONE_COLUMN, each_panel, save_figure
 
-            with matplotlib.rc_context():
-                matplotlib.rcdefaults()
-                matplotlib.rcParams.update(ONE_COLUMN if self.one_column else {})
+            # `rcdefaults` would load the user's style sheets, and fail on one that it cannot read.
+            defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
+            with matplotlib.rc_context(defaults | (ONE_COLUMN if self.one_column else {})):
                 figure = draw()
                 for page in (f"{stem}-{name}" for name in each_panel(figure)) if self.one_column else [stem]:
                     for name in self.names(page):

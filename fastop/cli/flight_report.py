@@ -26,9 +26,12 @@ if TYPE_CHECKING:
 
 _WORTH_SAYING = 0.01  # bit/s/Hz
 _LOST_NEES = {2: 40, 3: 45}  # by axes; a consistent filter exceeds this once in 20 million slots
-_PANELS: dict[int, list[Any]] = {
-    2: [["path", "capacity", STAGES[0]], ["error", "ratio", STAGES[1]]],
-    3: [["path", "path", "altitude"], ["capacity", "ratio", "server"], ["error", *STAGES]],
+# By axes and by the number of stages that have a length. A stage's place is its number among those.
+_PANELS: dict[tuple[int, int], list[list[Any]]] = {
+    (2, 2): [["path", "capacity", 0], ["error", "ratio", 1]],
+    (2, 1): [["path", 0, 0], ["capacity", "error", "ratio"]],
+    (3, 2): [["path", "capacity", 0], ["path", "ratio", 1], ["altitude", "server", "error"]],
+    (3, 1): [["path", 0, 0], ["path", "capacity", "server"], ["altitude", "error", "ratio"]],
 }
 
 
@@ -227,7 +230,8 @@ def draw(flights: Mapping[str, Measured], policy: str, best: Collection[str]) ->
     """Every flight's path and link, and the outage of the one with this policy."""
     from fastop import plots
     from fastop.plots._flights import overview
-    from fastop.plots._pages import share_legend
+    from fastop.plots._outage import stages_with_length
+    from fastop.plots._pages import hide_repeated_legends, share_legend
     from fastop.plots._replays import HEARD, REAL_ERROR, draw_tracking
 
     flight, exact, replays = flights[policy]
@@ -236,16 +240,21 @@ def draw(flights: Mapping[str, Measured], policy: str, best: Collection[str]) ->
     shown = {labels[name]: each.flight for name, each in flights.items()} if several else flight
     subject = "All policies" if several else f"Policy {labels[policy]}"
     replayed = under_conditions({labels[name] * several: each for name, each in flights.items()})
-    layout = _PANELS[flight.system.axes] + [[HEARD, REAL_ERROR, REAL_ERROR]] * bool(replayed)
-    figure, axes = overview(shown, layout, 2, f"{subject}: {description(flight)}")
+    stages = stages_with_length(flight)
+    rows = _PANELS[flight.system.axes, len(stages)] + [[HEARD, REAL_ERROR, REAL_ERROR]] * bool(replayed)
+    layout = [[stages[each] if isinstance(each, int) else each for each in row] for row in rows]
+    figure, axes = overview(shown, layout, 2.4, f"{subject}: {description(flight)}")
     if replayed:
         draw_tracking(axes, replayed)
     if several or flight.mission:  # a long legend would hide the route; it names the other panels' lines too
         share_legend(figure, None)
-    for stage in STAGES:
+    for stage in stages:
         plots.plot_flight_outage(
             flight, exact=exact, simulated=replays.per_slot if replays else None, stage=stage, ax=axes[stage]
         )
         if several:
-            axes[stage].set_title(f"{stage.capitalize()} stage, policy {labels[policy]}", fontsize="medium")
+            axes[stage].set_title(
+                f"{axes[stage].get_title()}, policy {labels[policy]}", fontsize="medium", wrap=True
+            )
+    hide_repeated_legends([axes[stage] for stage in stages])
     return figure

@@ -1,5 +1,6 @@
-"""The paper's five experiments, with its claims beside our values. docs/paper.md describes them.
+"""The paper's five experiments, with its claims beside our values.
 
+The paper is Jiang et al.'s, whose model `System` follows. `EXPERIMENTS` lists them, and `run` repeats one.
 Importing this loads no numerical package; each experiment is a module that loads when it runs.
 """
 

@@ -1,7 +1,8 @@
-"""Figures of flights, outage and plans. docs/plots.md lists them.
+"""Figures of flights, outage and plans.
 
 Each function draws on `ax` and returns it. Given none, it makes a `Figure` without pyplot, so it
 needs no display and changes no global setting: save the result with `save_figure(ax, path)`.
+A legend takes a free part of the axes, or else goes under them.
 The rcParams in force apply, and `ONE_COLUMN` holds those for one column of a journal.
 """
 

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fastop._checks.arrays import Floats
 from fastop._results.flights import Flight
+from fastop.plots._network import MOST_STATION_TICKS
 from fastop.plots._style import GUIDE, Legend, envelope, pen, thickness
 
 _MOST_COLUMNS = 2000
@@ -44,14 +45,14 @@ def number_starts(ax: Axes, crowd: Crowd) -> None:
         )
 
 
-def draw_rows(ax: Axes, crowd: Crowd, field: str, *, kinds: int | None = None) -> None:
-    """A row of colour for each UAV. The y label moves to the scale. `kinds` counts an index's values."""
+def draw_rows(ax: Axes, crowd: Crowd, field: str, *, kinds: np.ndarray | None = None) -> None:
+    """A row of colour for each UAV. The y label moves to the scale. `kinds` are an index's values."""
     rows = np.array([getattr(each, field) for each in crowd.values()], dtype=float)
     firsts = np.arange(0, rows.shape[1], -(-rows.shape[1] // _MOST_COLUMNS))
     look: dict[str, Any] = {"cmap": "viridis"}
-    if kinds:
-        rows = rows[:, firsts]
-        look = {"cmap": colormaps["viridis"].resampled(kinds), "vmin": -0.5, "vmax": kinds - 0.5}
+    if kinds is not None:
+        rows = np.searchsorted(kinds, rows[:, firsts])
+        look = {"cmap": colormaps["viridis"].resampled(len(kinds)), "vmin": -0.5, "vmax": len(kinds) - 0.5}
     else:
         rows = np.add.reduceat(rows, firsts, axis=1) / np.diff(firsts, append=rows.shape[1])
     extent = 0, next(iter(crowd.values())).time[-1], -0.5, len(rows) - 0.5
@@ -61,8 +62,9 @@ def draw_rows(ax: Axes, crowd: Crowd, field: str, *, kinds: int | None = None) -
     ax.set_ylabel("UAV")
     ax.grid(False)
     ax.yaxis.set_major_locator(MaxNLocator(nbins="auto", integer=True, steps=[1, 2, 5, 10]))
-    if kinds:
-        scale.locator = MaxNLocator(integer=True, min_n_ticks=1)
+    if kinds is not None:
+        named = range(0, len(kinds), -(-len(kinds) // MOST_STATION_TICKS))
+        scale.set_ticks(named, labels=[str(kinds[each]) for each in named])
 
 
 def draw_spread(ax: Axes, time: Floats, rows: Floats) -> Legend:

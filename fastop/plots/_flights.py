@@ -13,7 +13,9 @@ from fastop._geometry import geometry_of
 from fastop._model.mission import Mission, is_disc
 from fastop._results.flights import Fleet, Flight
 from fastop.plots._crowds import Crowd, draw_rows, draw_spread, number_starts, pen_among
-from fastop.plots._network import draw_altitude_limits, draw_servers, draw_sites, most_stations
+from fastop.plots._legends import add_legend
+from fastop.plots._loiters import draw_with_loiters, in_words, loiters, moves
+from fastop.plots._network import draw_altitude_limits, draw_servers, draw_sites, stations_shown
 from fastop.plots._pages import Page, mosaic
 from fastop.plots._style import (
     COLOURS,
@@ -21,7 +23,6 @@ from fastop.plots._style import (
     RATIO_LABEL,
     TIME_LABEL,
     Legend,
-    add_legend,
     capacity_axes,
     envelope,
     guide,
@@ -83,6 +84,8 @@ def _draw_mission(ax: Axes, mission: Mission, numbered: bool) -> Legend:
 def plot_path(flights: Flights, *, ax: Axes | None = None) -> Axes:
     """The commanded paths from above, with the stations, any mission, and y = min_y if that is reached.
 
+    A stretch that keeps going round one place is drawn faintly, and the legend says that it loiters.
+
     flights: a `Flight`, a mapping from labels to flights, or a `Fleet`.
 
     >>> plot_path(fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=20))
@@ -91,15 +94,24 @@ def plot_path(flights: Flights, *, ax: Axes | None = None) -> Axes:
     ax, crowded = prepared(ax, "x (m)", "y (m)"), isinstance(named, Crowd)
     if isinstance(named, Crowd):
         number_starts(ax, named)
+    loitering: dict[str, Line2D] = {}
     for index, (label, flight) in enumerate(named.items()):
         path = np.vstack([flight.start[::2], flight.position])[:, :2]
-        path = path[np.linspace(0, len(path) - 1, min(len(path), _MOST_PATH_POINTS)).round().astype(int)]
-        (line,) = ax.plot(*path.T, **pen_among(named, index))
+        kept = np.linspace(0, len(path) - 1, min(len(path), _MOST_PATH_POINTS)).round().astype(int)
+        # Among several, the ends' markers say enough about those that stand still.
+        found = [each for each in loiters(flight) if len(named) == 1 or moves(each)]
+        if found:
+            line, faint = draw_with_loiters(ax, path, kept, found, pen_among(named, index, len(kept)))
+            words = in_words(found, flight.system.slot_duration) if len(named) == 1 else "loiters"
+            loitering["a UAV loiters" if crowded else f"{label} {words}".strip()] = faint
+        else:
+            (line,) = ax.plot(*path[kept].T, **pen_among(named, index))
         look: dict[str, Any] = {"color": line.get_color(), "zorder": 3}
         mark(ax, path[0], "o", 4 if crowded else 6, markerfacecolor="white", **look)
         mark(ax, path[-1], "s", 4.5 if crowded else 7, markeredgecolor="white", **look)
         if label and not crowded:
             entries.append((line, label))
+    entries += [(handle, label) for label, handle in loitering.items()]
     entries += [
         (Line2D([], [], linestyle="", marker="o", color=GUIDE, markerfacecolor="white"), "start"),
         (Line2D([], [], linestyle="", marker="s", color=GUIDE), "end"),
@@ -122,13 +134,13 @@ def _draw_planned(ax: Axes, time: Floats, values: Floats, colour: Any) -> Legend
     return [(Line2D([], [], color=colour if len(ax.lines) == 2 else "black", **look), "planned")]
 
 
-def draw_over_time(
+def _draw_lines(
     ax: Axes,
     flights: dict[str, Flight],
     series: Sequence[Floats],
     planned: Sequence[Floats | None] = (),
     name: str = "certified",
-) -> Axes:
+) -> Legend:
     """A line for each flight, and a pale one for what it had `planned`. `name` tells a lone one from that."""
     entries, pale = Legend(), Legend()
     for index, ((label, flight), values) in enumerate(zip(flights.items(), series, strict=True)):
@@ -139,7 +151,15 @@ def draw_over_time(
             label = label or name
         if label and not isinstance(flights, Crowd):
             entries.append((line, label))
-    add_legend(ax, entries + pale)
+    return entries + pale
+
+
+def draw_over_time(ax: Axes, flights: dict[str, Flight], series: Sequence[Floats], *planned: Any) -> Axes:
+    """`_draw_lines`, with their legend."""
+    entries = _draw_lines(ax, flights, series, *planned)
+    if ax.get_yscale() == "log":
+        label_narrow_log_scale(ax)
+    add_legend(ax, entries)
     return ax
 
 
@@ -207,9 +227,9 @@ def tracking_error(flight: Flight) -> Floats:
 
 
 def plot_tracking_error(flights: Flights, *, ax: Axes | None = None) -> Axes:
-    """√M₁₁ + √M₃₃: the filter's standard deviations in x and in y after each slot, added.
+    """σx + σy: the filter's standard deviations in x and in y after each slot, added.
 
-    A network's flight adds √M₅₅, for z.
+    A network's flight adds σz.
 
     flights: a `Flight`, a mapping from labels to flights, or a `Fleet`.
 
@@ -218,12 +238,10 @@ def plot_tracking_error(flights: Flights, *, ax: Axes | None = None) -> Axes:
     named = _by_label(flights)
     if len(axes := {flight.system.axes for flight in named.values()}) > 1:
         raise ValueError("a Network's tracking error includes z and a System's does not, so draw them apart")
-    terms = " + ".join(rf"\sqrt{{M_{{{index}{index}}}}}" for index in range(1, 2 * max(axes), 2))
+    terms = " + ".join(rf"\sigma_{name}" for name in "xyz"[: max(axes)])
     ax = prepared(ax, TIME_LABEL, f"Tracking error, ${terms}$ (m)")
     ax.set_yscale("log")
-    _over_time(ax, named, tracking_error)
-    label_narrow_log_scale(ax)
-    return ax
+    return _over_time(ax, named, tracking_error)
 
 
 def plot_sensing_ratio(flights: Flights, *, ax: Axes | None = None) -> Axes:
@@ -246,14 +264,15 @@ def plot_altitude(flights: Flights, *, ax: Axes | None = None) -> Axes:
     >>> plot_altitude(fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=20))
     """
     named = _by_label(flights)
-    ax = _over_time(prepared(ax, TIME_LABEL, "Altitude, z (m)"), named, lambda flight: flight.altitude)
+    ax = prepared(ax, TIME_LABEL, "Altitude, z (m)")
     ax.ticklabel_format(axis="y", useOffset=False)
-    draw_altitude_limits(ax, named.values())
+    entries = _draw_lines(ax, named, [each.altitude for each in named.values()])
+    add_legend(ax, entries + draw_altitude_limits(ax, named.values()))
     return ax
 
 
 def plot_serving_station(flights: Flights, *, ax: Axes | None = None) -> Axes:
-    """The index of the station that serves each slot.
+    """The index of the station that serves each slot. Of more than 8, only those that serve have a place.
 
     flights: a `Flight`, a mapping from labels to flights, or a `Fleet`.
 
@@ -262,7 +281,7 @@ def plot_serving_station(flights: Flights, *, ax: Axes | None = None) -> Axes:
     named = _by_label(flights)
     ax = prepared(ax, TIME_LABEL, "Serving station")
     if isinstance(named, Crowd):
-        draw_rows(ax, named, "station", kinds=most_stations(named.values()))
+        draw_rows(ax, named, "station", kinds=stations_shown(named.values()))
     else:
         add_legend(ax, draw_servers(ax, named))
     return ax

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, to_rgba
 from numpy.typing import ArrayLike
 
+from fastop.plots._legends import add_legend
 from fastop.plots._style import (
     OUTAGE_LABEL,
     Legend,
-    add_legend,
     drawable,
     labelled_numbers,
     numbers,

@@ -1,12 +1,12 @@
 """What a network adds to the figures: its stations, the altitude, and which station serves."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.text import Annotation
-from matplotlib.ticker import MaxNLocator
 
 from fastop._model.network import Network, Station
 from fastop._results.flights import Flight
@@ -14,7 +14,9 @@ from fastop.plots._style import GUIDE, Legend, guide, mark, pen
 
 _STEEPEST_ARROW = np.radians(80)  # a boresight above this has no bearing worth showing
 _ARROW = 20  # points
+_MOST_ARROWS = 21  # stations; of more, only those that serve have one, or arrows would cross the labels
 _MOST_HAND_OVERS = 50
+MOST_STATION_TICKS = 14
 _FEW_STATIONS = 8  # more have short arrows and small labels
 
 
@@ -58,7 +60,7 @@ def _label_sites(
         look: dict[str, Any] = {"xytext": (0, -6), "va": "top", "weight": "bold"}
         if many:  # above, where a grid's sectors have no arrow
             weight = "bold" if indices[site] & serving else "normal"
-            look = {"xytext": (0, 6), "va": "bottom", "weight": weight, "fontsize": "x-small"}
+            look = {"xytext": (0, 7), "va": "bottom", "weight": weight, "fontsize": "x-small"}
             if len(sectors) > 2 and sectors[-1] - sectors[0] == len(sectors) - 1:
                 text = f"{sectors[0]}–{sectors[-1]}"
         label = _SiteLabel(text, site, textcoords="offset points", ha="center", clip_on=False, **look)
@@ -71,15 +73,18 @@ def draw_sites(ax: Axes, flights: Iterable[Flight]) -> Legend:
     """The stations from above. A network's have their indices, and an arrow if they face sideways."""
     flights, indices = list(flights), dict[tuple[float, float], set[int]]()
     networks = networks_of(flights)
-    many = most_stations(flights) > _FEW_STATIONS
+    count = most_stations(flights)
+    many = count > _FEW_STATIONS
+    serving = {index for each in flights for index in np.unique(each.station).tolist()}
     for index, station in dict.fromkeys(pair for each in networks for pair in enumerate(each.stations)):
         indices.setdefault((station.position[0], station.position[1]), set()).add(index)
-        if abs(station.elevation) < _STEEPEST_ARROW:
+        if abs(station.elevation) < _STEEPEST_ARROW and (index in serving or count <= _MOST_ARROWS):
             _draw_boresight(ax, station, _ARROW * (0.6 if many else 1))
-    _label_sites(ax, indices, {index for each in flights for index in np.unique(each.station).tolist()}, many)
+    _label_sites(ax, indices, serving, many)
     sites = [*indices, *[(0.0, 0.0)] * any(each.system not in networks for each in flights)]
     if networks:
         ax.margins(0.1)  # for the labels and arrows
+        ax.locator_params(axis="x", nbins=5)  # kilometres make long numbers
     entries: Legend = [(mark(ax, sites, "^", 5 if many else 8, zorder=2.5), "station")]
     # More would hide the route; `plot_serving_station` shows them all.
     places = [each.position[hand_overs(each), :2] for each in flights]
@@ -93,12 +98,23 @@ def hand_overs(flight: Flight) -> np.ndarray:
     return np.flatnonzero(np.diff(flight.station)) + 1
 
 
-def draw_altitude_limits(ax: Axes, flights: Iterable[Flight]) -> None:
+def draw_altitude_limits(ax: Axes, flights: Iterable[Flight]) -> Legend:
     """The bounds of planned flights; they do not bind a recorded one."""
     networks = networks_of(each for each in flights if each.policy != "follow")
-    for limit in {z for each in networks for z in (each.min_altitude, each.max_altitude)}:
-        if ax.dataLim.y0 - 1 <= limit <= ax.dataLim.y1 + 1:
-            guide(ax, limit)
+    limits = {z for each in networks for z in (each.min_altitude, each.max_altitude)}
+    lines = [guide(ax, z) for z in sorted(limits) if ax.dataLim.y0 - 1 <= z <= ax.dataLim.y1 + 1]
+    return [(line, "altitude limit") for line in lines[:1]]
+
+
+def stations_shown(flights: Iterable[Flight]) -> np.ndarray:
+    """Every index of a few stations, and of many only those that serve."""
+    flights = list(flights)
+    count = most_stations(flights)
+    return (
+        np.unique(np.concatenate([each.station for each in flights]))
+        if count > _FEW_STATIONS
+        else np.arange(count)
+    )
 
 
 def draw_servers(ax: Axes, flights: dict[str, Flight]) -> Legend:
@@ -111,6 +127,14 @@ def draw_servers(ax: Axes, flights: dict[str, Flight]) -> Legend:
         (line,) = ax.plot(edges, servers, drawstyle="steps-post", **pen(index))
         if label:
             entries.append((line, label))
-    ax.set_ylim(-0.5, most_stations(flights.values()) - 0.5)
-    ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    shown = stations_shown(flights.values())
+    ends = np.array([shown[0] - 1, *shown, shown[-1] + 1])
+    if (np.diff(shown) > 1).any():  # close up the gaps
+        ranks = np.arange(len(ends))
+        ax.set_yscale(
+            "function",
+            functions=(partial(np.interp, xp=ends, fp=ranks), partial(np.interp, xp=ranks, fp=ends)),
+        )
+    ax.set_ylim(shown[0] - 0.5, shown[-1] + 0.5)
+    ax.set_yticks(shown[:: -(-len(shown) // MOST_STATION_TICKS)])
     return entries

@@ -14,7 +14,8 @@ from fastop._checks import scalars
 from fastop._checks.arrays import Floats
 from fastop._checks.options import STAGES
 from fastop._results.estimates import OutageEstimate
-from fastop._results.flights import Flight
+from fastop._results.flights import Flight, over_both_stages
+from fastop.plots._legends import add_legend
 from fastop.plots._style import (
     DASHES,
     GUIDE,
@@ -23,11 +24,11 @@ from fastop.plots._style import (
     TIME_LABEL,
     UNSEEN_LABEL,
     Legend,
-    add_legend,
     entitle,
     envelope,
     label_narrow_log_scale,
     labelled_numbers,
+    limit_pen,
     literal,
     marker_size,
     numbers,
@@ -37,11 +38,11 @@ from fastop.plots._style import (
     sparse_markers,
     thickness,
 )
+from fastop.plots._windows import SIMULATED, Replays
 
 # A model keeps its look from one figure to the next.
 _MODEL_PENS = {"exact": 0, "taylor": 1}
-_MOST_BAND_STEPS = 2000
-_SIMULATED = "simulated (95 %)"
+_LEAST_LENGTH = 1e-3  # of a flight's time; a plan's last slot alone can leave a sliver of a stage
 
 
 class _Curve(NamedTuple):
@@ -77,26 +78,19 @@ def _log_axis(ax: Axes, shown: list[Floats], floor: float) -> None:
     ax.set_yscale("log")
 
 
-def _band(time: Floats, interval: Floats) -> tuple[Floats, Floats, Floats]:
-    """Time, low and high, in few enough steps to draw; each step covers all of its slots' intervals."""
-    starts = np.arange(0, len(time), -(-len(time) // _MOST_BAND_STEPS))
-    low, high = np.minimum.reduceat(interval[:, 0], starts), np.maximum.reduceat(interval[:, 1], starts)
-    ends = np.append(starts[1:], len(time)) - 1
-    half_slot = time[0] / 2
-    edges = np.column_stack([time[starts] - half_slot, time[ends] + half_slot]).ravel()
-    return edges, low.repeat(2), high.repeat(2)
+def stages_with_length(flight: Flight) -> tuple[str, ...]:
+    """The stages worth a panel. Sensing for the whole slot leaves no estimation stage."""
+    shares = (over_both_stages(flight, each[None]).mean() for each in np.eye(2))
+    return tuple(stage for stage, share in zip(STAGES, shares, strict=True) if share >= _LEAST_LENGTH)
 
 
-def _legend_in_a_strip(ax: Axes, entries: Legend) -> None:
-    """The series fill the width, so the legend gets room of its own under them."""
-    width, height = ax.bbox.size
-    for columns in 2, 1:
-        add_legend(ax, entries, loc="lower center", ncols=columns, fontsize="x-small", columnspacing=1.0)
-        box = ax.get_legend().get_window_extent()  # type: ignore[union-attr]
-        if box.width < 1.1 * width:  # the layout will widen the axes
-            break
-    share, (bottom, top) = min(box.height / height + 0.03, 0.6), ax.get_ylim()
-    ax.set_ylim(bottom * (bottom / top) ** (share / (1 - share)), top)
+def stage_title(flight: Flight, stage: str) -> str:
+    lasting = stages_with_length(flight)
+    if len(lasting) == len(STAGES):
+        return f"{stage.capitalize()} stage"
+    other = over_both_stages(flight, np.array([[each not in lasting for each in STAGES]], dtype=float))
+    share = "all" if stage in lasting else "none"
+    return f"{stage.capitalize()} stage ({'almost ' * bool(other.any())}{share} of the time)"
 
 
 def plot_flight_outage(
@@ -112,8 +106,9 @@ def plot_flight_outage(
 
     flight: a `Flight`. A certified one shows the rate in the trials that certified it.
     exact, taylor: the same plan's OP by that model, (slots, 2).
-    simulated: from `simulate_flight`; it is drawn with its 95 % band.
-    stage: "prediction" or "estimation", or 0 or 1; by default, both.
+    simulated: from `simulate_flight`; it is drawn with its 95 % band. Too few trials to resolve each slot are
+        averaged over windows, whose length the legend gives. A slot well above its window is marked.
+    stage: "prediction" or "estimation", or 0 or 1; by default, each with at least 0.1 % of the time.
 
     >>> plot_flight_outage(fastop.fly(fastop.System(), [20, 0, 20, 0], 1e-3, slots=20), stage="prediction")
     """
@@ -125,45 +120,44 @@ def plot_flight_outage(
     own_name = "certified" if flight.certificate else flight.model
     formulas = {own_name: flight.outage}
     formulas |= {model: numbers(model, each, (slots, 2)) for model, each in given.items() if each is not None}
-    counted = None if simulated is None else _simulation(simulated, slots)
-    stages = _stages(stage)
+    stages = tuple(map(STAGES.index, stages_with_length(flight))) if stage is None else _stages(stage)
+    both = len(stages) > 1
+    replays = {}
+    if simulated is not None:
+        rate, interval = _simulation(simulated, slots)
+        replays = {
+            each: Replays(flight, rate[:, each], interval[:, each], simulated.trials) for each in stages
+        }
 
     ax, entries = prepared(ax, TIME_LABEL, OUTAGE_LABEL), Legend()
     shown = [np.array(flight.outage_limit), *(each[:, stages] for each in formulas.values())]
-    if counted is not None:
-        shown += [counted[0][:, stages], counted[1][:, stages, 1]]
+    shown += [values for each in replays.values() for values in each.shown()]
     _log_axis(ax, shown, flight.outage_limit * 1e-4)
     ax.update_datalim([(time[0], 1), (time[-1], 1)], updatey=False)  # gaps at either end are still flight
     for order, index in enumerate(stages):
-        suffix = f", {STAGES[index]}" if stage is None else ""
+        suffix = f", {STAGES[index]}" if both else ""
         for model, values in formulas.items():
             kept = envelope(values[:, index])
             own = _MODEL_PENS.get(model, _MODEL_PENS[flight.model])
             look = pen(own, slots)
-            if stage is None:  # a plan puts both stages on the limit, where only markers can part them
+            if both:  # a plan puts both stages on the limit, where only markers can part them
                 look |= sparse_markers(2 * own + order, len(kept))
             if order:
                 look["color"] = pen(5 - own)["color"]  # the paler colour of the same hue
             (line,) = ax.plot(time[kept], positive(values[kept, index]), **look, zorder=3)
             is_planned = model == flight.model and not flight.certificate
             entries.append((line, f"{model}{' (planned)' * is_planned}{suffix}"))
-        if counted is not None:
-            rate, colour = counted[0][:, index], pen(2 + order)["color"]
-            kept = envelope(rate)
-            look = pen(0, slots, color=colour, linewidth=thickness(0.7))
-            if stage is None:
-                look |= sparse_markers(4 + order, len(kept), markerfacecolor=colour)
-            (line,) = ax.plot(time[kept], positive(rate[kept]), **look)
-            band = ax.fill_between(*_band(time, counted[1][:, index]), color=colour, alpha=0.25, linewidth=0)
-            entries.append(((band, line), literal(_SIMULATED) + suffix))
-    limit = ax.axhline(
-        flight.outage_limit, color="black", linestyle=DASHES[3], linewidth=thickness(1.2), zorder=4
-    )
-    entries.append((limit, f"limit, {flight.outage_limit:g}"))
-    _legend_in_a_strip(ax, entries)
+        if replays:
+            colour = pen(2 + order)["color"]
+            look = pen(0, slots, color=colour)
+            if both:
+                look |= sparse_markers(4 + order, len(replays[index].line()[0]), markerfacecolor=colour)
+            entries += replays[index].draw(ax, look, suffix)
+    entries.append((ax.axhline(flight.outage_limit, **limit_pen()), f"limit, {flight.outage_limit:g}"))
     label_narrow_log_scale(ax)
-    if stage is not None:
-        entitle(ax, f"{STAGES[stages[0]].capitalize()} stage")
+    if not both:
+        entitle(ax, stage_title(flight, STAGES[stages[0]]))
+    add_legend(ax, entries)
     return ax
 
 
@@ -190,7 +184,7 @@ def _free_pen(ax: Axes, label: str) -> int:
 
 def _draw_counts(ax: Axes, snr: Floats, rate: Floats, interval: Floats, stage: int, db: bool) -> None:
     seen, (low, high) = rate > 0, interval.T
-    dots = literal(_SIMULATED)
+    dots = literal(SIMULATED)
     earlier = [each.label for each in _drawn_on(ax).values()]
     if seen.any():
         ax.vlines(snr[seen], low[seen], high[seen], color="black", linewidth=thickness(0.9))

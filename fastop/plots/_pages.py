@@ -1,6 +1,7 @@
 """Figures as a journal takes them: one column wide, a panel to a page, with fonts that it accepts."""
 
 import os
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
 from fastop._checks.options import FIGURE_FORMATS
-from fastop.plots._style import preferred
+from fastop.plots._legends import entries_of, fitted, labelled_legend
+from fastop.plots._style import fit_to_data, preferred
 
 Page = tuple[Figure, dict[Any, Axes]]  # the panels by name
 
@@ -19,6 +21,8 @@ Page = tuple[Figure, dict[Any, Axes]]  # the panels by name
 _TRUE_TYPE: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}
 # Without a date, a rerun gives the same bytes.
 _UNDATED: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+_BELOW: dict[str, Any] = {"loc": "outside lower center", "frameon": False, "handlelength": 2.8}
+_TITLE_LETTER = 0.7  # of `font.size`: the mean width of a title's letter, generously
 _RASTER_DPI = 300  # of a map's cells in a vector file
 
 ONE_COLUMN: dict[Any, Any] = _TRUE_TYPE | {
@@ -62,27 +66,19 @@ def mosaic(
     """A figure of named panels. The title is never read as mathematics."""
     figure = Figure(figsize=size, dpi=dpi, layout="constrained")
     if title:
-        figure.suptitle(title, parse_math=False)
+        letters = int(72 * size[0] / (_TITLE_LETTER * matplotlib.rcParams["font.size"]))
+        figure.suptitle(
+            "\n".join(textwrap.fill(each, letters) for each in title.split("\n")), parse_math=False
+        )
     return figure, figure.subplot_mosaic(layout, **grid)
 
 
 def _entries(*legends: Legend | None) -> dict[str, Any]:
-    return {
-        text.get_text(): handle
-        for legend in filter(None, legends)
-        for text, handle in zip(legend.texts, legend.legend_handles, strict=True)
-    }
+    return {label: handle for legend in filter(None, legends) for handle, label in entries_of(legend)}
 
 
-def _legend_below(figure: Figure, entries: dict[str, Any], columns: int) -> Legend:
-    return figure.legend(
-        entries.values(),
-        entries.keys(),
-        loc="outside lower center",
-        ncols=columns,
-        frameon=False,
-        handlelength=2.8,
-    )
+def _listed(entries: dict[str, Any]) -> list[Any]:
+    return [(handle, label) for label, handle in entries.items()]
 
 
 def share_legend(figure: Figure, columns: int | None, *extra: Any) -> None:
@@ -95,10 +91,18 @@ def share_legend(figure: Figure, columns: int | None, *extra: Any) -> None:
         legend.set_visible(False)  # `each_panel` still needs to know whose entries they were
     entries = _entries(*legends) | {artist.get_label(): artist for artist in extra}
     if columns:
-        _legend_below(figure, entries, columns)
+        labelled_legend(figure.legend, _listed(entries), ncols=columns, **_BELOW)
     else:
         width, height = figure.get_size_inches()
         figure.set_size_inches(width, height + _fitting_legend(figure, entries, width)[1])
+
+
+def hide_repeated_legends(panels: list[Axes]) -> None:
+    """Of panels that are drawn alike, the last one's legend serves those with the same entries."""
+    *others, last = (ax.get_legend() for ax in panels)
+    for legend in others:
+        if legend and _entries(legend).keys() == _entries(last).keys():
+            legend.set_visible(False)
 
 
 def each_panel(figure: Figure) -> Iterator[str]:
@@ -117,11 +121,15 @@ def each_panel(figure: Figure) -> Iterator[str]:
         ax.tick_params(labelleft=True, labelbottom=True)  # a neighbour may have carried them
         ax.title.set_wrap(True)
         own = ax.get_legend()
-        entries = (_entries(own) if own and not own.get_visible() else {}) | common
+        entries = _entries(own) | common
+        if own:
+            own.set_visible(False)  # its place was free only at the panel's first size
+        figure.set_size_inches(width, height)
         below, room = _fitting_legend(figure, entries, width)
         figure.set_size_inches(width, height + room)
         if ax.get_aspect() != "auto":  # the layout of such axes takes a second pass to settle
             figure.draw_without_rendering()
+            fit_to_data(ax)
         yield str(ax.get_label() or number)
         figure.delaxes(ax)
         if below:
@@ -130,10 +138,7 @@ def each_panel(figure: Figure) -> Iterator[str]:
 
 def _fitting_legend(figure: Figure, entries: dict[str, Any], width: float) -> tuple[Legend | None, float]:
     """A legend with as many columns as the width allows, and its height. Both lengths are in inches."""
-    for columns in range(min(len(entries), 10), 0, -1):
-        legend = _legend_below(figure, entries, columns)
-        box = legend.get_window_extent()
-        if box.width < 0.97 * width * figure.dpi or columns == 1:
-            return legend, box.height / figure.dpi
-        legend.remove()
-    return None, 0.0
+    if not entries:
+        return None, 0.0
+    legend = fitted(figure.legend, _listed(entries), 0.97 * width * figure.dpi, **_BELOW)
+    return legend, legend.get_window_extent().height / figure.dpi

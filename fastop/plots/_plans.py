@@ -8,10 +8,10 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from fastop._results.plans import Plan
+from fastop.plots._legends import add_legend
 from fastop.plots._style import (
     RATIO_LABEL,
     Legend,
-    add_legend,
     capacity_axes,
     labelled,
     labelled_numbers,

@@ -9,7 +9,7 @@ from fastop._results.estimates import OutageEstimate
 from fastop._results.flights import Flight
 from fastop.plots._crowds import Crowd
 from fastop.plots._flights import draw_over_time
-from fastop.plots._style import COLOURS, TIME_LABEL, label_narrow_log_scale, prepared
+from fastop.plots._style import COLOURS, TIME_LABEL, prepared
 
 HEARD, REAL_ERROR = "heard", "real-error"  # the panels' names
 
@@ -29,4 +29,3 @@ def draw_tracking(axes: Mapping[str, Axes], replayed: Mapping[str, tuple[Flight,
         np.sqrt(each.state_covariance[:, ::2, ::2].trace(axis1=1, axis2=2)) for each in flights.values()
     ]
     draw_over_time(ax, flights, real, planned, "real")
-    label_narrow_log_scale(ax)

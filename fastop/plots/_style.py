@@ -1,4 +1,4 @@
-"""What every plot shares: colours, axes, legends and checks on the data."""
+"""What every plot shares: colours, axes, text and checks on the data."""
 
 import io
 from collections.abc import Mapping
@@ -118,11 +118,20 @@ def capacity_axes(ax: Axes | None, xlabel: str) -> Axes:
 def label_narrow_log_scale(ax: Axes) -> None:
     """Label 1, 2 and 5 on a y axis that has too few powers of ten to read values from."""
     low, high = ax.get_ylim()
-    if 3 < high / low < 300:
+    if high / low <= 3 and low > 1e-4:  # Matplotlib labels the minor ticks, each with its power of ten
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter("{x:g}")
+    elif 3 < high / low < 300:
         ax.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
         ax.yaxis.set_major_formatter(
-            "{x:g}" if low > 1e-3 else LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))
+            "{x:g}" if low > 1e-4 else LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))
         )
+
+
+def fit_to_data(ax: Axes) -> None:
+    """Axes of equal scales widen their limits for each size that they have had. This undoes that."""
+    if ax.get_adjustable() == "datalim":
+        ax.autoscale_view()
 
 
 def positive(values: Floats) -> Floats:
@@ -142,6 +151,10 @@ def mark(ax: Axes, points: ArrayLike, shape: str, size: float | None = None, **c
 def guide(ax: Axes, y: float, **changes: Any) -> Line2D:
     """A thin level line behind the data."""
     return ax.axhline(y, color=GUIDE, linewidth=0.8, zorder=1.5, **changes)
+
+
+def limit_pen() -> dict[str, Any]:
+    return {"color": "black", "linestyle": DASHES[3], "linewidth": thickness(1.2), "zorder": 4}
 
 
 def sparse_markers(index: int, points: int | None, **changes: Any) -> dict[str, Any]:
@@ -171,20 +184,6 @@ def pen(index: int, points: int | None = None, **changes: Any) -> dict[str, Any]
         look |= sparse_markers(index, points)
     users = list(preferred("axes.prop_cycle", [{}]))
     return look | users[index % len(users)] | changes
-
-
-def add_legend(ax: Axes, entries: Legend, **changes: Any) -> None:
-    """A legend that shows every label: Matplotlib would hide one that starts with `_`."""
-    if not entries:
-        return
-    ours = {"loc": "best", "fontsize": "small", "framealpha": 0.9, "handlelength": 2.6} | changes
-    look: dict[str, Any] = {
-        name: preferred(f"legend.{name}", value) if f"legend.{name}" in rcParams else value
-        for name, value in ours.items()
-    }
-    legend = ax.legend([handle for handle, _ in entries], ["label"] * len(entries), **look)
-    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
-        text.set_text(drawable(label))
 
 
 def numbers(name: str, value: ArrayLike, shape: Shape) -> Floats:

@@ -1,31 +1,26 @@
 """A sweep's result against one varied key, with a curve for each value of the others."""
 
-import math
-import re
-from numbers import Real
+from string import ascii_uppercase
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
+from matplotlib.transforms import offset_copy
 
 from fastop._checks import scalars
 from fastop._checks.arrays import Floats
-from fastop._checks.fields import declared
-from fastop._checks.options import NONE, SWEEP_RESULTS
-from fastop._model.changes import conditions_in_words
-from fastop._model.conditions import Conditions
-from fastop._model.layout import Layout
-from fastop._model.network import Network, Station
-from fastop._model.scenario import SETTINGS
+from fastop._checks.options import SWEEP_RESULTS
+from fastop.plots import _words
+from fastop.plots._legends import add_legend, wrapped
+from fastop.plots._series import curves, remark
 from fastop.plots._style import (
     CAPACITY_LABEL,
     UNSEEN_LABEL,
     Legend,
-    add_legend,
     label_narrow_log_scale,
+    limit_pen,
     literal,
-    pen,
     positive,
     prepared,
     thickness,
@@ -43,31 +38,22 @@ _LABELS = {
     "heard": "Share of echoes heard",
     "position_error": "Real tracking error, RMS (m)",
 }
-# The apostrophe is a CSV's guard against formulas.
-_QUANTITY = re.compile(r"'?([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) *([^\W\d]+)")
-_UNITS = {
-    name: each.unit
-    for name, each in (declared(Layout) | declared(Station) | declared(Network) | SETTINGS).items()
-} | {"carrier_frequency": "Hz"}
 _MOST_TICKS = 8
 _WIDE = 4  # a range of this ratio can take a log axis
-
-
-def _words(value: Any) -> str:
-    if value is None or (isinstance(value, float) and math.isnan(value)):  # as release 0.2's tables have None
-        return NONE
-    if isinstance(value, Conditions):
-        return f"{{{conditions_in_words(value)}}}"
-    if isinstance(value, tuple):
-        return f"({', '.join(map(_words, value))})"
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
+_MOST_NAMED = 16  # categories along the axis
+_LETTER = 0.62  # of the font's size: the mean width of a letter, generously
+_MOST_LINES = 3  # of a category's name
+_LONGEST_SLANTED = 14  # characters; more would take the plot's height
+_MOST_DODGED = 7  # curves that stand side by side, so that no interval hides another
+_DODGE = 3  # points
+_DEEPEST = 30  # an interval is cut off this many times below the lowest value
 
 
 def _scale(name: str, values: list[Any]) -> tuple[Floats | None, str]:
     """The values as numbers with their unit, or None if they are only categories."""
-    if all(isinstance(each, Real) and math.isfinite(each) for each in values):
-        return np.array(values, dtype=float), _UNITS.get(str(name).rpartition(".")[2], "")
-    found = [match for each in values if (match := _QUANTITY.fullmatch(str(each)))]
+    if all(map(_words.is_number, values)):
+        return np.array(values, dtype=float), _words.unit_of(name)
+    found = [match for each in values if (match := _words.QUANTITY.fullmatch(str(each)))]
     if len(found) == len(values) and len({match[2] for match in found}) == 1:
         return np.array([float(match[1]) for match in found]), found[0][2]
     return None, ""
@@ -82,18 +68,39 @@ def _is_geometric(steps: Floats) -> bool:
     return bool(logarithmic < linear)
 
 
-def _lay_out_x(ax: Axes, names: list[str], values: list[Any]) -> Floats:
-    """Label the axis, and return each row's place on it."""
-    (places, unit), name = _scale(names[0], values), " = ".join(names)
-    ax.set_xlabel(literal(f"{name} ({unit})" if unit else name))
+def _letters_across(ax: Axes) -> int:
+    return int(ax.bbox.width * 72 / ax.figure.dpi / (_LETTER * float(ax.xaxis.label.get_fontsize())))
+
+
+def _lay_out_categories(ax: Axes, words: list[str]) -> tuple[Floats, Legend]:
+    """Names stand upright if they fit, or else slant, or else go to the legend. Of many, some are written."""
+    order = {word: place for place, word in enumerate(dict.fromkeys(words))}
+    named = list(order)[:: -(-len(order) // _MOST_NAMED)]
+    room = max(_letters_across(ax) // len(named) - 1, 1)
+    labels = [wrapped(literal(each), room) for each in named]
+    look: dict[str, Any] = {}
+    key = Legend()
+    broken = any(len(word) > room for each in named for word in each.replace("-", "- ").split())
+    if broken or any(each.count("\n") >= _MOST_LINES for each in labels):
+        if max(map(len, named)) <= _LONGEST_SLANTED:
+            labels = list(map(literal, named))
+            look = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+        else:
+            labels = list(ascii_uppercase[: len(named)])
+            key = [remark(f"{letter}: {name}") for letter, name in zip(labels, named, strict=True)]
+    ax.set_xticks([order[each] for each in named], labels, **look)
+    ax.set_xlim(-0.5, len(order) - 0.5)
+    return np.array([order[word] for word in words], dtype=float), key
+
+
+def _lay_out_x(ax: Axes, names: list[str], values: list[Any]) -> tuple[Floats, Legend]:
+    """Label the axis. Returns each row's place on it, and the key to any letters there."""
+    places, unit = _scale(names[0], values)
+    if places is None and any(_words.is_numeric(_words.spelt(each)) for each in values):
+        unit = _words.unit_of(names[0]) * (not any(_words.QUANTITY.fullmatch(str(each)) for each in values))
+    ax.set_xlabel(wrapped(literal(_words.heading(names, unit)), max(_letters_across(ax), 1)))
     if places is None:
-        words = list(map(_words, values))
-        order = {word: place for place, word in enumerate(dict.fromkeys(words))}
-        crowded = sum(map(len, order)) > 40
-        ax.set_xticks(
-            range(len(order)), map(literal, order), rotation=30 * crowded, ha="right" if crowded else "center"
-        )
-        return np.array([order[word] for word in words], dtype=float)
+        return _lay_out_categories(ax, _words.values_in_words(names[0], values))
     steps = np.unique(places)
     if not unit.lower().startswith("db") and _is_geometric(steps):
         ax.set_xscale("log")
@@ -102,20 +109,39 @@ def _lay_out_x(ax: Axes, names: list[str], values: list[Any]) -> Floats:
         if (np.diff(spots) > np.ptp(spots) / 12).all():  # far enough apart to be labelled
             ax.set_xticks(steps, [f"{each:g}".replace("-", "$-$", int(each < 0)) for each in steps])
             ax.xaxis.set_minor_locator(NullLocator())
-    return places
+    return places, []
 
 
-def _curves(table: "DataFrame", x: str, keys: list[str]) -> dict[str, list[int]]:
-    """The rows of each curve, by its label. A key with one value, or that copies another, labels nothing."""
-    columns = {name: tuple(map(_words, table[name])) for name in (x, *keys)}
+def _phrases(table: "DataFrame", x: str, keys: list[str]) -> dict[str, list[str]]:
+    """Each row's words for each key. One with a single value, or that copies another, labels nothing."""
+    columns = {name: tuple(map(_words.spelt, table[name])) for name in (x, *keys)}
     first = {words: name for name, words in reversed(columns.items())}
-    named = [
-        name for name in keys if name != x and first[columns[name]] == name and len(set(columns[name])) > 1
-    ]
-    curves: dict[str, list[int]] = {}
-    for row in range(len(table)):
-        curves.setdefault(", ".join(f"{name} = {columns[name][row]}" for name in named), []).append(row)
-    return curves
+    return {
+        name: [_words.phrase(name, each) for each in _words.values_in_words(name, table[name].tolist())]
+        for name in keys
+        if name != x and first[columns[name]] == name and len(set(columns[name])) > 1
+    }
+
+
+def _limits(table: "DataFrame") -> Floats:
+    """Each row's outage limit; NaN where the table does not tell, or the point was refused."""
+    given = table["outage"] if "outage" in table.columns else [table.attrs.get("outage")] * len(table)
+    limits = np.array([each if _words.is_number(each) else np.nan for each in given], dtype=float)
+    return np.where(table["capacity"].notna(), limits, np.nan)
+
+
+def _draw_limits(ax: Axes, places: Floats, limits: Floats, along_x: bool) -> Legend:
+    known = limits > 0
+    levels = np.unique(limits[known])
+    if not levels.size:
+        return []
+    if along_x and levels.size > 1:
+        steps, rows = np.unique(places[known], return_index=True)
+        return [(ax.plot(steps, limits[known][rows], **limit_pen())[0], "outage limit")]
+    lines = [ax.axhline(each, **limit_pen()) for each in levels]
+    ax.update_datalim([(1, each) for each in levels], updatex=False)
+    ax.autoscale(axis="y")
+    return [(lines[0], f"outage limit, {levels[0]:g}" if levels.size == 1 else "outage limits")]
 
 
 def plot_sweep(
@@ -127,6 +153,9 @@ def plot_sweep(
     x: a varied key; by default, the first.
     y: "capacity" (bit/s/Hz), "realised_outage", or another column of results. Outage has 95 % intervals,
         and a point where none was seen shows only its upper bound. Any planned capacity is a pale line.
+
+    The outage limit is drawn from the column "outage", or else from `table.attrs["outage"]`, which `sweep`
+    sets and a CSV does not keep. Many curves take a colour from one key, and dashes and markers from others.
 
     >>> table = fastop.sweep(fastop.System(), [20, 0, 20, 0], 1e-3, vary={"tx_antennas": [16, 32]}, slots=20)
     >>> plot_sweep(table, "tx_antennas", "realised_outage")
@@ -146,43 +175,47 @@ def plot_sweep(
     if np.isnan(values).all():
         raise ValueError("every point of the table failed, so there is nothing to draw")
 
-    ax, entries = prepared(ax, "", literal(_LABELS[y])), Legend()
+    ax = prepared(ax, "", literal(_LABELS[y]))
     if outage:
         values = positive(values)
         low, high = table["realised_low"].to_numpy(float), table["realised_high"].to_numpy(float)
-        if np.nanmax(high) > _WIDE * np.nanmin(np.fmin(values, high)):
+        limits = _limits(table)
+        if np.nanmax([high, limits]) > _WIDE * np.nanmin([values, high, limits]):
             ax.set_yscale("log")
     else:
         ax.ticklabel_format(axis="y", useOffset=False)
     if y == "heard":
         ax.set_ylim(-0.03, 1.03)
     tied = [name for name in keys if name != x and len(table) > 1 and table[name].equals(table[x])]
-    places = _lay_out_x(ax, [x, *tied], table[x].tolist())
+    places, key = _lay_out_x(ax, [x, *tied], table[x].tolist())
     has_planned = y == "capacity" and "planned_capacity" in table.columns
     pale: dict[str, Any] = {"linestyle": "-", "linewidth": thickness(3), "alpha": 0.3, "marker": "_"}
-    for index, (label, members) in enumerate(_curves(table, x, keys).items()):
-        rows = np.array(members)[np.argsort(places[members], kind="stable")]
-        look = pen(index, len(rows))
-        if np.isnan(values[rows]).any():  # a point between two gaps would not show
-            look = pen(index, 1)
+    found, entries = curves(_phrases(table, x, keys), np.isnan(values), failed)
+    for index, (members, look) in enumerate(found):
+        rows = members[np.argsort(places[members], kind="stable")]
         (line,) = ax.plot(places[rows], values[rows], **look)
-        if label:
-            entries.append((line, literal(label) + (" (failed)" if failed[rows].all() else "")))
         if has_planned:
             ax.plot(
                 places[rows], table["planned_capacity"].to_numpy(float)[rows], color=look["color"], **pale
             )
         if outage:
             seen, unseen = rows[values[rows] > 0], rows[np.isnan(values[rows])]
-            ax.vlines(places[seen], low[seen], high[seen], color=look["color"], linewidth=thickness(0.9))
-            ax.plot(places[unseen], high[unseen], "v", color=look["color"], fillstyle="none")
+            bars = ax.vlines(
+                places[seen], low[seen], high[seen], color=look["color"], linewidth=thickness(0.9)
+            )
+            bounds = ax.plot(places[unseen], high[unseen], "v", color=look["color"], fillstyle="none")
+            shift = _DODGE * (index - (len(found) - 1) / 2) * (len(found) <= _MOST_DODGED)
+            for each in line, bars, *bounds:
+                each.set_transform(offset_copy(ax.transData, ax.get_figure(root=True), shift, units="points"))
     if has_planned:
         entries = entries or [(line, "certified")]
         entries.append((ax.plot([], [], color="black", **pale)[0], "planned"))
     if outage:
         if (np.isnan(values) & (high > 0)).any():
             entries.append((ax.plot([], [], "v", color="black", fillstyle="none")[0], UNSEEN_LABEL))
+        entries += _draw_limits(ax, places, limits, "outage" in (x, *tied))
         if ax.get_yscale() == "log":
+            ax.set_ylim(bottom=max(ax.get_ylim()[0], np.nanmin([values, high, limits]) / _DEEPEST))
             label_narrow_log_scale(ax)
-    add_legend(ax, entries)
+    add_legend(ax, entries + key)
     return ax
