@@ -14,7 +14,7 @@ from fastop._model.mission import Mission, is_disc
 from fastop._results.flights import Fleet, Flight
 from fastop.plots._crowds import Crowd, draw_rows, draw_spread, number_starts, pen_among
 from fastop.plots._legends import add_legend
-from fastop.plots._loiters import draw_with_loiters, in_words, loiters, moves
+from fastop.plots._loiters import draw_with_loiters, in_words, loiters
 from fastop.plots._network import draw_altitude_limits, draw_servers, draw_sites, stations_shown
 from fastop.plots._pages import Page, mosaic
 from fastop.plots._style import (
@@ -99,7 +99,7 @@ def plot_path(flights: Flights, *, ax: Axes | None = None) -> Axes:
         path = np.vstack([flight.start[::2], flight.position])[:, :2]
         kept = np.linspace(0, len(path) - 1, min(len(path), _MOST_PATH_POINTS)).round().astype(int)
         # Among several, the ends' markers say enough about those that stand still.
-        found = [each for each in loiters(flight) if len(named) == 1 or moves(each)]
+        found = [each for each in loiters(flight) if len(named) == 1 or each.moves]
         if found:
             line, faint = draw_with_loiters(ax, path, kept, found, pen_among(named, index, len(kept)))
             words = in_words(found, flight.system.slot_duration) if len(named) == 1 else "loiters"

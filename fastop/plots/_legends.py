@@ -2,38 +2,47 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 from weakref import WeakKeyDictionary
 
-import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
 from matplotlib.legend import Legend as Drawn
-from matplotlib.path import Path
 from matplotlib.transforms import Bbox, ScaledTranslation
 
+from fastop.plots._clearance import covers, shapes_on
 from fastop.plots._style import InlineFigure, Legend, drawable, fit_to_data, preferred
 
-_PLACES = ("best", "upper right", "upper left", "lower left", "lower right", "center right", "center left")
+_PLACES: tuple[Any, ...] = (
+    "best",
+    "upper right",
+    "upper left",
+    "lower left",
+    "lower right",
+    "center right",
+    "center left",
+)
 _CLEARANCE = 4  # points; a marker's radius, and a little for the layout to move things
 _MOST_COLUMNS = 10
 _SHORTEST_LINE = 12  # characters
 _MOST_TAKEN = 0.25  # of the height of a figure of our own; it grows for a taller legend
 _MOST_TAKEN_FROM_OTHERS = 0.5  # of the height of axes whose figure is not ours to enlarge
-_MATHS = re.compile(r"(?<!\\)\$")
+_UNBREAKABLE = re.compile(r"\\[a-z]+\{\}|\\\S|\$(?:\\.|[^$\\])*\$")
+_STAND_IN = "\ufffc"  # Unicode's own, for an object in a text
 
 # How to give back the room that was made under each of these axes.
 _UNDO: WeakKeyDictionary[Axes, Callable[[Axes], Any]] = WeakKeyDictionary()
 
 
 def wrapped(label: str, width: int) -> str:
-    """Mathematics stays on one line, and an escape in one piece."""
-    if _MATHS.search(label):
+    """Mathematics and escapes stay in one piece."""
+    pieces = iter(_UNBREAKABLE.findall(label))
+    bare = _UNBREAKABLE.sub(_STAND_IN, label)
+    if "$" in bare or _STAND_IN in label:  # an odd dollar is text, but a part of the label could be maths
         return label
-    lines = label.split("\n")
-    return "\n".join(textwrap.fill(each, width, break_long_words="\\" not in each) for each in lines)
+    lines = "\n".join(textwrap.fill(each, width) for each in bare.split("\n"))
+    return re.sub(_STAND_IN, lambda _: next(pieces), lines)
 
 
 def labelled_legend(make: Callable[..., Drawn], entries: Legend, **look: Any) -> Drawn:
@@ -47,7 +56,7 @@ def labelled_legend(make: Callable[..., Drawn], entries: Legend, **look: Any) ->
 
 def entries_of(legend: Drawn) -> Legend:
     """Those of our own legends are as they were given: unwrapped, and with a band behind its line."""
-    drawn = zip(legend.legend_handles, (text.get_text() for text in legend.texts), strict=True)
+    drawn: Any = zip(legend.legend_handles, (text.get_text() for text in legend.texts), strict=True)
     return list(getattr(legend, "entries", drawn))
 
 
@@ -68,35 +77,8 @@ def fitted(make: Callable[..., Drawn], entries: Legend, width: float, **look: An
     return legend
 
 
-def _shapes(ax: Axes) -> Iterator[tuple[Path, bool]]:
-    """What is drawn, in pixels, each with whether it is filled."""
-    for line in ax.lines:
-        path = line.get_transform().transform_path(line.get_path())
-        if line.get_linestyle() == "None":
-            path = Path(path.vertices, np.full(len(path), Path.MOVETO))
-        yield path, False
-    for patch in ax.patches:
-        yield patch.get_transform().transform_path(patch.get_path()), False
-    for each in ax.collections:
-        for path in each.get_paths():
-            yield each.get_transform().transform_path(path), isinstance(each, PolyCollection)
-
-
-def _covers(box: Bbox, path: Path, filled: bool) -> bool:
-    if box.count_contains(path.vertices):
-        return True
-    # `intersects_bbox` would join the points on either side of a gap.
-    joined = np.isfinite(path.vertices).all(axis=1)
-    starts = ~joined if path.codes is None else ~joined | (path.codes == Path.MOVETO)
-    for piece in np.split(path.vertices, np.flatnonzero(starts)):
-        piece = piece[np.isfinite(piece).all(axis=1)]
-        if len(piece) > 1 and Path(piece).intersects_bbox(box, filled):
-            return True
-    return False
-
-
 def _find_free_place(ax: Axes, legend: Drawn) -> bool:
-    shapes = list(_shapes(ax))
+    shapes = list(shapes_on(ax))
     texts = [each.get_window_extent() for each in ax.texts]
     for place in _PLACES:
         legend.set_loc(place)
@@ -104,7 +86,7 @@ def _find_free_place(ax: Axes, legend: Drawn) -> bool:
         if box.width > ax.bbox.width or box.height > ax.bbox.height:
             break
         box = box.padded(_CLEARANCE * ax.figure.dpi / 72)
-        if not box.count_overlaps(texts) and not any(_covers(box, *each) for each in shapes):
+        if not box.count_overlaps(texts) and not any(covers(box, *each) for each in shapes):
             return True
     return False
 
@@ -156,7 +138,7 @@ def add_legend(ax: Axes, entries: Legend) -> None:
 def _place_under(ax: Axes, entries: Legend, look: dict[str, Any]) -> None:
     depth = ax.bbox.y0 - (ax.xaxis.get_tightbbox() or ax.bbox).y0
     under = ax.transAxes + ScaledTranslation(0, -depth / ax.figure.dpi, ax.figure.dpi_scale_trans)
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under, "borderaxespad": 0}
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under, "borderaxespad": 0.2}
     legend = fitted(ax.legend, entries, ax.bbox.width, frameon=False, **look | place)
-    if not _make_room(ax, legend.get_window_extent().height):
+    if not _make_room(ax, max(ax.bbox.y0 - depth, 0) - legend.get_window_extent().y0):
         labelled_legend(ax.legend, entries, **look)

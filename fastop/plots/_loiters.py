@@ -28,6 +28,7 @@ class Loiter(NamedTuple):
     last: int
     centre: Floats
     size: float  # as a share of the whole path's
+    moves: bool  # or else it only stands, or drifts
 
 
 def _diagonal(points: Floats) -> float:
@@ -80,12 +81,10 @@ def loiters(flight: Flight) -> list[Loiter]:
         middles = [(each.min(axis=0) + each.max(axis=0)) / 2 for each in halves]
         drift = np.linalg.norm(middles[0] - middles[1])
         if last - first >= _FEWEST_SLOTS and drift <= max(_MOST_DRIFT * size, _STILL * whole):
-            found.append(Loiter(first, last, np.mean(middles, axis=0)[:2], size / whole))
+            length = np.linalg.norm(np.diff(inner, axis=0), axis=1).sum()
+            moves = size > _STILL * whole and length > _WINDING * size
+            found.append(Loiter(first, last, np.mean(middles, axis=0)[:2], size / whole, bool(moves)))
     return sorted(found, key=lambda each: each.first)
-
-
-def moves(loiter: Loiter) -> bool:
-    return loiter.size > _STILL
 
 
 def in_words(found: list[Loiter], slot_duration: float) -> str:
@@ -93,7 +92,7 @@ def in_words(found: list[Loiter], slot_duration: float) -> str:
         time = slots * slot_duration
         return f"{time:,.0f}" if time >= 100 else f"{time:.3g}"
 
-    verb = "loiters" if any(map(moves, found)) else "hovers"
+    verb = "loiters" if any(each.moves for each in found) else "hovers"
     if len(found) == 1:
         return f"{verb} from {seconds(found[0].first)} to {seconds(found[0].last)} s"
     return f"{verb} {len(found)} times, {seconds(sum(each.last - each.first for each in found))} s in all"
@@ -103,14 +102,20 @@ def draw_with_loiters(
     ax: Axes, path: Floats, kept: np.ndarray, found: list[Loiter], look: dict[str, Any]
 ) -> tuple[Line2D, Line2D]:
     """The points `kept` of a path, faint where it loiters. Returns a legend's handles for both parts."""
-    faint = _FAINT | {"color": look["color"], "linewidth": thickness(0.65)}
-    ring: dict[str, Any] = {"marker": "o", "markersize": marker_size(13), "fillstyle": "none"}
+    faint: dict[str, Any] = _FAINT | {"color": look["color"], "linewidth": thickness(0.65)}
+    ring: dict[str, Any] = {
+        "marker": "o",
+        "markersize": marker_size(13),
+        "fillstyle": "none",
+        "linestyle": "",
+    }
     ax.plot(*path[kept].T, **faint)
     under_way = path.copy()
     for each in found:
         under_way[each.first + 1 : each.last] = np.nan
     (line,) = ax.plot(*under_way[kept].T, **look)
     if small := [each.centre for each in found if each.size < _SMALL]:
-        ax.plot(*np.transpose(small), **faint | ring | {"linestyle": ""})
+        ax.plot(*np.transpose(small), **faint | ring)
         faint |= ring | {"markersize": marker_size(9)}
-    return line, Line2D([], [], **faint | {"linestyle": "-" if any(map(moves, found)) else ""})
+    faint["linestyle"] = "-" if any(each.moves for each in found) else ""
+    return line, Line2D([], [], **faint)

@@ -74,7 +74,8 @@ class Replays:
     def draw(self, ax: Axes, look: dict[str, Any], suffix: str) -> Legend:
         colour = look["color"]
         averaged = self.window > 1
-        (line,) = ax.plot(*self.line(), **look | {"linewidth": thickness(1.3 if averaged else 0.7)})
+        look = look | {"linewidth": thickness(1.3 if averaged else 0.7)}
+        (line,) = ax.plot(*self.line(), **look)
         band = ax.fill_between(*self._band(), color=colour, alpha=0.15 if averaged else 0.25, linewidth=0)
         window = f", means of {self.window:,} slots ({self.window * self.time[0]:.4g} s)" * averaged
         entries: Legend = [((band, line), literal(SIMULATED) + suffix + window)]

@@ -126,7 +126,7 @@ def phrase(key: str, text: str) -> str:
     words = _value(key, text)
     if words in ("with", "without"):
         return f"{words} {noun(key)}"
-    if words == NONE:
+    if words == NONE and field not in _KINDS:
         return f"no {noun(key)}"
     if field == "conditions":
         return "default conditions" if words == "default" else words

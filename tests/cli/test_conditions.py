@@ -159,7 +159,9 @@ def test_a_sweep_varies_conditions(cli, flight):
     assert table["realised_outage"][1] == replayed.probability.mean(axis=0).max()
     assert table["heard"].isna().tolist() == [True, False] * 2
     assert table["heard"][1] == replayed.heard.mean()
-    assert "load = 0.5" in plots.plot_sweep(table, "conditions").get_xticklabels()[1].get_text()
+    assert "load 0.5" in plots.plot_sweep(table, "conditions").get_xticklabels()[1].get_text().replace(
+        "\n", " "
+    )
 
     vary = {"conditions.load": [0.5]}
     for _ in range(2):

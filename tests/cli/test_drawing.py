@@ -1,10 +1,12 @@
 """Matplotlib reads its settings as it is imported, so these run in processes of their own."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib
 import pytest
 
 COMMANDS = [
@@ -12,6 +14,7 @@ COMMANDS = [
     ("validate --trials 1000", "validation.csv", "validation.png"),
     ("reproduce 3", "3-convergence/convergence.csv", "3-convergence/convergence.png"),
 ]
+SWEEP = "sweep --vary seed=0,1 --slots 3", "sweep.csv", "sweep.png"
 FAILING = """
 import sys
 from matplotlib.figure import Figure
@@ -60,11 +63,33 @@ def test_a_figure_that_fails_costs_only_itself(cli, line, table, figure):
     assert Path("run", table).read_bytes() == Path("plain", table).read_bytes()
 
 
-def test_a_matplotlib_that_cannot_load_costs_only_the_figure(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("matplotlibrc").write_bytes(b"# Z\xfcrich\n")
-    assert "could not draw flight.png" in run(["-m", "fastop"], "fly --slots 3").stderr
-    assert Path("run/flight.csv").read_text().count("\n") == 4
+@pytest.mark.parametrize(("line", "table", "figure"), [*COMMANDS, SWEEP])
+def test_settings_that_are_not_utf8_cost_nothing(cli, line, table, figure):
+    cli(f"{line} --out plain")
+    Path("settings/stylelib").mkdir(parents=True)
+    for each in Path(matplotlib.get_cachedir()).glob("fontlist*.json"):  # it is slow to build
+        shutil.copy(each, "settings")
+    for name in "matplotlibrc", "named", "settings/matplotlibrc", "settings/stylelib/mine.mplstyle":
+        Path(name).write_bytes(b"# Z\xfcrich\n")
+    done = run(["-m", "fastop"], line, MATPLOTLIBRC="named", MPLCONFIGDIR="settings")
+    assert "utf-8" not in done.stderr
+    for name in table, figure:
+        assert Path("run", name).read_bytes() == Path("plain", name).read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("line", "stages"),
+    [
+        ("fly --slots 3 --policy hover", {"prediction"}),
+        ("fly --slots 3 --policy hover --set max_sensing_ratio=0.5", {"prediction", "estimation"}),
+        ("validate --scope flight --slots 3 --policy hover --trials 1000", {"prediction"}),
+        ("validate --set sensing_ratio=1 --trials 1000", {"prediction"}),
+    ],
+)
+def test_a_stage_of_zero_length_has_no_panel(cli, line, stages):
+    cli(f"{line} --out run --one-column --figure svg")
+    panels = {each.stem.partition("-")[2] for each in Path("run").glob("*.svg")}
+    assert panels & {"prediction", "estimation"} == stages
 
 
 def test_panels_for_a_paper(cli):

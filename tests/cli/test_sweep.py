@@ -31,7 +31,7 @@ def test_writes_the_table_and_the_figure(cli):
     assert f"{flight.capacity.mean():.3f}" in result.out
     assert "Failed at transmit_power = 10 dBm, start = (1,): start must have shape" in result.out
     assert "2 of 6 points failed" in result.err
-    assert "transmit_power (dBm)" in Path("run/sweep.svg").read_text("utf-8")
+    assert "Transmit power (dBm)" in Path("run/sweep.svg").read_text("utf-8")
 
 
 def test_the_folder_repeats_the_sweep(cli, undrawn, monkeypatch):
@@ -155,4 +155,4 @@ def test_a_hover_is_named_with_its_goal(cli, flag, goal):
     assert f"hover at {goal}" in cli(f"sweep --vary policy=pcrb,hover {flag} --slots 2 --replays 0").out
     vary, options = {"seed": [0, 1], "policy": ["pcrb", "hover"]}, {"goal": "best"} if flag else {}
     table = fastop.sweep(fastop.System(), [20, 0, 20, 0], 1e-3, vary=vary, slots=2, trials=0, **options)
-    assert plots.plot_sweep(table).get_legend().get_texts()[1].get_text() == f"policy = hover at {goal}"
+    assert plots.plot_sweep(table).get_legend().get_texts()[1].get_text() == f"hover at {goal}"

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from fastop import Flight, OutageEstimate, System
 
@@ -36,6 +37,30 @@ def make_flight():
         return Flight(**fields | changes)
 
     return make
+
+
+@pytest.fixture
+def assert_legible():
+    """By the pixels: the legend is on the page and clear of the data, and the x axis's labels are apart."""
+
+    def check(ax):
+        figure, legend = ax.figure, ax.get_legend()
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        box = legend.get_window_extent()
+        assert figure.bbox.padded(1).count_contains(box.corners()) == 4
+        ticks = [each.get_window_extent() for each in ax.get_xticklabels() if not each.get_rotation()]
+        assert all(each.count_overlaps([*ticks, box]) == 1 for each in ticks)
+        assert not box.overlaps(ax.xaxis.label.get_window_extent())
+        assert ax.bbox.height > 0.2 * ax.bbox.width
+        figure.set_layout_engine("none")
+        legend.set_visible(False)
+        ax.set_axis_off()
+        canvas.draw()
+        left, bottom, right, top = box.extents.round().astype(int).clip(0)
+        assert (np.asarray(canvas.buffer_rgba())[::-1][bottom:top, left:right] == 255).all()
+
+    return check
 
 
 @pytest.fixture

@@ -1,7 +1,8 @@
+import matplotlib
 import numpy as np
 import pytest
 
-from fastop import Mission, Network, Station, plots
+from fastop import Mission, Network, Station, hexagonal_grid, plots
 
 NETWORK = Network(
     stations=[Station((-60, 0, 10)), Station((60, 5, 10), elevation=0), Station((60, 5, 10), azimuth=2)]
@@ -64,3 +65,26 @@ def test_the_tracking_error_includes_z(flight):
 def test_a_network_has_no_taylor_outage(flight):
     with pytest.raises(ValueError, match="needs a System"):
         plots.plot_flight_outage(flight, taylor=flight.outage)
+
+
+@pytest.mark.parametrize("rings", [1, 2])
+def test_many_sectors_in_one_column(make_flight, rings):
+    position = np.linspace([-225, 150, 100], [225, 150, 100], 6)
+    flight = make_flight(
+        6,
+        system=Network(stations=hexagonal_grid(rings)),
+        start=np.array([-225.0, 0, 150, 0, 100, 0]),
+        position=position,
+        station=np.array([1, 1, 20, 20, 0, 0]),
+    )
+    with matplotlib.rc_context(plots.ONE_COLUMN):
+        path, servers = plots.plot_path(flight), plots.plot_serving_station(flight)
+        path.figure.draw_without_rendering()
+    boxes = [each.get_window_extent() for each in path.texts if each.get_text() and each.get_visible()]
+    assert len(boxes) == len(flight.system.stations) / 3
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    route = path.transData.transform(np.linspace(position[0, :2], position[-1, :2], 200))
+    assert not any(box.count_contains(route) for box in boxes)
+    assert servers.get_yticks().tolist() == [0, 1, 20]
+    heights = servers.transData.transform([(0, each) for each in (0, 1, 20)])[:, 1]
+    assert heights[1] == pytest.approx(heights.mean())

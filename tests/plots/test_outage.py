@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fastop
+from fastop._montecarlo.simulation import counted
 from fastop.plots import plot_flight_outage, plot_outage_curve
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -89,3 +90,47 @@ def test_a_flight_that_sends_nothing_keeps_its_time_axis():
     flight = fastop.follow(fastop.System(), [0, 1], np.zeros((2, 2)), 1e-3 * np.eye(4))
     first, last = plot_flight_outage(flight).get_xlim()
     assert first < flight.time[0] < flight.time[-1] < last
+
+
+@pytest.mark.parametrize(
+    ("slots", "trials", "window"), [(1000, 256, 200), (1003, 5000, 50), (100_000, 256, 2000), (150, 1, 20)]
+)
+def test_few_replays_are_averaged(make_flight, slots, trials, window):
+    outages = np.random.default_rng(0).binomial(trials, 0.01, (slots, 2))
+    ax = plot_flight_outage(make_flight(slots), simulated=counted(outages, trials), stage=0)
+    assert f"means of {window:,} slots ({0.02 * window:g} s)" in " ".join(rendered(ax)[1].split())
+    time, rate = ax.lines[1].get_data()
+    lengths = np.diff(time)[::2] / 0.02
+    assert lengths.sum() == pytest.approx(slots)
+    assert np.nansum(lengths * rate[::2]) == pytest.approx(outages[:, 0].sum() / trials)
+    assert "x" not in {line.get_marker() for line in ax.lines}
+
+
+def test_many_replays_are_not_averaged(make_flight):
+    ax = plot_flight_outage(make_flight(100), simulated=counted(np.full((100, 2), 400), 40_000), stage=0)
+    assert (rendered(ax)[1], len(ax.lines[1].get_xdata())) == ("simulated (95 %)", 100)
+
+
+def test_averaging_hides_no_short_fault_and_claims_no_more_trials(make_flight):
+    outages = np.full((1000, 2), 2)
+    outages[499] = 100
+    simulated = counted(outages, 200)
+    ax = plot_flight_outage(make_flight(1000), simulated=simulated, stage=0)
+    assert [line.get_xydata().tolist() for line in ax.lines if line.get_marker() == "x"] == [[[10, 0.5]]]
+    assert ax.get_ylim()[1] > 0.5
+    assert ax.collections[0].get_paths()[0].vertices[:, 1].min() == pytest.approx(simulated.interval[0, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("ratios", "delay", "title"),
+    [
+        ([1, 1], 0, "Prediction stage (all of the time)"),
+        ([0.5, 0.5], 0.01, "Prediction stage (all of the time)"),
+        ([1, 0.999], 0, "Prediction stage (almost all of the time)"),
+        ([1, 0.9], 0, ""),
+    ],
+)
+def test_a_stage_of_zero_length_is_left_out(make_flight, ratios, delay, title):
+    system = fastop.System(beam_update_delay=delay, max_sensing_ratio=max(ratios))
+    ax = plot_flight_outage(make_flight(2, sensing_ratio=np.array(ratios), system=system))
+    assert (ax.get_title(), len(ax.lines)) == (title, 2 if title else 3)
