@@ -11,7 +11,7 @@ from fastop._flight.airframe import Airframe
 from fastop._flight.policies import Move
 from fastop._flight.pursuit import Pursuit
 from fastop._flight.reserves import route_to_fly
-from fastop._planning.routes.search import Report
+from fastop._planning.routes.race import Report
 from fastop._planning.routes.task import ROUNDING, Task, length
 from fastop.kernels.numerics.vectors import Vector
 from fastop.kernels.planning import baselines, steering

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from fastop._checks.arrays import Floats
 from fastop._planning.lookahead import route_for
 from fastop._planning.routes import feasibility
-from fastop._planning.routes.search import Found, Report
+from fastop._planning.routes.race import Report
+from fastop._planning.routes.search import Found
 from fastop._planning.routes.task import Task
 
 _LEAST, _MOST = 0.2, 0.5  # of the acceleration, where the mission leaves room

@@ -19,8 +19,9 @@ from fastop._planning.routes import feasibility, hover, seeds
 from fastop._planning.routes.ascent import STRIDE, Candidate
 from fastop._planning.routes.objective import Objective
 from fastop._planning.routes.paths import Map
+from fastop._planning.routes.race import Report
 from fastop._planning.routes.rollout import settled
-from fastop._planning.routes.search import Found, Report, best_route
+from fastop._planning.routes.search import Found, best_route
 from fastop._planning.routes.task import Task
 from fastop._planning.slot import NO_OUTAGE_VALUE
 from fastop._results.flights import Flight

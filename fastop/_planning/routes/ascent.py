@@ -15,7 +15,8 @@ from fastop._planning.routes.task import Task, length, total_variance
 STRIDE = 3  # slots between samples of capacity; no factor of `SPACING`, so that no dip hides between them
 
 _MEMORY = 6  # a step may fall below the last value, but not below this many
-_PATIENCE, _LEAST_GAIN = 15, 1e-4  # steps, and the bit/s/Hz that they must add
+_PATIENCE, _LEAST_GAIN = 6, 1e-4  # steps, and the bit/s/Hz that they must add
+_LATELY, _HOPE = 3, 8.0  # a climb may yet add this many times what it has in so many steps; fitted
 _MOST_FLATTERY = 5e-4  # bit/s/Hz
 _LEAST_PACE = 1e-4
 _LAG_DEVIATIONS = 5.0
@@ -74,6 +75,7 @@ class Ascent:
         self.best: Candidate | None = None
         self.value = -math.inf
         self.converged = self.stopped = False
+        self.steps = 0
         self._pace = 1.0
         self._gains: deque[float] = deque([-math.inf], _PATIENCE + 1)
         self._recent: deque[float] = deque(maxlen=_MEMORY)
@@ -90,6 +92,13 @@ class Ascent:
     def has_climbed(self) -> bool:
         """Whether it has a route, and more than a last resort."""
         return self.best is not None and not self._handicap
+
+    @property
+    def promise(self) -> float:
+        """About the most that its value can become."""
+        if len(self._gains) <= _LATELY or self._gains[-1 - _LATELY] == -math.inf:
+            return math.inf
+        return self.value + _HOPE * (self.value - self._gains[-1 - _LATELY])
 
     def _route(self, knots: Floats, ratio: Floats) -> Candidate:
         ratios = (self._ratios.basis @ ratio).clip(self.task.link.min_ratio, self.task.link.max_ratio)
@@ -141,23 +150,23 @@ class Ascent:
         rows.append(limits.obstacles(self.knots, self.objective, self._caution))
         return limits.projected(self.knots, self._gradient[0], metric, rows, 0.02 * _LEAST_GAIN / _PATIENCE)
 
-    def judge(self) -> float:
-        """`best`'s capacity over every slot. A climb that has gamed its samples goes on with them all."""
+    def was_flattered(self) -> bool:
+        """Whether `best` carries less than its samples say. If so, the climb goes on with every slot."""
         if self.best is None or self._stride == 1:
-            return self.value
-        every = Objective(self.task, 1)
-        if every(self.best.position, self.best.ratio) < self.value - _MOST_FLATTERY:
-            best = self.best
-            self.objective, self._stride = every, 1
-            self.value = -math.inf
-            self.converged = self.stopped = False
-            for history in self._gains, self._recent:
-                history.clear()
-            for route in [best] if self.task.has_goals else [best, self._seed]:
-                self._record(every(route.position, route.ratio), route)
-            self._here = self._evaluate(self.knots, self.ratio)
-            self._gradient = self.gradient()
-        return self.value
+            return False
+        every, best = Objective(self.task, 1), self.best
+        if not every(best.position, best.ratio) < self.value - _MOST_FLATTERY:
+            return False
+        self.objective, self._stride = every, 1
+        self.value = -math.inf
+        self.converged = self.stopped = False
+        for history in self._gains, self._recent:
+            history.clear()
+        for route in [best] if self.task.has_goals else [best, self._seed]:
+            self._record(every(route.position, route.ratio), route)
+        self._here = self._evaluate(self.knots, self.ratio)
+        self._gradient = self.gradient()
+        return True
 
     def slid(self, slide: float) -> tuple[Floats, float] | None:
         """A step in which waypoints may move by many slots, and its value. The route will need mending."""
@@ -179,6 +188,7 @@ class Ascent:
 
     def step(self) -> None:
         link = self.task.link
+        self.steps += 1
         per_knot, per_ratio = self._gradient
         metric = self._metric()
         # No knot is asked to move by more than a few times its own scale.

@@ -1,7 +1,7 @@
-"""Race the candidate routes: all climb a little, and fewer and fewer climb on."""
+"""Find the candidate routes, and race them."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,19 +13,15 @@ from fastop._planning.routes import mending, seeds
 from fastop._planning.routes.ascent import Ascent, Candidate
 from fastop._planning.routes.objective import Objective
 from fastop._planning.routes.paths import Map
+from fastop._planning.routes.race import Report, merit, race
 from fastop._planning.routes.rollout import one_slot_policy, settled
 from fastop._planning.routes.task import Task, length, on_the_ground
 
-Report = Callable[[float], None]  # the share of the work that is done
-
-# How many climb, and by at most how many steps. The last heat is for a winner that gamed its samples.
-_HEATS = ((math.inf, 8), (4, 20), (2, 30), (1, 400), (1, 300))
-_LOOP_HEATS = ((math.inf, 12), (2, 50))
-_RESCHEDULINGS, _TRIAL_HEATS = 8, ((1, 3),)
+_RESCHEDULINGS, _TRIAL_STEPS = 8, 3
+_LOOP_STEPS = 60
 _FIRST_SLIDE = 1 / 16  # of the flight
 _WORTH_RESCHEDULING = 2e-3  # bit/s/Hz
 _STAYS = 3
-_TRUST_BONUS = 2e-3  # bit/s/Hz that a route may give up to be trusted throughout
 _TRIAL_SLOTS = 250  # the one-slot policy is dropped once this many fall short of hovering
 _JUDGED_SLOTS = 300
 
@@ -36,49 +32,9 @@ class Found(NamedTuple):
     history: list[float]
 
 
-def _untrusted_cost(ascent: Ascent) -> float:
-    """Under a filter that may be overconfident, the price of the slots in which it may be."""
-    if ascent.best is None or ascent.task.link.filter == "robust":
-        return 0.0
-    objective = Objective(ascent.task, ascent.task.slots)
-    objective.propagate(ascent.best.position, ascent.best.ratio)
-    link, covariances = ascent.task.link, objective.covariances()
-    trusted = ascent.task.geometry.trusted(
-        link, ascent.best.position, covariances, objective.route.station, ascent.task.limit
-    )
-    return _TRUST_BONUS * (~trusted).mean()
-
-
-def _race(
-    ascents: list[Ascent], heats: tuple[tuple[float, int], ...], report: Report
-) -> tuple[Ascent | None, list[float]]:
-    history: list[float] = []
-    for heat, (entrants, steps) in enumerate(heats):
-        if len(ascents) > entrants:
-            ascents = sorted(
-                ascents,
-                key=lambda each: (each.judge() - _untrusted_cost(each), not each.stopped),
-                reverse=True,
-            )[: int(entrants)]
-        elif heat and len(ascents) == 1:
-            ascents[0].judge()
-        for step in range(steps):
-            if all(each.stopped for each in ascents):
-                break
-            for ascent in ascents:
-                if not ascent.stopped:
-                    ascent.step()
-                    report((heat + step / steps) / len(heats))
-            history.append(max(each.value for each in ascents))
-    winner = max(ascents, key=lambda each: each.judge() - _untrusted_cost(each), default=None)
-    return winner if winner and winner.best else None, history
-
-
 def _challenged(winner: Ascent, route: Candidate | None, report: Report) -> Ascent:
-    rival, _ = _race([Ascent(winner.task, route)] if route else [], _TRIAL_HEATS, report)
-    if rival and rival.value - _untrusted_cost(rival) > winner.value - _untrusted_cost(winner):
-        return rival
-    return winner
+    rival, _ = race([Ascent(winner.task, route)] if route else [], report, _TRIAL_STEPS)
+    return rival if rival and merit(rival) > merit(winner) else winner
 
 
 def _first_passes(task: Task, route: Candidate) -> Candidate | None:
@@ -105,11 +61,7 @@ def _rescheduled(winner: Ascent, report: Report) -> Ascent:
 
 
 def _best_loop(task: Task, stay: seeds.Stay, spare: int, report: Report) -> Candidate | None:
-    winner, _ = _race(
-        [Ascent(lap, seed, 1 + lap.slots // 100) for lap, seed in seeds.loops(task, stay.hover, spare)],
-        _LOOP_HEATS,
-        report,
-    )
+    winner, _ = race([Ascent(*each) for each in seeds.loops(task, stay.hover, spare)], report, _LOOP_STEPS)
     if winner is None or winner.best is None or winner.value < stay.hover.capacity + 1e-3:
         return None
     return winner.best._replace(corners=tuple(winner.curve.breaks.tolist()))
@@ -189,15 +141,15 @@ def best_route(task: Task, report: Report) -> Found | None:
     entrants = mending.flyable(task, guesses) if task.acceleration else guesses
     ascents = [Ascent(task, each) for each in [*entrants, greedy and greedy[0]] if each]
     greedy_is_feasible = greedy and ascents[-1].best is not None
-    winner, history = _race(ascents, _HEATS, _part(report, 0.25, 1))
+    winner, history = race(ascents, _part(report, 0.25, 1))
     done = _part(report, 1, 1)
     if not (task.acceleration or task.track is not None or (winner and winner.has_climbed)):
         ascents = [Ascent(task, each) for each in mending.flyable(task, guesses)]
-        winner, history = _race([*ascents, *filter(None, [winner])], _HEATS, done)
+        winner, history = race([*ascents, *filter(None, [winner])], done)
     if winner and task.acceleration and task.mission.waypoints:
         first, winner = winner, _rescheduled(winner, done)
         if winner is not first:
-            winner, more = _race([winner], _HEATS[-2:], done)
+            winner, more = race([winner], done)
             history += more
     if winner is None or winner.best is None:
         return None
