@@ -16,8 +16,8 @@ from fastop._model.network import AnySystem
 from fastop._model.scenario import Scenario
 from fastop._model.system import link_of
 from fastop._planning.routes import feasibility, hover, seeds
-from fastop._planning.routes.ascent import STRIDE, Candidate
-from fastop._planning.routes.objective import Objective
+from fastop._planning.routes.ascent import Candidate
+from fastop._planning.routes.objective import Objective, strides_along
 from fastop._planning.routes.paths import Map
 from fastop._planning.routes.race import Report
 from fastop._planning.routes.rollout import settled
@@ -143,4 +143,5 @@ def hovering_capacity(task: Task) -> tuple[Floats, float]:
         seeds.itinerary(rest, Map(rest, 0.0), rest.start[None], seeds.Stay(place, 0)) if rest.slots else None
     )
     position = np.vstack([lead, route.position]) if route else lead
-    return place.position, Objective(task, 3 * STRIDE)(position, np.full(task.slots, task.link.max_ratio))
+    objective = Objective(task, strides_along(task, position))
+    return place.position, objective(position, np.full(task.slots, task.link.max_ratio))

@@ -9,10 +9,8 @@ import numpy as np
 from fastop._checks.arrays import Floats
 from fastop._planning.routes.curve import Curve
 from fastop._planning.routes.limits import SPACING, Limits
-from fastop._planning.routes.objective import Objective
-from fastop._planning.routes.task import Task, length, total_variance
-
-STRIDE = 3  # slots between samples of capacity; no factor of `SPACING`, so that no dip hides between them
+from fastop._planning.routes.objective import Objective, strides_along
+from fastop._planning.routes.task import Task, length, steps_of, total_variance
 
 _MEMORY = 6  # a step may fall below the last value, but not below this many
 _PATIENCE, _LEAST_GAIN = 6, 1e-4  # steps, and the bit/s/Hz that they must add
@@ -41,7 +39,7 @@ def _speed_reserve(objective: Objective, position: Floats) -> Floats:
     reach = np.full(task.slots, task.link.reach)
     if not task.has_goals or task.laps > 1 or task.acceleration:
         return 0 * reach
-    steps = np.diff(position, axis=0, prepend=task.start[None])
+    steps = steps_of(task.start, position)
     pace = steps / task.link.reach
     scatter = objective.scatter()
     total = total_variance(scatter)
@@ -61,11 +59,11 @@ def _speed_reserve(objective: Objective, position: Floats) -> Floats:
 class Ascent:
     """The climb from one candidate. `best` is the best feasible route so far, or None."""
 
-    def __init__(self, task: Task, seed: Candidate, stride: int = STRIDE) -> None:
+    def __init__(self, task: Task, seed: Candidate) -> None:
         self.task = task
-        self.objective = Objective(task, stride)
+        self._stride: Floats | int = strides_along(task, seed.position)
+        self.objective = Objective(task, self._stride)
         self._seed, self._visits = seed, list(seed.visits)
-        self._stride = stride
         self._caution = seed.caution
         self.limits = Limits(task, seed.corners)
         self.curve = self.limits.curve
@@ -152,7 +150,7 @@ class Ascent:
 
     def was_flattered(self) -> bool:
         """Whether `best` carries less than its samples say. If so, the climb goes on with every slot."""
-        if self.best is None or self._stride == 1:
+        if self.best is None or np.all(self._stride == 1):
             return False
         every, best = Objective(self.task, 1), self.best
         if not every(best.position, best.ratio) < self.value - _MOST_FLATTERY:

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.interpolate import BSpline
 from scipy.sparse import csr_array
 
 from fastop._checks.arrays import Floats
@@ -62,19 +61,15 @@ def project(
     knots: Floats, gradient: Floats, metric: Floats, rows: Floats, reach: float, tolerance: float
 ) -> Floats | None:
     """The nearest knots to a gradient step that keep these constraints, or None if none were found."""
-    axes = knots.shape[1]
-    spare = np.zeros(2 * axes)
-    start = np.r_[knots.ravel(), spare]
-    problem = Projection(
-        start, np.r_[gradient.ravel(), spare], np.r_[metric.ravel(), spare + np.inf], rows, tuple(range(axes))
-    )
+    count, axes = knots.shape
+    padded = np.zeros((3, count + 2, axes))
+    padded[:, :count] = knots, gradient, metric
+    padded[2, count:] = np.inf
+    start, gradient, metric = padded.reshape(3, -1)
+    problem = Projection(start, gradient, metric, rows, tuple(range(axes)))
     work = Workspace(np.empty((len(rows), WORK)), np.empty((len(start), 3 * axes)), np.empty_like(start))
-    found = np.empty_like(start)
-    return (
-        found[: knots.size].reshape(-1, axes)
-        if minimise(problem, 0.3 * reach, tolerance, work, found)
-        else None
-    )
+    found = np.empty((count + 2, axes))
+    return found[:count] if minimise(problem, 0.3 * reach, tolerance, work, found.ravel()) else None
 
 
 class Curve:
@@ -87,17 +82,16 @@ class Curve:
     def __init__(self, breaks: ArrayLike, degree: int) -> None:
         self.breaks, self.degree = np.asarray(breaks, np.int64), degree
         slots = np.arange(self.breaks[-1] + 1)
-        linear = BSpline.design_matrix(slots.astype(float), np.pad(self.breaks.astype(float), 1, "edge"), 1)
         self.size = len(self.breaks) + degree - 1
         # For the start and each slot, the first of three knots and their weights.
-        self._first = linear.indices[::2]
-        self._blend = np.pad(linear.data.reshape(-1, 2), ((0, 0), (0, 1)))
+        self._first = np.searchsorted(self.breaks[1:-1], slots, "right")
+        done = slots - self.breaks[self._first]
+        left = self.breaks[self._first + 1] - slots
+        self._blend = np.column_stack([left, done, 0 * done]) / (done + left)[:, None]
         self.moments = self.breaks.astype(float)  # when each knot is felt most
         if degree == 2:
             self.moments = np.r_[-1, (self.breaks[:-1] + self.breaks[1:] - 1) / 2, self.breaks[-1]]
             gaps = np.diff(self.moments)
-            done = slots - self.breaks[self._first]
-            left = self.breaks[self._first + 1] - slots
             before = left * (left - 1) / (2 * (done + left) * gaps[self._first])
             after = done * (done + 1) / (2 * (done + left) * gaps[self._first + 1])
             self._blend = np.column_stack([before, 1 - before - after, after])
@@ -106,8 +100,10 @@ class Curve:
             (self._blend[1:, : degree + 1].ravel(), columns.ravel(), (degree + 1) * slots),
             (len(columns), self.size),
         )
-        self.transposed = self.basis.T.tocsr()
-        self.spans = np.maximum(self.transposed.sum(axis=1), 0.5)  # the slots that each knot stands for
+        self.transposed = self.basis.T
+        self.spans = np.maximum(
+            self.transposed @ np.ones(len(columns)), 0.5
+        )  # slots that each knot stands for
 
     def fit(self, start: Floats, values: Floats) -> Floats:
         """Knots that follow a value for each slot, exactly if those lie on such a curve."""

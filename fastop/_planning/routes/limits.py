@@ -8,7 +8,7 @@ import numpy as np
 from fastop._checks.arrays import Floats
 from fastop._planning.routes.curve import Curve, half_planes, project
 from fastop._planning.routes.objective import Objective
-from fastop._planning.routes.task import Task, length, on_the_ground
+from fastop._planning.routes.task import Task, length, on_the_ground, steps_of
 from fastop.kernels.planning import zones
 from fastop.kernels.planning.projection import BLEND, CONSTRAINT, KNOT
 
@@ -22,7 +22,7 @@ def _breaks(slots: int, corners: tuple[int, ...]) -> Floats:
     """Closer together at both ends, where the best route changes fastest."""
     spacing = min(max(slots // _FEWEST_STRETCHES, 1), SPACING)
     ends = np.array([0, 1, 2, 4, 7])
-    chosen = np.r_[ends, np.arange(0, slots, spacing), corners, slots - ends]
+    chosen = np.concatenate([ends, np.arange(0, slots, spacing), corners, slots - ends])
     return np.unique(chosen.clip(0, slots))
 
 
@@ -37,6 +37,7 @@ class Limits:
         self._last = self.curve.degree if task.laps > 1 else 1  # a loop also ends at rest, as it began
         if task.mission.end:
             self.fixed[-self._last :] = True
+        self._is_free = np.append(~self.fixed, [False, False])
 
     def knots_of(self, position: Floats) -> Floats:
         task = self.task
@@ -69,7 +70,7 @@ class Limits:
                 limits.append(half_planes(np.arange(curve.size), normal, height))
         if task.acceleration:
             limits.append(curve.acceleration_limits(task.acceleration))
-        return np.vstack(limits)
+        return self.movable(np.vstack(limits))
 
     def passing(self, position: Floats, visits: Sequence[int], share: float, slide: float = 0.0) -> Floats:
         """The route is within `share` of the radius of each waypoint, in the row of its visit.
@@ -80,7 +81,7 @@ class Limits:
         points, radius = np.array(task.mission.waypoints), share * task.mission.waypoint_radius
         if slide < 1:
             return self.curve.passing(rows, points, radius)
-        steps = np.diff(position, axis=0, prepend=task.start[None])[rows]
+        steps = steps_of(task.start, position)[rows]
         frames = np.linalg.qr(np.stack([steps, position[rows] - points], axis=2), "complete").Q
         box = radius * np.array([_ASIDE, 1 - _ASIDE**2, _ASIDE])[: task.axes]
         widths = np.tile(box, (2, len(rows), 1))
@@ -131,16 +132,18 @@ class Limits:
 
     def movable(self, rows: Floats) -> Floats:
         """Without those that no free knot enters."""
-        free = np.r_[~self.fixed, False, False][rows[:, KNOT, None].astype(int) + np.arange(3)]
+        free = self._is_free[rows[:, KNOT, None].astype(int) + np.arange(3)]
         return rows[(free & (rows[:, BLEND : BLEND + 3] != 0)).any(axis=1)]
 
     def projected(
         self, knots: Floats, gradient: Floats, metric: Floats, rows: list[Floats], tolerance: float
     ) -> Floats | None:
-        """The nearest knots to a gradient step that keep these constraints, or None if none were found."""
+        """As `project` has them. The first of the `rows` are the `kinematics`."""
         metric = np.where(self.fixed[:, None], np.inf, metric)
         if self.task.is_level:
             metric[:, -1] = np.inf
-        return project(
-            knots, gradient, metric, self.movable(np.vstack(rows)), self.task.link.reach, tolerance
+        kinematics, *others = rows
+        every = (
+            np.vstack([kinematics, self.movable(np.vstack(others))]) if any(map(len, others)) else kinematics
         )
+        return project(knots, gradient, metric, every, self.task.link.reach, tolerance)

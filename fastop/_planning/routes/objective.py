@@ -3,19 +3,32 @@
 import numpy as np
 
 from fastop._checks.arrays import Floats
-from fastop._planning.routes.task import Task
+from fastop._planning.routes.task import Task, steps_of
 from fastop.kernels.planning import route_value
 from fastop.kernels.planning.route_value import Route, Samples
 
 _SAMPLES_PER_CALL = 1024  # compiled code ignores Ctrl-C
+_SAMPLED_SCALE = 0.25  # of that over which capacity varies, between samples; fitted
+_LONGEST_STRIDE = 7  # slots; under the knots' spacing, so that no dip hides between samples
+_FEWEST_SAMPLES = 30
 _DENSE_ENDS = 6  # slots at each end that all count: capacity changes fastest there
 
 
-def _sampled(slots: int, stride: int) -> tuple[np.ndarray, Floats]:
+def strides_along(task: Task, position: Floats) -> Floats:
+    """The slots between samples of capacity, about each slot of a route: fewer where it changes fast."""
+    scales = task.geometry.squared_scales(task.link, position)
+    pace = np.sqrt((steps_of(task.start, position) ** 2 / scales).sum(axis=1))
+    return (_SAMPLED_SCALE / (pace + 1e-300)).clip(1, min(1 + task.slots / _FEWEST_SAMPLES, _LONGEST_STRIDE))
+
+
+def _sampled(slots: int, stride: Floats | int) -> tuple[np.ndarray, Floats]:
     """Slots about `stride` apart, and their weights under the trapezoid rule."""
-    ends = np.arange(min(_DENSE_ENDS, slots))
-    chosen = np.unique(np.concatenate([ends, np.arange(0, slots, stride), slots - 1 - ends]))
-    return chosen, np.diff((np.r_[-1, chosen] + np.r_[chosen, slots]) / 2) / slots
+    passed = np.floor(np.cumsum(np.broadcast_to(1 / stride, slots)) + 1e-6)
+    is_chosen = np.ones(slots, bool)
+    is_chosen[_DENSE_ENDS:-_DENSE_ENDS] = (passed[1:] > passed[:-1])[_DENSE_ENDS - 1 : -_DENSE_ENDS]
+    chosen = np.flatnonzero(is_chosen)
+    bounds = np.concatenate([[-1], chosen, [slots]])
+    return chosen, (bounds[2:] - bounds[:-2]) / (2 * slots)
 
 
 def empty_route(task: Task, slots: int) -> Route:
@@ -28,7 +41,7 @@ def empty_route(task: Task, slots: int) -> Route:
 class Objective:
     """Call it with a route for its mean draft capacity. The other members then describe that route."""
 
-    def __init__(self, task: Task, stride: int) -> None:
+    def __init__(self, task: Task, stride: Floats | int) -> None:
         self.task, total = task, task.slots * task.laps
         self.route = empty_route(task, total)
         if task.track is not None:
@@ -70,9 +83,8 @@ class Objective:
         """By each slot's coordinates and sensing ratio."""
         gradient = np.empty((len(self.route.ratio), self.task.axes + 1))
         route_value.back_propagate(self.task.link, self.route, self.samples, gradient)
-        return np.nan_to_num(
-            gradient.reshape(self.task.laps, self.task.slots, -1).sum(axis=0), posinf=0, neginf=0
-        )
+        gradient = gradient.reshape(self.task.laps, self.task.slots, -1).sum(axis=0)
+        return np.where(np.isfinite(gradient), gradient, 0)
 
     def covariances(self) -> Floats:
         """Before the first slot of the last lap, and after each: (slots + 1) matrices."""

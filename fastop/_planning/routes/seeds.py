@@ -16,6 +16,7 @@ from fastop._planning.routes.paths import Leg, Map, flown, legs_along
 from fastop._planning.routes.task import Task, length, metres_from
 
 _PERIODS = (0.3, 0.6, 1.2)  # of the filter's time constant
+_WARM_UP = 1.5  # of it, flown before the lap that counts
 _LONGEST_LOOP, _SHORTEST_LOOP = 1500, 30  # slots
 
 
@@ -166,7 +167,7 @@ def loops(task: Task, place: Hover, spare: int) -> Iterator[tuple[Task, Candidat
     periods = {10 * round(min(max(share * memory, _SHORTEST_LOOP), _LONGEST_LOOP) / 10) for share in _PERIODS}
     for period in sorted(each for each in periods if each <= spare):
         mission = replace(task.mission, end=tuple(place.position), waypoints=())
-        laps = 1 + math.ceil(min(3 * memory, _LONGEST_LOOP) / period)
+        laps = 1 + math.ceil(min(_WARM_UP * memory, _LONGEST_LOOP, spare) / period)
         lap = replace(
             task,
             slots=period,

@@ -19,8 +19,12 @@ _THINNEST = 1e-3  # m
 
 
 def length(vectors: Floats) -> Floats:
-    flat = np.hypot(vectors[..., 0], vectors[..., 1])
-    return flat if vectors.shape[-1] == 2 else np.hypot(flat, vectors[..., 2])
+    return np.sqrt(np.einsum("...i,...i", vectors, vectors))
+
+
+def steps_of(start: Floats, position: Floats) -> Floats:
+    """To each row from the one before."""
+    return position - np.concatenate([start[None], position[:-1]])
 
 
 def on_the_ground(covariances: Floats) -> Floats:
@@ -186,12 +190,11 @@ class Task:
         """Whether a route keeps every constraint but the zones' margins, which depend on its covariance."""
         if self.track is not None:
             return True
-        steps, link = np.diff(position, axis=0, prepend=self.start[None]), self.link
-        changes, most = np.diff(steps, axis=0, prepend=self.step[None]), self.acceleration or np.inf
-        rounding = 1e-15 * abs(position).max()
+        steps = steps_of(self.start, position)
+        rounding, most = 1e-15 * abs(position).max(), self.acceleration
         return bool(
-            length(steps).max() <= link.reach * (1 + ROUNDING) + rounding
-            and length(changes).max() <= most * (1 + ROUNDING) + rounding
+            length(steps).max() <= self.link.reach * (1 + ROUNDING) + rounding
+            and (not most or length(steps_of(self.step, steps)).max() <= most * (1 + ROUNDING) + rounding)
             and self.allows(position).all()
             and (self.mission.end is None or tuple(position[-1]) == self.mission.end)
             and self.waypoint_slots(position) is not None

@@ -24,8 +24,9 @@ _TABLE = 99  # slopes of one slot's information, at most
 _SAMPLES_MISS = 0.03
 
 _LONGEST_HOVER = 3000  # slots
-_SETTLED = 1e-5  # the change in a hover's variance in a slot, as a share of it
+_SETTLED = 1e-4  # the change in a hover's variance in a slot, as a share of it
 _FIRST_VARIANCE = 1e-3
+_TERM = 8  # slots for which a guessed server stays. At a hand-over, two are about as good.
 
 _geometry = by_geometry("planning.{}.route_value")
 
@@ -77,6 +78,8 @@ def _carry(link: Any, route: Route, slot: int, before: Array, after: Array) -> N
 def propagate(link: Any, route: Route) -> None:
     """Write the covariance after each slot, and the server where none is given."""
     for slot in range(len(route.ratio)):
+        if route.station[slot] < 0 and slot % _TERM:
+            route.station[slot] = route.station[slot - 1]
         _carry(link, route, slot, route.covariance[slot], route.covariance[slot + 1])
 
 
@@ -133,8 +136,9 @@ def settle(link: Any, hovers: Route, slots: int) -> None:
         m = hovers.covariance[row]
         for j in range(len(m)):
             m[j] = _FIRST_VARIANCE * (j % (state_size(link) + 1) == 0)
-        for _ in range(min(slots, _LONGEST_HOVER)):
-            before, hovers.station[row] = _variances(link, m), -1
+        for slot in range(min(slots, _LONGEST_HOVER)):
+            before = _variances(link, m)
+            hovers.station[row] = hovers.station[row] if slot % _TERM else -1
             _carry(link, hovers, row, m, m)
             position, velocity = _variances(link, m)
             if abs(position / before[0] - 1) + abs(velocity / before[1] - 1) < _SETTLED:

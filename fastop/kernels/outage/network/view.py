@@ -134,7 +134,7 @@ def rim_share(_: NetworkLink, view: View, far: float, flank: float) -> float:
     """Roughly the lowest share of the axis SNR that is `far` deviations out, or `flank` to either side."""
     _root, slope, (first, second), sag, spread = shape_of(view)
     off = (flank * sqrt(inner(first, first) + inner(second, second)) + flank**2 * (sag[0] + sag[1])) ** 2
-    loss = math.hypot(far * norm(slope) + 0.5 * (far * spread) ** 2, 0.5 * off * (1 + 0.1 * off))
+    loss = sqrt((far * norm(slope) + 0.5 * (far * spread) ** 2) ** 2 + (0.5 * off * (1 + 0.1 * off)) ** 2)
     return math.exp(-2 * loss)
 
 
