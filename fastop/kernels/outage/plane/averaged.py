@@ -26,6 +26,12 @@ _SPACING = 0.8
 _OFFSET = _SPACING / 3  # no node is ever the mean itself, where a null may lie right on the array's axis
 _GRADING = 1.5
 _HALVINGS = 7
+# Gauss's three points, with their weights over the density. They err by tilt⁶ / 120.
+_GAUSS = tuple(
+    (x, float(share * SQRT_TAU * math.exp(0.5 * x * x)))
+    for x, share in ((-(3**0.5), 1 / 6), (0.0, 2 / 3), (3**0.5, 1 / 6))
+)
+_GENTLE = 0.5
 # Near the station, nulls sweep across the UAV's bearing and the integrand has sharp peaks. Sums then start
 # finer, so as not to agree by chance, and what the finest spacing still changed is added, to be safe.
 _LARGEST_CHANGE = 0.25  # a last change too large for that
@@ -105,6 +111,30 @@ def _node(spot: Spot, path: _Path, x: float) -> tuple[float, float, float, float
     return math.exp(-0.5 * x * x) / SQRT_TAU, along, across, _inverse_clearance2(spot) / cos2
 
 
+@routine
+def _term(link: Link, spot: Spot, rule: _Rule, path: _Path, x: float, span: float) -> _Sum:
+    """Of the node at x, which stands for this span of the path."""
+    weight, along, across, spread = _node(spot, path, x)
+    weight *= span
+    r = sqrt(along * along + across * across)
+    if weight < 0.1 * rule.tolerance * rule.level or r < OVERHEAD * OVERHEAD:
+        return _Sum(0.0, 0.0, 0.0)
+    cos, sin = along / r, across / r
+    error = widened(turned(spot.error, cos, sin), spread * r * r)
+    aimed = Spot(
+        r, spot.cos * cos - spot.sin * sin, spot.sin * cos + spot.cos * sin, error, no_scatter(), spot.miss
+    )
+    floor, tolerance = rule.level / weight, 0.1 * rule.tolerance
+    found = exact.outage(
+        link, aimed, rule.snr, tolerance, floor, True, _spans_lobes(link, spot), rule.exact_nulls
+    )
+    faintest = _FAINT * _FAINT if link.gain_exponent == 2 else _FAINT
+    if found.value != 0 and rule.snr * (spot.range**2 + link.altitude**2) >= link.peak_snr * faintest:
+        # Polar area grows with range, and Stein's lemma turns that factor into a derivative.
+        weight *= 1 + spread * r * found.d_range / found.value
+    return _Sum(weight * found.value, weight * found.d_log_snr, found.work + 1)
+
+
 @inlined
 def _safe_side(rule: _Rule, found: _Sum, change: float) -> _Sum:
     scale = 1 + larger(change - rule.settled, 0.0) if change < _LARGEST_CHANGE else math.nan
@@ -121,10 +151,7 @@ def _trapezoid(
     first = _GRADING * math.asinh(math.sinh((low - step) / _GRADING) / width) - _OFFSET
     last = _GRADING * math.asinh(math.sinh((high - step) / _GRADING) / width) - _OFFSET
     total = slope = change = work = 0.0
-    snr, level = rule.snr, rule.level
     spacing = 2 * _SPACING
-    mean_lobes = _spans_lobes(link, spot)
-    faint = snr * (spot.range**2 + link.altitude**2) < link.peak_snr * _FAINT**link.gain_exponent
     for halving in range(path.most_halvings + 1):
         earlier = total
         total, slope = 0.5 * total, 0.5 * slope
@@ -132,23 +159,10 @@ def _trapezoid(
             if halving > 0 and j % 2 == 0:
                 continue
             sinh = math.sinh((j * spacing + _OFFSET) / _GRADING)
-            weight, along, across, spread = _node(spot, path, step + _GRADING * math.asinh(width * sinh))
-            weight *= spacing * width * sqrt((1 + sinh * sinh) / (1 + (width * sinh) ** 2))
-            r = sqrt(along * along + across * across)
-            if weight < 0.1 * rule.tolerance * level or r < OVERHEAD * OVERHEAD:
-                continue
-            cos, sin = along / r, across / r
-            error = widened(turned(spot.error, cos, sin), spread * r * r)
-            aim = spot.cos * cos - spot.sin * sin, spot.sin * cos + spot.cos * sin
-            aimed = Spot(r, *aim, error, no_scatter(), spot.miss)
-            floor, tolerance = level / weight, 0.1 * rule.tolerance
-            found = exact.outage(link, aimed, snr, tolerance, floor, True, mean_lobes, rule.exact_nulls)
-            work += found.work + 1
-            if found.value != 0:
-                # Polar area grows with range, and Stein's lemma turns that factor into a derivative.
-                weight *= 1.0 if faint else 1 + spread * r * found.d_range / found.value
-                total, slope = total + weight * found.value, slope + weight * found.d_log_snr
-        change = abs(total - earlier) / larger(total, 0.1 * level)
+            stretch = spacing * width * sqrt((1 + sinh * sinh) / (1 + (width * sinh) ** 2))
+            found = _term(link, spot, rule, path, step + _GRADING * math.asinh(width * sinh), stretch)
+            total, slope, work = total + found.outage, slope + found.slope, work + found.work
+        change = abs(total - earlier) / larger(total, 0.1 * rule.level)
         if (halving >= path.least_halvings and not change > rule.settled) or (
             halving and 2 * work > rule.allowance
         ):
@@ -176,6 +190,19 @@ def _scatter_axes(spot: Spot) -> tuple[float, float]:
 
 
 @inlined
+def _tilt(link: Link, spot: Spot, rule: _Rule) -> float:
+    """A bound on how far ln OP moves for each deviation of the estimate across the beam."""
+    if _side_lobes_reach(link, rule.snr):
+        return math.inf
+    (a, _, c, det) = spot.error
+    drift, unit = _scatter_axes(spot)
+    depth, turn = cutoff(rule.level), sqrt(spot.scatter.c) / spot.range
+    # The beam narrows as it leaves the axis, and the error turns in its frame.
+    reshaping = turn * (1 / larger(abs(spot.sin), 1e-100) + (a + c) / sqrt(det)) + abs(drift) / spot.range
+    return depth * (abs(drift) / sqrt(det / c + unit * unit) + depth * reshaping)
+
+
+@inlined
 def _across_rays(link: Link, spot: Spot, rule: _Rule) -> _Sum:
     """For an estimate that stays on one side of the station."""
     drift, unit = _scatter_axes(spot)
@@ -190,6 +217,12 @@ def _across_rays(link: Link, spot: Spot, rule: _Rule) -> _Sum:
         step, width = -swing * drift / pace, swing
     least_halvings = 3 if _side_lobes_reach(link, rule.snr) and swing < radius else 1
     path = _Path(False, 0.0, 0.0, 0.0, 1.0, least_halvings, _HALVINGS)
+    if rule.allowance < math.inf and _tilt(link, spot, rule) < _GENTLE:
+        total = slope = work = 0.0
+        for x, span in _GAUSS:
+            found = _term(link, spot, rule, path, x, span)
+            total, slope, work = total + found.outage, slope + found.slope, work + found.work
+        return _Sum(total, slope, work)
     return _trapezoid(link, spot, rule, path, -radius, radius, step, width)
 
 

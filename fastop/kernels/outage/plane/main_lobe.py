@@ -49,6 +49,9 @@ from fastop.kernels.radio.plane.spot import Spot
 _ROUND, _MOST_ROUNDS = 32, 8
 _ROW = _ROUND * _MOST_ROUNDS + 8  # not a power of two, so that rows do not compete in the cache
 _SIN, _VERSINE, _KAPPA, _WEIGHT, _RANGE, _SLOPE, _DISTANCE2, _TERM, _SAMPLES = range(0, 9 * _ROW, _ROW)
+_CHORDS = 8
+_SAG = 2.0  # the most that an edge leaves a chord by, over what it does at the middle
+_THIN = 1.5  # the error's box over its ellipse, in squared area, from which trimming a stretch pays
 _STACK = 48
 _BUDGET = 16  # sums
 _MIDDLES = np.arange(_ROUND) + 0.5
@@ -109,6 +112,39 @@ def _mirrored(spot: Spot, w: float) -> float:
 @inlined
 def _kappa_at(spot: Spot, w: float) -> float:
     return 2 * w * (spot.sin + spot.cos * w) / (1 + w * w)
+
+
+@inlined
+def _edge_at(integrand: Integrand, lobe: _Lobe, w: float) -> Pair:
+    """(z, v) alone."""
+    link, spot = integrand.link, integrand.spot
+    (_, b, c, det) = spot.error
+    sin = 2 * w / (1 + w * w)
+    y = lobe.per_kappa2 * (sin * (spot.sin + spot.cos * w)) ** 2
+    loss = y * polynomial(y, lobe.loss)
+    loss *= 1 + (link.gain_exponent - 1) * (1 - loss)
+    edge = sqrt(larger(integrand.reach2 - link.altitude**2 - integrand.reach2 * loss, 0.0))
+    return (edge * (1 - (w + b / c) * sin) - spot.range) * sqrt(c / det), edge * sin * (1 / sqrt(c))
+
+
+@inlined
+def _trimmed(integrand: Integrand, lobe: _Lobe, start: float, stop: float) -> Pair:
+    """The part of a stretch that passes the Gaussian, from a few chords of it."""
+    step, first, last = (stop - start) / _CHORDS, to_bits(float(_CHORDS)), to_bits(0.0)
+    for i in range(_CHORDS):
+        z, v = _edge_at(integrand, lobe, start + step * (_MIDDLES[i] - 0.5))
+        middle = _edge_at(integrand, lobe, start + step * _MIDDLES[i])
+        end = _edge_at(integrand, lobe, start + step * (_MIDDLES[i] + 0.5))
+        dz, dv = end[0] - z, end[1] - v
+        radius = integrand.radius + _SAG * (abs(z + 0.5 * dz - middle[0]) + abs(v + 0.5 * dv - middle[1]))
+        per_length2 = 1 / (dz * dz + dv * dv)
+        nearest = -(z * dz + v * dv) * per_length2
+        half = sqrt(larger((radius * radius - (z * dv - v * dz) ** 2 * per_length2) * per_length2, 0.0))
+        enters, leaves = larger(nearest - half, 0.0), smaller(nearest + half, 1.0)
+        # Positive floats are in the order of their bits, and integers' extremes vectorise.
+        first = min(first, to_bits(select(enters >= leaves, _CHORDS, _MIDDLES[i] - 0.5 + enters)))
+        last = max(last, to_bits(select(enters >= leaves, 0.0, _MIDDLES[i] - 0.5 + leaves)))
+    return start + step * from_bits(first), start + step * from_bits(last)
 
 
 @inlined
@@ -245,12 +281,16 @@ def add_outage(integrand: Integrand, inner_loss: float, outer_loss: float, sums:
     lobe, pending, samples, near = _lobe_of(antennas), scratch(_STACK), scratch(_SAMPLES), word_scratch(64)
     inner, outer = _kappas_at(lobe, larger(inner_loss, 0.0), outer_loss)
     depth, size = _stretches(spot, inner, outer, low, high, pending), 0.0
+    for at in range(0, depth if spot.error.a * spot.error.c > _THIN * spot.error.det else 0, 3):
+        pending[at], pending[at + 1] = _trimmed(integrand, lobe, pending[at], pending[at + 1])
     for _ in range(_BUDGET):
         if depth == 0:
             # Too few digits are left where the stretches nearly cancel, or the edge all but meets the mean.
             return size < smaller(20 * larger(sums[MASS], 0.1 * integrand.level), 0.4)
         depth -= 3
         start, stop, rounds = pending[depth], pending[depth + 1], int(pending[depth + 2])
+        if not start < stop:
+            continue
         step = (stop - start) / (rounds * _ROUND)
         found = _sum_over(integrand, lobe, start, step, rounds, samples, near)
         sums[SPENT] += rounds + 1
@@ -264,7 +304,7 @@ def add_outage(integrand: Integrand, inner_loss: float, outer_loss: float, sums:
                 _add_slopes(integrand, rounds, samples, sums)
             continue
         if rounds > 1:
-            if rounds == _MOST_ROUNDS:
+            if rounds == _MOST_ROUNDS or rounds * rounds * found.coarseness2 > _MOST_ROUNDS**2:
                 return False
             depth = _push(pending, depth, start, stop, min(2 * rounds, _MOST_ROUNDS))
             continue

@@ -9,6 +9,7 @@ from fastop.kernels.planning.plane.rates import (
     best_ratio,
     cold_point,
     evaluate,
+    glimpse,
     is_rough,
     lowest_outage_point,
 )
@@ -19,7 +20,6 @@ _PER_TURN = 10
 _SEEDS = _PER_TURN + 5
 _CLIMBS = 3
 _STEPS = 60
-_RANKING_MISS = 0.3  # in log OP, before the last Newton step of a target that only ranks the ring
 _ROUGH_GAIN = 1e-4
 _RESTART_GAIN = 2e-6
 _FAR_OFF = 0.03  # bit/s/Hz; a draft this wrong may have ranked the ring wrongly too
@@ -71,9 +71,8 @@ def _climb_from_ring(
     xs[ring], ys[ring] = project(problem.region, start.x, start.y)
     spacing = math.tau * problem.region.reach / _PER_TURN
     here = top = cold_point(start.x, start.y, ratio)
-    ranking = replaced(problem, "limit", replaced(problem.limit, "draft_miss", _RANKING_MISS))
     for i in range(ring + 1):
-        here = evaluate(ranking, xs[i], ys[i], ratio, here)
+        here = glimpse(problem, xs[i], ys[i], ratio, here)
         # Roughly the most that a climb from here could add.
         promise = math.hypot(here.slope.x, here.slope.y) * spacing + abs(here.slope.ratio) * 0.5
         values[i], bounds[i] = here.capacity, here.capacity + promise

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from fastop.kernels.compiler import math
-from fastop.kernels.compiler.intrinsics import scratch, smaller, sqrt
+from fastop.kernels.compiler.intrinsics import replaced, scratch, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.outage import models
 from fastop.kernels.outage.inverse import Target, invert
@@ -25,6 +25,9 @@ from fastop.kernels.planning.rates import (
 )
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.plane.spot import Spot, spot_at
+
+_SLIGHT_UPDATE = 0.1  # a share of the variance
+_RANKING_MISS = 0.3  # in log OP, before the last Newton step of a target that only ranks
 
 
 class Point(NamedTuple):
@@ -64,6 +67,28 @@ def _rate(link: Link, spot: Spot, target: Target, outage_slope: Slope) -> Rate:
 
 
 @inlined
+def is_slight(predicted: Spot, estimated: Spot, first: Target) -> bool:
+    """Whether the echo changes the error so little that the target is about linear in the change."""
+    return (
+        estimated.error.det > (1 - _SLIGHT_UPDATE) * predicted.error.det
+        and first.snr > 0
+        and first.outage.d_log_snr > 0
+    )
+
+
+@inlined
+def extrapolated(predicted: Spot, estimated: Spot, first: Target) -> Target:
+    """The estimation stage's target from the prediction stage's."""
+    prior, updated, slopes = predicted.error, estimated.error, first.outage
+    change = (
+        slopes.d_a * (updated.a - prior.a)
+        + slopes.d_b * (updated.b - prior.b)
+        + slopes.d_c * (updated.c - prior.c)
+    )
+    return replaced(first, "snr", first.snr * math.exp(-change / slopes.d_log_snr))
+
+
+@inlined
 def _log_estimation_outage(problem: Problem, x: float, y: float, ratio: float, snr: float) -> float:
     spot = stages.estimation_spot(problem.link, spot_at(x, y, problem.prior), ratio, True)
     found = models.outage(problem.link, spot, snr, 0.03 * problem.limit.value, DRAFT, False)
@@ -89,6 +114,16 @@ def _differenced_slope(problem: Problem, x: float, y: float, ratio: float, targe
     )
 
 
+@inlined
+def _point(link: Link, x: float, y: float, ratio: float, first: Rate, second: Rate) -> Point:
+    slope = Slope(
+        capacity_of(link, ratio, first.slope.x, second.slope.x),
+        capacity_of(link, ratio, first.slope.y, second.slope.y),
+        capacity_of(link, ratio, 0.0, second.slope.ratio) + first.value - second.value,
+    )
+    return Point(x, y, ratio, capacity_of(link, ratio, first.value, second.value), slope, first, second)
+
+
 @routine
 def evaluate(problem: Problem, x: float, y: float, ratio: float, near: Point) -> Point:
     """Capacity and its gradient, warm-started from a nearby point."""
@@ -105,13 +140,29 @@ def evaluate(problem: Problem, x: float, y: float, ratio: float, near: Point) ->
         outage_slope = stages.estimation_slope(link, predicted, ratio, target.outage)
     else:
         outage_slope = _differenced_slope(problem, x, y, ratio, target)
-    second = _rate(link, predicted, target, outage_slope)
-    slope = Slope(
-        capacity_of(link, ratio, first.slope.x, second.slope.x),
-        capacity_of(link, ratio, first.slope.y, second.slope.y),
-        capacity_of(link, ratio, 0.0, second.slope.ratio) + first.value - second.value,
-    )
-    return Point(x, y, ratio, capacity_of(link, ratio, first.value, second.value), slope, first, second)
+    return _point(link, x, y, ratio, first, _rate(link, predicted, target, outage_slope))
+
+
+@routine
+def glimpse(problem: Problem, x: float, y: float, ratio: float, near: Point) -> Point:
+    """`evaluate` at a new position, well enough to rank it."""
+    link, predicted = problem.link, spot_at(x, y, problem.prior)
+    limit = replaced(problem.limit, "draft_miss", _RANKING_MISS)
+    target = invert(link, predicted, limit, near.prediction.bias, DRAFT)
+    spend(problem, target.work)
+    first = _rate(link, predicted, target, stages.prediction_slope(predicted, target.outage))
+    estimated = stages.estimation_spot(link, predicted, ratio, False)
+    if problem.final or not is_slight(predicted, estimated, target):
+        return evaluate(
+            replaced(problem, "limit", limit),
+            x,
+            y,
+            ratio,
+            Point(x, y, ratio, 0.0, near.slope, first, near.estimation),
+        )
+    target = extrapolated(predicted, estimated, target)
+    second = _rate(link, predicted, target, stages.estimation_slope(link, predicted, ratio, target.outage))
+    return _point(link, x, y, ratio, first, second)
 
 
 @inlined

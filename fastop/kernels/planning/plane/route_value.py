@@ -3,13 +3,14 @@
 from typing import NamedTuple
 
 from fastop.kernels.compiler.intrinsics import Array, scratch
-from fastop.kernels.compiler.jit import inlined, routine
+from fastop.kernels.compiler.jit import inlined
 from fastop.kernels.numerics.matrices import Covariance, bilinear, turned
 from fastop.kernels.numerics.vectors import Vector
-from fastop.kernels.outage.inverse import Limit, invert
+from fastop.kernels.outage.inverse import Limit, Target, invert
 from fastop.kernels.outage.plane import stages
 from fastop.kernels.outage.plane.model import scatter_share
 from fastop.kernels.outage.value import DRAFT
+from fastop.kernels.planning.plane.rates import extrapolated, is_slight
 from fastop.kernels.planning.rates import bits, capacity_of, capped_rate, prediction_share
 from fastop.kernels.planning.route_value import Slot
 from fastop.kernels.radio.link import Link
@@ -21,8 +22,6 @@ from fastop.kernels.tracking.plane.bayes import XX, XY, YY, Information, Sensiti
 
 # The derivatives of one sample, with covariances on the x and y axes.
 PER_X, PER_Y, PER_RATIO, PER_PREDICTED, PER_UPDATED = 0, 1, 2, 3, 6
-
-_SLIGHT_UPDATE = 0.1  # a share of the variance; below it, capacity is linear in the update
 
 
 class _Slopes(NamedTuple):
@@ -40,12 +39,11 @@ def likely_server(link: Link, point: Vector, prior: Covariance) -> int:
     return 0
 
 
-@routine
-def _stage(link: Link, spot: Spot, limit: Limit, bias: Array, stage: int) -> tuple[float, _Slopes]:
+@inlined
+def _stage(link: Link, spot: Spot, target: Target) -> tuple[float, _Slopes]:
     """One stage's draft rate. One whose OP does not converge counts as silent."""
-    target = invert(link, spot, limit, bias[stage], DRAFT)
     snr, scale = capped_rate(link, spot, target)
-    bias[stage], found = target.bias, target.outage
+    found = target.outage
     if scale == 0:
         return bits(snr) if snr > 0 else 0.0, _Slopes(0.0, 0.0, 0.0, 0.0, 0.0)
     return bits(snr), _Slopes(
@@ -61,14 +59,15 @@ def sample(link: Link, sensing: Sensing, covariance: Array, limit: Limit, bias: 
     link = at_height(link, z)
     predicted = kalman.predict(link, x, y, covariance, scratch(16))
     estimated = stages.estimation_spot(link, predicted, ratio, False)
-    prior, updated, share = predicted.error, estimated.error, prediction_share(link, ratio)
-    first, p = _stage(link, predicted, limit, bias, 0)
-    if share == 1 and updated.det > (1 - _SLIGHT_UPDATE) * prior.det and first > 0:
+    prior, share = predicted.error, prediction_share(link, ratio)
+    target = invert(link, predicted, limit, bias[0], DRAFT)
+    bias[0], (first, p) = target.bias, _stage(link, predicted, target)
+    if share == 1 and is_slight(predicted, estimated, target):
         # The estimation stage has no time, and only its gain over the first matters, for the ratio.
-        change = p.d_a * (updated.a - prior.a) + p.d_b * (updated.b - prior.b) + p.d_c * (updated.c - prior.c)
-        second, e = first + change, p
+        target = extrapolated(predicted, estimated, target)
     else:
-        second, e = _stage(link, estimated, limit, bias, 1)
+        target = invert(link, estimated, limit, bias[1], DRAFT)
+    bias[1], (second, e) = target.bias, _stage(link, estimated, target)
 
     # A draft that counts the estimate's scatter has Λp's variance along the beam.
     rest, kept = 1 - share, scatter_share(link)
