@@ -11,10 +11,10 @@ import fastop
 from bench.suite.cases import Case
 from fastop._planning.lookahead import task_of
 from fastop._planning.routes import seeds
-from fastop._planning.routes.ascent import STRIDE, Candidate
+from fastop._planning.routes.ascent import Candidate
 from fastop._planning.routes.curve import Curve
 from fastop._planning.routes.limits import SPACING
-from fastop._planning.routes.objective import Objective
+from fastop._planning.routes.objective import Objective, strides_along
 from fastop._planning.routes.paths import Map
 from fastop._planning.routes.rollout import settled
 
@@ -25,7 +25,8 @@ def mean_capacity(case: Case, covariance: np.ndarray, method: str = "SLSQP") -> 
     task = task_of(link, case.start.astype(float), covariance, slots, case.outage, fastop.Mission(case.end))
     stops, curve = seeds.stops_of(task), Curve(np.r_[np.arange(0, slots, SPACING), slots], 1)
     seed = seeds.itinerary(task, Map(task, 0.0), stops, seeds.stays(task, stops, 1)[0])
-    objective, count, reach = Objective(task, STRIDE), curve.size, link.reach * np.diff(curve.breaks)
+    objective = Objective(task, strides_along(task, seed.position))
+    count, reach = curve.size, link.reach * np.diff(curve.breaks)
     free = 2 * (count - 2)
 
     def knots(x: np.ndarray) -> np.ndarray:

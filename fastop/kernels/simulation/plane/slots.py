@@ -29,8 +29,9 @@ from fastop.kernels.tracking.plane.kalman import Correction
 
 _N0, _N1, _N2, _N3, _N4, _N5 = range(0, 6 * BLOCK, BLOCK)
 _X, _VX, _Y, _VY = range(OWN, OWN + 4 * BLOCK, BLOCK)
-# Rows of work in progress: a `Sighting` without its distance, then the innovation.
-_HALF_COS, _ALONG, _ACROSS, _NOISE, _AZIMUTH, _DISTANCE, _WORK = range(0, 7 * BLOCK, BLOCK)
+# Rows of work in progress: true − commanded, a `Sighting` without its distance, the innovation, the shift.
+_OFF_X, _OFF_Y, _HALF_COS, _ALONG, _ACROSS, _NOISE, _AZIMUTH, _DISTANCE, _WORK = range(0, 9 * BLOCK, BLOCK)
+_SHIFT_X, _SHIFT_Y = _AZIMUTH, _DISTANCE
 
 
 class _Setup(NamedTuple):
@@ -49,20 +50,29 @@ def prepare(link: Link, sensing: Sensing, covariance: Array, _: Array) -> _Setup
 
 
 @routine
+def _sense(link: Link, aim: Aim, by: Correction, noise: Singles, w: Array, block: Array) -> None:
+    """From each trial's offset and its echo's two deviates, write the shift, d² and both SNRs."""
+    for i in range(BLOCK):
+        uav = locate(aim, w[_OFF_X + i], w[_OFF_Y + i])
+        w[_HALF_COS + i], block[DISTANCE2 + i], w[_ALONG + i], w[_ACROSS + i], w[_NOISE + i] = uav
+    for i in range(BLOCK):
+        uav = Sighting(w[_HALF_COS + i], block[DISTANCE2 + i], w[_ALONG + i], w[_ACROSS + i], w[_NOISE + i])
+        w[_AZIMUTH + i], w[_DISTANCE + i] = measure(aim, uav, noise[i], noise[BLOCK + i])
+    for i in range(BLOCK):
+        shift = kalman.correct(link, by, Innovation(w[_AZIMUTH + i], w[_DISTANCE + i]))
+        w[_SHIFT_X + i], w[_SHIFT_Y + i] = shift.x, shift.y
+        block[SNR + i], block[SECOND_SNR + i] = pointing_errors(aim, w[_HALF_COS + i], shift.x, shift.y)
+    to_snrs(link, block[DISTANCE2:])
+
+
+@routine
 def observe(link: Link, setup: _Setup, z: Singles, block: Array) -> None:
     """Write the squared distance and both SNRs of a block of trials, given their deviates."""
     w = scratch(_WORK)
     l11, l21, l22 = setup.spread
     for i in range(BLOCK):
-        uav = locate(setup.aim, l11 * z[_N0 + i], l21 * z[_N0 + i] + l22 * z[_N1 + i])
-        w[_HALF_COS + i], block[DISTANCE2 + i], w[_ALONG + i], w[_ACROSS + i], w[_NOISE + i] = uav
-    for i in range(BLOCK):
-        uav = Sighting(w[_HALF_COS + i], block[DISTANCE2 + i], w[_ALONG + i], w[_ACROSS + i], w[_NOISE + i])
-        w[_AZIMUTH + i], w[_DISTANCE + i] = measure(setup.aim, uav, z[_N2 + i], z[_N3 + i])
-    for i in range(BLOCK):
-        shift = kalman.correct(link, setup.correction, Innovation(w[_AZIMUTH + i], w[_DISTANCE + i]))
-        block[SNR + i], block[SECOND_SNR + i] = pointing_errors(setup.aim, w[_HALF_COS + i], shift.x, shift.y)
-    to_snrs(link, block[DISTANCE2:])
+        w[_OFF_X + i], w[_OFF_Y + i] = l11 * z[_N0 + i], l21 * z[_N0 + i] + l22 * z[_N1 + i]
+    _sense(link, setup.aim, setup.correction, z[_N2:], w, block)
 
 
 @inlined
@@ -73,13 +83,6 @@ def draw(draws: Draws, _: bool, z: Singles) -> None:
 @inlined
 def slot_snrs(link: Link, setup: _Setup, _: Draws, __: bool, z: Singles, block: Array) -> None:
     observe(link, setup, z, block)
-
-
-class _Outcome(NamedTuple):
-    offset: State  # true − commanded
-    shift: State  # estimate − commanded
-    distance2: float
-    pointing: Pair  # κ/2 in each stage
 
 
 @inlined
@@ -103,15 +106,6 @@ def nees(f: Array, b: Array, i: int) -> float:
 
 
 @inlined
-def _step(link: Link, aim: Aim, correction: Correction, error: State, z: tuple[float, ...]) -> _Outcome:
-    """One slot, from the last error and six standard normals."""
-    offset = drift(link, error, z)
-    uav = locate(aim, offset.x, offset.y)
-    shift = kalman.correct(link, correction, measure(aim, uav, z[4], z[5]))
-    return _Outcome(offset, shift, uav.distance2, pointing_errors(aim, uav.half_cos, shift.x, shift.y))
-
-
-@inlined
 def fly_slot(link: Link, seed: int, slot: int, sensing: Sensing, log: Log) -> Pair:
     """Log one slot's states and covariance, and return both SNRs."""
     (x, y, _z), _station, ratio = sensing
@@ -120,15 +114,17 @@ def fly_slot(link: Link, seed: int, slot: int, sensing: Sensing, log: Log) -> Pa
     kalman.update(link, spot, ratio, predicted, log.covariance[slot])
     error = difference(state_of(log.true_state[slot - 1]), last_estimate)
     z = four_normals(seed, 0, slot, FLIGHT_STREAM) + four_normals(seed, 0, slot, FLIGHT_STREAM + 1)
-    outcome = _step(
-        link, aim_at(link, spot, ratio), kalman.correction(link, spot, ratio, predicted), error, z
+    aim, offset = aim_at(link, spot, ratio), drift(link, error, z)
+    uav = locate(aim, offset.x, offset.y)
+    shift = kalman.correct(
+        link, kalman.correction(link, spot, ratio, predicted), measure(aim, uav, z[4], z[5])
     )
     commanded = commanded_state(link, last_estimate, x, y)
     for i in range(4):
-        log.true_state[slot, i] = commanded[i] + outcome.offset[i]
-        log.estimate[slot, i] = commanded[i] + outcome.shift[i]
-    first, second = outcome.pointing
-    return received_snr(link, first, outcome.distance2), received_snr(link, second, outcome.distance2)
+        log.true_state[slot, i] = commanded[i] + offset[i]
+        log.estimate[slot, i] = commanded[i] + shift[i]
+    first, second = pointing_errors(aim, uav.half_cos, shift.x, shift.y)
+    return received_snr(link, first, uav.distance2), received_snr(link, second, uav.distance2)
 
 
 @inlined
@@ -140,10 +136,13 @@ def replay_slot(link: Link, sensing: Sensing, covariance: Array, draws: Draws, n
     aim, correction = aim_at(link, spot, ratio), kalman.correction(link, spot, ratio, predicted)
     fill_normals(draws.seed, draws.first, draws.step, draws.stream, 2, n)
     fill_normals(draws.seed, draws.first, draws.step, draws.stream + 1, 1, n[_N4:])
+    w = scratch(_WORK)
     for i in range(BLOCK):
-        z = n[_N0 + i], n[_N1 + i], n[_N2 + i], n[_N3 + i], n[_N4 + i], n[_N5 + i]
-        outcome = _step(link, aim, correction, State(b[_X + i], b[_VX + i], b[_Y + i], b[_VY + i]), z)
-        b[_X + i], b[_VX + i], b[_Y + i], b[_VY + i] = difference(outcome.offset, outcome.shift)
-        b[DISTANCE2 + i] = outcome.distance2
-        (b[SNR + i], b[SECOND_SNR + i]) = outcome.pointing
-    to_snrs(link, b[DISTANCE2:])
+        z = n[_N0 + i], n[_N1 + i], n[_N2 + i], n[_N3 + i]
+        offset = drift(link, State(b[_X + i], b[_VX + i], b[_Y + i], b[_VY + i]), z)
+        w[_OFF_X + i], b[_VX + i], w[_OFF_Y + i], b[_VY + i] = offset
+    _sense(link, aim, correction, n[_N4:], w, b)
+    for i in range(BLOCK):
+        offset = State(w[_OFF_X + i], b[_VX + i], w[_OFF_Y + i], b[_VY + i])
+        shift = kalman.with_velocity(correction, w[_SHIFT_X + i], w[_SHIFT_Y + i])
+        b[_X + i], b[_VX + i], b[_Y + i], b[_VY + i] = difference(offset, shift)

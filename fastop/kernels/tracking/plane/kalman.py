@@ -115,8 +115,14 @@ def correction(link: Link, spot: Spot, ratio: float, predicted: Array) -> Correc
 
 
 @inlined
-def correct(link: Link, by: Correction, innovation: Innovation) -> State:
-    """Estimate − commanded state. Velocity follows position by regression."""
-    x, y = chosen(link, "shift")(link, by.gains, innovation)
+def with_velocity(by: Correction, x: float, y: float) -> State:
+    """Velocity follows a shift of position by regression."""
     v = by.velocity
     return State(x, v.vx_per_x * x + v.vx_per_y * y, y, v.vy_per_x * x + v.vy_per_y * y)
+
+
+@inlined
+def correct(link: Link, by: Correction, innovation: Innovation) -> State:
+    """Estimate − commanded state."""
+    x, y = chosen(link, "shift")(link, by.gains, innovation)
+    return with_velocity(by, x, y)
