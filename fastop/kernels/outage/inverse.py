@@ -6,12 +6,16 @@ from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import filled, larger, replaced, scratch, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.outage import models
-from fastop.kernels.outage.value import DRAFT, FULL, geometry
+from fastop.kernels.outage.value import DRAFT, FLOOR_SHARE, FULL, geometry
 from fastop.kernels.radio.traits import is_faded, without_filter
 
 LOWEST_SHARE = 1e-12  # of the SNR on the beam's axis; a lower target counts as 0
 # How far log OP may miss before a last Newton step: in a draft, in an average, and where an OP is dear.
 _DRAFT_MISS, _AVERAGED_MISS, _DEAR_MISS = 4e-3, 0.03, 0.05
+_DEAR_EXCESS = (
+    0.25  # or be over, where it is steep: there it bends down, so that the step errs on the safe side
+)
+_STEEP = 2.0  # its slope in log SNR
 _DEAR, _ALLOWANCE = 400.0, 25_000.0  # work: of one OP, and of a planner's whole inversion
 
 
@@ -70,7 +74,7 @@ def _newton(link: Any, spot: Any, limit: Limit, bias: float, care: int) -> Targe
     if final and limit.value > 0.5:
         margin *= 1 - limit.value
         aim = limit.log - 2 * margin
-    floor = 0.0 if care == FULL else 0.03 * limit.value
+    floor = 0.0 if care == FULL else FLOOR_SHARE * limit.value
     lowest = math.log(LOWEST_SHARE)
     low, high, stride, last_move = -math.inf, math.inf, -guess, math.inf
     safe = Target(0.0, flat_outage(0.0), 1.0, 0.0, True)
@@ -85,8 +89,10 @@ def _newton(link: Any, spot: Any, limit: Limit, bias: float, care: int) -> Targe
         step = -miss * found.value / found.d_log_snr
         # Where an OP is dear, a planner takes the last step on trust.
         trusted = _DEAR_MISS if found.work > _DEAR else _AVERAGED_MISS * geometry(link, "is_averaged")(spot)
+        if found.work > _DEAR and miss > 0 and found.d_log_snr > _STEEP * found.value:
+            trusted = _DEAR_EXCESS
         if abs(miss) < (margin if care == FULL else larger(margin, trusted)):
-            if (not final or abs(miss) >= margin) and abs(step) < (0.01 if final else 0.1) * abs(x):
+            if (not final or abs(miss) >= margin) and abs(step) < 0.1 * abs(x):
                 x += step
                 return Target(axis * math.exp(x), _scaled(found, math.exp(-miss)), x / guess, work, True)
             if not final or abs(miss) < margin:

@@ -9,6 +9,8 @@ from fastop.kernels.radio.traits import by_geometry
 # How much care an OP takes. A solver iterates on drafts. A plan's last word is as good as a user's OP,
 # unless that would take unbounded work.
 DRAFT, BOUNDED, FULL = range(3)
+FLOOR_SHARE = 0.03  # of a planner's limit: the floor that it gives an OP
+_NEAR = 3.0  # a factor on that limit, beyond which a rough sum is as good a guide as any
 
 
 # The kernels that differ between the paper's plane and a network. `plane/model.py` lists them.
@@ -34,3 +36,9 @@ class Outage(NamedTuple):
 @inlined
 def flat_outage(value: float) -> Outage:
     return Outage(value, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
+
+
+@inlined
+def is_far_off(outage: float, floor: float) -> bool:
+    """Whether a planner, which gave this floor, can do without refining this OP."""
+    return floor > 0 and not floor / _NEAR < FLOOR_SHARE * outage < _NEAR * floor

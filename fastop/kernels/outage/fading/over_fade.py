@@ -16,6 +16,7 @@ from fastop.kernels.radio.fading import amplitudes, fade_below, without_fading
 
 _MOST_KNOTS = (12, 16, 160)  # for each degree of care
 _DEAR, _FEW_KNOTS = 300.0, 5  # a planner's knots, where each takes more work than this
+_RARE = 0.01  # of fades and of the OP: beyond, such a knot leaves out the estimate's scatter
 # A knot's row. The stretch to the next has a mass, a doubt, and its slope in y split between its ends.
 _Y, _LOG, _SLOPE, _NEXT, _MASS, _DOUBT, _OWN, _NEXTS, _FOUND, _WIDTH = *range(9), 20
 _TABLE = (_MOST_KNOTS[FULL] + 40) * _WIDTH
@@ -80,9 +81,13 @@ def outage(link: Any, spot: Any, snr: float, tolerance: float, floor: float, car
     # From the strongest fade that matters to the deepest, with a knot at the axis SNR, where U is steepest.
     b, count, work, least, stride = steady + (6.0 if care == FULL else 3.0), 0, 0.0, 0.0, math.inf
     y, deeper, unfaded = log_snr - 2 * math.log(b / scale), 1.0, 0.0
+    still = geometry(link, "held_still")(spot)[0]
     while count < 40:
         knot = table[_at(count) :]
-        work += _evaluate(link, spot, y, inner_tolerance, floor, care, knot)
+        is_rare = (
+            care != FULL and deeper < _RARE and deeper * unfaded < _RARE * least and work > _DEAR * count
+        )
+        work += _evaluate(link, still if is_rare else spot, y, inner_tolerance, floor, care, knot)
         if math.isnan(knot[_LOG]):
             return geometry(link, "flat_outage")(math.nan)
         if count:

@@ -22,6 +22,7 @@ from fastop.kernels.numerics.vectors import (
     store,
     times,
     trace,
+    vector_at,
 )
 from fastop.kernels.outage.network.edges import (
     BATCH,
@@ -29,6 +30,7 @@ from fastop.kernels.outage.network.edges import (
     DISTANCE,
     EDGES,
     HIGH,
+    LANES,
     LEVEL,
     LOW,
     OUTAGE,
@@ -47,8 +49,8 @@ _RAYS = np.array([144, 377, 987, 2584, 6765, 17711, 46368, 121393])
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _PHASE_STEP = 0.6  # rad between samples
 _CREASE_PACE = 6.0  # a sample in each tenth of a deviation; a ridge that fits between two holds little
-_MOST_SAMPLES, _ROW = 1020, 1024
-_POSITIONS, _VALUES, _SAMPLES = 0, _ROW, 2 * _ROW
+_MOST_SAMPLES, _ROW = 1020, 1032  # not a power of two, so that rows do not compete in the cache
+_POSITIONS, _VALUES, _WAYS, _SAMPLES = (row * _ROW for row in (0, 1, 2, 5))
 # The lattice is least even at its poles, so those point nowhere in particular.
 _TILT = ((2 / 15, 10 / 15, 11 / 15), (-14 / 15, 5 / 15, -2 / 15), (-5 / 15, -10 / 15, 10 / 15))
 
@@ -79,12 +81,18 @@ def _pace(panel: Panel, offset: Vector, step: Vector) -> float:
 
 
 @inlined
-def _sample_all(fan: Fan, step: Vector, count: int, s: Array, tapered: bool) -> None:
+def _sample_all(fan: Fan, step: Vector, count: int, s: Array) -> None:
     panel, beam, origin = fan.scene.panel, fan.scene.beam, origin_of(fan)
-    for j in range(count):
-        t, inverse = direction_of(plus(origin, s[_POSITIONS + j], step))
-        pattern = rough_axis(panel, 0, t[0] - beam[0]) * rough_axis(panel, 1, t[1] - beam[1])
-        s[_VALUES + j] = pattern * inverse * (element(panel.element, t)[0] if tapered else 1.0)
+    padded = (count + LANES - 1) & -LANES
+    for j in range(padded):
+        way, s[_VALUES + j] = direction_of(plus(origin, s[_POSITIONS + j], step))
+        store(s, _WAYS + j, _ROW, way)
+    for j in range(padded if panel.element else 0):
+        s[_VALUES + j] *= element(panel.element, vector_at(s, _WAYS + j, _ROW))[0]
+    for j in range(padded if panel.antennas[0] > 1 else 0):
+        s[_VALUES + j] *= rough_axis(panel, 0, s[_WAYS + j] - beam[0])
+    for j in range(padded if panel.antennas[1] > 1 else 0):
+        s[_VALUES + j] *= rough_axis(panel, 1, s[_WAYS + _ROW + j] - beam[1])
 
 
 @routine
@@ -97,12 +105,9 @@ def _sample(fan: Fan, step: Vector, least_pace: float, most: int, s: Array) -> i
         pace = larger(pace, _pace(view.panel, plus(origin, distance, step), step))
     count = (int(smaller(fan.reach * pace / _PHASE_STEP, most)) + 8) & ~3
     spacing = 0.999 * fan.reach / (count - 2)
-    for j in range(count):
+    for j in range((count + LANES - 1) & -LANES):
         s[_POSITIONS + j] = (j - 1) * spacing
-    if view.panel.element:
-        _sample_all(fan, step, count, s, True)
-    else:
-        _sample_all(fan, step, count, s, False)
+    _sample_all(fan, step, count, s)
     # A crest close to the level may cross it between samples, so move a sample onto the crest.
     before = s[_VALUES]
     for j in range(1, count - 1):

@@ -10,6 +10,7 @@ So does any near a crease in the element's pattern, where the axis SNR has no on
 from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Pair, larger, replaced, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
+from fastop.kernels.numerics.matrices import covariance_of, largest_variance
 from fastop.kernels.numerics.quadrature import SMALLEST_OUTAGE, cutoff
 from fastop.kernels.numerics.vecmath import SQRT_TAU
 from fastop.kernels.numerics.vectors import (
@@ -17,6 +18,7 @@ from fastop.kernels.numerics.vectors import (
     ZEROS,
     Vector,
     entrywise,
+    frame_about,
     inner,
     inverted,
     matrix_sum,
@@ -25,6 +27,7 @@ from fastop.kernels.numerics.vectors import (
     plus,
     plus_outer,
     quadratic,
+    sandwich,
     times,
     trace,
     transposed,
@@ -65,7 +68,13 @@ def as_range_of(view: View) -> Vector:
 def is_creased(view: View) -> bool:
     if not view.panel.element:
         return False
-    nearness = _CREASE_REACH * sqrt(trace(view.error) + trace(view.scatter)) / norm(view.offset)
+    direction, inverse = direction_of(view.offset)
+    (a, b, _), (_, c, _), (_, _, radial) = sandwich(
+        frame_about(direction), matrix_sum(view.error, 1.0, view.scatter)
+    )
+    across = _CREASE_REACH * inverse * sqrt(largest_variance(covariance_of(a, b, c)))
+    # The sine of the widest angle to an ellipsoid with these half-axes.
+    nearness = across / sqrt(larger(1 + across * across - (_CREASE_REACH * inverse) ** 2 * radial, 1e-300))
     return element_within(view, nearness).bend == math.inf
 
 

@@ -17,7 +17,7 @@ from fastop.kernels.outage.network.view import (
     flat_outage,
     shape_of,
 )
-from fastop.kernels.outage.value import DRAFT, FULL
+from fastop.kernels.outage.value import DRAFT, FULL, is_far_off
 from fastop.kernels.radio.link import NetworkLink
 
 TOLERANCE = 1e-6
@@ -40,7 +40,8 @@ def _every_lobe(fan: Fan, tolerance: float, floor: float, care: int, sums: Array
         sums[WORK] = 0.0
         all_lobes.survey(fan, bounded, sums)
         level = next_level(level, sums[OUTAGE], floor)
-    change = all_lobes.refined(fan, tolerance, _PLANNERS_ALLOWANCE if bounded else _ALLOWANCE, bounded, sums)
+    allowance = _PLANNERS_ALLOWANCE * (not is_far_off(sums[OUTAGE], floor)) if bounded else _ALLOWANCE
+    change = all_lobes.refined(fan, tolerance, allowance, bounded, sums)
     sums[WORK] += before
     if bounded:  # a planner errs on the safe side
         sums[OUTAGE] *= 1 + smaller(larger(change, 0.015), 0.05)

@@ -16,7 +16,7 @@ from fastop.kernels.numerics.matrices import Covariance, turned, widened
 from fastop.kernels.numerics.quadrature import USUAL_OUTAGE, cutoff, next_level
 from fastop.kernels.numerics.vecmath import SQRT_TAU
 from fastop.kernels.outage.plane import exact
-from fastop.kernels.outage.value import BOUNDED, DRAFT, FULL, Outage
+from fastop.kernels.outage.value import BOUNDED, DRAFT, FULL, Outage, is_far_off
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.plane.spot import OVERHEAD, Spot, no_scatter
 
@@ -52,6 +52,7 @@ class _Rule(NamedTuple):
     settled: float
     exact_nulls: float
     allowance: float
+    floor: float  # a planner's, or 0
 
 
 class _Sum(NamedTuple):
@@ -163,9 +164,11 @@ def _trapezoid(
             found = _term(link, spot, rule, path, step + _GRADING * math.asinh(width * sinh), stretch)
             total, slope, work = total + found.outage, slope + found.slope, work + found.work
         change = abs(total - earlier) / larger(total, 0.1 * rule.level)
-        if (halving >= path.least_halvings and not change > rule.settled) or (
-            halving and 2 * work > rule.allowance
-        ):
+        if halving >= path.least_halvings and not change > rule.settled:
+            break
+        if halving and 2 * work > rule.allowance:
+            break
+        if halving and change < _LARGEST_CHANGE and not path.along_ray and is_far_off(total, rule.floor):
             break
         spacing *= 0.5
     # A single ray need not settle, because the sum over rays is judged.
@@ -262,8 +265,11 @@ def _round_the_station(link: Link, spot: Spot, rule: _Rule) -> _Sum:
         change = abs(total - earlier) / larger(total, 0.1 * rule.level)
         if halving >= least_halvings and rays > 4 * clearance and not change > rule.settled:
             break
-        if halving and 2 * work > rule.allowance:
+        if (halving and 2 * work > rule.allowance) or (
+            rays > 4 * clearance and is_far_off(total, rule.floor)
+        ):
             # So few rays may agree by chance.
+            change = change if halving else 0.05
             change = smaller(larger(change, 0.05) + rule.settled, larger(change, 0.24))
             break
         rays *= 2
@@ -301,10 +307,18 @@ def outage(
         # Near the station, a sum across rays needs a finer slope in range than `gaps` gives.
         negligible = (1e-6 if care == BOUNDED and spans_lobes else _SETTLED) * level
         one_side = _inverse_clearance2(spot) * cutoff(negligible) ** 2 < 1
-        rule = _Rule(snr, level, TOLERANCE, _SETTLED, exact_nulls, math.inf if care == FULL else _ALLOWANCE)
+        rule = _Rule(
+            snr,
+            level,
+            TOLERANCE,
+            _SETTLED,
+            exact_nulls,
+            math.inf if care == FULL else _ALLOWANCE,
+            floor * (care != FULL),
+        )
         if care != FULL and (spans_lobes or not one_side):
             slack = 10 if care == DRAFT else 3
-            rule = _Rule(snr, level, slack * TOLERANCE, slack * _SETTLED, exact_nulls, _ALLOWANCE)
+            rule = _Rule(snr, level, slack * TOLERANCE, slack * _SETTLED, exact_nulls, _ALLOWANCE, floor)
         found = _across_rays(link, spot, rule) if one_side else _round_the_station(link, spot, rule)
         level = next_level(0.1 * level, found.outage, 3.1 * floor)
         work += found.work

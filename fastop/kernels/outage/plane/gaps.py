@@ -37,9 +37,11 @@ from fastop.kernels.radio.plane.spot import Spot
 _LANES, _MOST_CELLS = 8, 256
 _ROW = _MOST_CELLS + _LANES
 # Rows of the cells. From _SHARE on there are two of each, for the two nodes.
-_LOW, _HIGH, _ARC, _ELASTICITY, _SHARE, _, _COS, _, _SIN, _, _CELL_VALUES = range(0, 11 * _ROW, _ROW)
-# Rows of what both nodes of some cells found.
-_MASS, _PASSING, _TURN, _WIDENING, _FOUND = range(0, 10 * _LANES, 2 * _LANES)
+_LOW, _HIGH, _ARC, _ELASTICITY, _SHARE, _, _COS, _, _SIN, _ = range(0, 10 * _ROW, _ROW)
+# Two more of each, for a node's direction and ray, and for what it found.
+_X, _Y, _DENSITY, _MEAN, _SQUARE, _PASSING, _MASS, _TURN, _WIDENING, _CELL_VALUES = range(
+    10 * _ROW, 30 * _ROW, 2 * _ROW
+)
 _NODE = 0.5 / math.sqrt(3)
 _GROUP = 0.25  # a group's width, as a share of its distance from a main lobe or from the axis
 _FIRST_GAP_TO = 0.04  # amplitude up to which the gap's formula holds on the main lobe's flank
@@ -129,28 +131,32 @@ def _half_width(sine: float) -> Pair:
 
 
 @inlined
-def _place(spot: Spot, gaps: _Gaps, flank: Pair, at: Array) -> None:
+def _place(spot: Spot, gaps: _Gaps, flank: Pair, count: int, at: Array) -> None:
     """Turn cells' nulls into nodes. `flank` is `_half_width` on the main lobe, or 0s to use the formula."""
     half = 0.5 * gaps.antennas
-    for i in range(_LANES):
+    for side in range(2):  # the half-width below each middle and above it, by two steps, and its slope
+        widths, slopes, sign = at[_SHARE + side * _ROW :], at[_COS + side * _ROW :], 2.0 * side - 1
+        for i in range(count):
+            middle = 0.5 * (at[_LOW + i] + at[_HIGH + i])
+            sine = _sine_at(gaps, middle)
+            offset = smaller(sine * (1 + 0.4 * sine * sine) * (1 / math.pi), 0.5)
+            # The envelope rises from the nearer main lobe, which widens the gap towards it.
+            outward = select(abs(middle) < half, middle, middle - gaps.antennas)
+            widths[i] = _sine_at(gaps, middle + sign * offset * outward / (outward - sign * offset))
+        for i in range(count):
+            middle, nulls = 0.5 * (at[_LOW + i] + at[_HIGH + i]), at[_HIGH + i] - at[_LOW + i] + 1
+            widths[i] = _sine_at(
+                gaps, middle + sign * select(nulls == 1, _half_width(widths[i])[0], _NODE * nulls)
+            )
+        for i in range(count):
+            middle = 0.5 * (at[_LOW + i] + at[_HIGH + i])
+            on_flank = select(abs(middle) < half, middle, middle - gaps.antennas) * (flank[0] > 0) == -sign
+            width, slope = _half_width(widths[i])
+            widths[i], slopes[i] = select(on_flank, flank[0], width), select(on_flank, flank[1], slope)
+    for i in range(count):
         first, last = at[_LOW + i], at[_HIGH + i]
-        middle = 0.5 * (first + last)
-        nulls = last - first + 1
-        single = nulls == 1
-        sine = _sine_at(gaps, middle)
-        offset = select(single, smaller(sine * (1 + 0.4 * sine * sine) * (1 / math.pi), 0.5), _NODE * nulls)
-        # The envelope rises from the nearer main lobe, which widens the gap towards it.
-        outward = select(abs(middle) < half, middle, middle - gaps.antennas)
-        lean = select(single, offset / outward, 0.0)
-        below, _ = _half_width(_sine_at(gaps, middle - offset / (1 + lean)))
-        above, _ = _half_width(_sine_at(gaps, middle + offset / (1 - lean)))
-        below, below_slope = _half_width(_sine_at(gaps, middle - select(single, below, offset)))
-        above, above_slope = _half_width(_sine_at(gaps, middle + select(single, above, offset)))
-        on_flank = outward * (flank[0] > 0)
-        below = select(on_flank == 1, flank[0], below)
-        below_slope = select(on_flank == 1, flank[1], below_slope)
-        above = select(on_flank == -1, flank[0], above)
-        above_slope = select(on_flank == -1, flank[1], above_slope)
+        middle, single = 0.5 * (first + last), first == last
+        below, above = at[_SHARE + i], at[_SHARE + _ROW + i]
         # Across the axis a narrow gap's mass is a spike, which an average over beams only needs the area of.
         to_axis = smaller(abs(middle - half * (spot.cos - 1)), abs(middle - half * (spot.cos + 1)))
         spread = larger(gaps.blurred * 0.25 * smaller(2 - to_axis, 1.0) - 0.5 * (below + above), 0.0)
@@ -159,10 +165,10 @@ def _place(spot: Spot, gaps: _Gaps, flank: Pair, at: Array) -> None:
         at[_HIGH + i] = last + select(single, above + spread, 0.5)
         at[_SHARE + i] = select(single, thinned, 2 * below)
         at[_SHARE + _ROW + i] = select(single, thinned, 2 * above)
-        at[_ELASTICITY + i] = (below_slope + above_slope) / (below + above)
-    for i in range(_LANES):
-        cos0 = clipped(spot.cos - at[_LOW + i] / half, 1.0)
-        cos1 = clipped(spot.cos - at[_HIGH + i] / half, 1.0)
+        at[_ELASTICITY + i] = (at[_COS + i] + at[_COS + _ROW + i]) / (below + above)
+    for i in range(count):
+        cos0 = clipped(spot.cos - at[_LOW + i] * (1 / half), 1.0)
+        cos1 = clipped(spot.cos - at[_HIGH + i] * (1 / half), 1.0)
         sin0, sin1 = sqrt((1 - cos0) * (1 + cos0)), sqrt((1 - cos1) * (1 + cos1))
         # Nodes lie on the chord between the cell's ends, so they need no angles.
         at[_ARC + i] = 0.5 * (cos0 * (sin1 - sin0) - sin0 * (cos1 - cos0))
@@ -234,53 +240,56 @@ def add_outage(integrand: Integrand, amplitude: float, distance2: float, blurred
     Returns a rough measure of the relative error, which is large for a Gaussian that is narrow beside a cell.
     """
     link, spot = integrand.link, integrand.spot
-    cells, found = scratch(_CELL_VALUES), scratch(_FOUND)
+    at = scratch(_CELL_VALUES)
     gaps = _Gaps(link.antennas, amplitude, distance2, blurred)
     low, high, mirrored = _span(integrand)
-    count = _list_cells(spot, gaps, low, high, cells)
+    count = _list_cells(spot, gaps, low, high, at)
     flank = _main_flank(gaps)
     for i in range(_LANES):  # beyond the axis, and so empty
-        cells[_LOW + count + i] = cells[_HIGH + count + i] = 0.25 - link.antennas
+        at[_LOW + count + i] = at[_HIGH + count + i] = 0.25 - link.antennas
     at_station = bell(spot.range**2 * spot.error.c / spot.error.det)
     per_exponent = 1 / link.gain_exponent
     mass = slope = turning = doubt = 0.0
     curved = smaller(20 * amplitude + link.gain_exponent - 1, 1.0)  # how far the gaps are from linear in d²
     moments = _Moments(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    for done in range(0, count, _LANES):
-        at = cells[done:]
-        _place(spot, gaps, flank, at)
-        for mirror in range(1 + mirrored):
-            for node in range(2):
-                nodes, out = at[node * _ROW :], found[node * _LANES :]
-                for i in range(_LANES):
-                    cos, sin = nodes[_COS + i], nodes[_SIN + i] * (1 - 2 * mirror)
-                    x, y = spot.cos * cos + spot.sin * sin, spot.cos * sin - spot.sin * cos
-                    ray = _along_ray(spot, at_station, x, y)
-                    farther = (link.altitude**2 + ray.square * (x * x + y * y)) * (1 / distance2) - 1
-                    weight = ray.mass * at[_ARC + i] * nodes[_SHARE + i]
-                    widening = at[_ELASTICITY + i] * per_exponent * farther
-                    weight *= larger(1 + widening, 0.0)
-                    out[_MASS + i], out[_PASSING + i], out[_WIDENING + i] = weight, ray.passing, widening
-                    out[_TURN + i] = spot.sin / math.copysign(larger(abs(sin), 1e-3), sin) - 1
-                    if integrand.slopes:
-                        moments = _with_ray(spot, moments, weight, ray, x, y)
-            for i in range(_LANES):
-                first, second = found[_MASS + i], found[_MASS + _LANES + i]
-                v0, v1 = found[_PASSING + i], found[_PASSING + _LANES + i]
-                # The log density changes by `steep` over the cell, and the rule is made exact for that.
-                steep2 = 0.75 * (v0 * v0 - v1 * v1) ** 2
-                stride2 = 3 * (v0 - v1) ** 2
-                here = (first + second) * (1 + steep2 * steep2 / (4320 + 125 * steep2))
-                at_edge = steep2 / (12 + 0.2 * steep2)  # how much denser the mass is where the gap widens
-                widening = abs(found[_WIDENING + i]) + abs(found[_WIDENING + _LANES + i])
-                error = (
-                    steep2**3 / 3e6 + stride2**2 / 1400 + 0.5 * widening * (at_edge + 0.1 * widening * curved)
+    padded = (count + _LANES - 1) & -_LANES
+    _place(spot, gaps, flank, padded, at)
+    for mirror in range(1 + mirrored):
+        for node in range(2):
+            own = at[node * _ROW :]
+            for i in range(padded):
+                cos, sin = own[_COS + i], own[_SIN + i] * (1 - 2 * mirror)
+                own[_X + i], own[_Y + i] = x, y = (
+                    spot.cos * cos + spot.sin * sin,
+                    spot.cos * sin - spot.sin * cos,
                 )
-                mass = accumulate(mass, here)
-                doubt = accumulate(doubt, here * error)
-                slope = accumulate(slope, here * at[_ELASTICITY + i] * (1 + at_edge * (at[_SHARE + i] == 1)))
-                change = second * found[_TURN + _LANES + i] - first * found[_TURN + i]
-                turning = accumulate(turning, change * (0.5 - mirror) / larger(at[_ARC + i], 1e-300))
+                own[_DENSITY + i], own[_MEAN + i], own[_SQUARE + i], own[_PASSING + i] = _along_ray(
+                    spot, at_station, x, y
+                )
+                own[_TURN + i] = spot.sin / math.copysign(larger(abs(sin), 1e-3), sin) - 1
+            for i in range(padded):
+                x, y = own[_X + i], own[_Y + i]
+                ray = _Ray(own[_DENSITY + i], own[_MEAN + i], own[_SQUARE + i], own[_PASSING + i])
+                farther = (link.altitude**2 + ray.square * (x * x + y * y)) * (1 / distance2) - 1
+                widening = at[_ELASTICITY + i] * per_exponent * farther
+                weight = ray.mass * at[_ARC + i] * own[_SHARE + i] * larger(1 + widening, 0.0)
+                own[_MASS + i], own[_WIDENING + i] = weight, widening
+                moments = _with_ray(spot, moments, weight, ray, x, y)
+        for i in range(padded):
+            first, second = at[_MASS + i], at[_MASS + _ROW + i]
+            v0, v1 = at[_PASSING + i], at[_PASSING + _ROW + i]
+            # The log density changes by `steep` over the cell, and the rule is made exact for that.
+            steep2 = 0.75 * (v0 * v0 - v1 * v1) ** 2
+            stride2 = 3 * (v0 - v1) ** 2
+            here = (first + second) * (1 + steep2 * steep2 / (4320 + 125 * steep2))
+            at_edge = steep2 / (12 + 0.2 * steep2)  # how much denser the mass is where the gap widens
+            widening = abs(at[_WIDENING + i]) + abs(at[_WIDENING + _ROW + i])
+            error = steep2**3 / 3e6 + stride2**2 / 1400 + 0.5 * widening * (at_edge + 0.1 * widening * curved)
+            mass = accumulate(mass, here)
+            doubt = accumulate(doubt, here * error)
+            slope = accumulate(slope, here * at[_ELASTICITY + i] * (1 + at_edge * (at[_SHARE + i] == 1)))
+            change = second * at[_TURN + _ROW + i] - first * at[_TURN + i]
+            turning = accumulate(turning, change * (0.5 - mirror) / larger(at[_ARC + i], 1e-300))
     sums[SPENT] += 2 + count * (2 + mirrored) / 16
     sums[MASS] = mass
     sums[D_LOG_SNR] = slope * per_exponent

@@ -8,11 +8,11 @@ from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import Array, larger, replaced, scratch, smaller
 from fastop.kernels.compiler.jit import entry, inlined, routine
 from fastop.kernels.numerics.vectors import Vector, inner, minus, norm, plus, unit
+from fastop.kernels.outage.network.averaged import is_creased
 from fastop.kernels.outage.network.stages import estimation_view, stage_spot
-from fastop.kernels.outage.network.view import rim_share
+from fastop.kernels.outage.network.view import axis_snr, rim_share
 from fastop.kernels.planning.decision import (
     BAD_INPUT,
-    BUDGET,
     NO_OUTAGE_VALUE,
     OUT_OF_REACH,
     Decision,
@@ -26,7 +26,17 @@ from fastop.kernels.planning.decision import (
 from fastop.kernels.planning.network.hearers import FEW, ROOM, few_hearers
 from fastop.kernels.planning.network.rates import Point, cold_point, evaluate
 from fastop.kernels.planning.network.region import Ball, grid_point, nearest, reachable
-from fastop.kernels.planning.rates import Problem, Solution, allowed, bits, is_spent, pose, scale_of, tuned
+from fastop.kernels.planning.rates import (
+    Problem,
+    Solution,
+    allowed,
+    bits,
+    capacity_of,
+    is_spent,
+    pose,
+    scale_of,
+    tuned,
+)
 from fastop.kernels.planning.region import ZOOMS, grid_size
 from fastop.kernels.radio import MAX_STATIONS
 from fastop.kernels.radio.link import NetworkLink
@@ -34,11 +44,15 @@ from fastop.kernels.radio.network.element import element_bounds
 from fastop.kernels.radio.network.panel import direction_of, panel_of, seen_from, site_of
 from fastop.kernels.radio.sensing import Sensing
 
+_BUDGET = 6000.0  # of work, for the default solver
 _STEPS = 30
 _LEAST_GAIN = 2e-7  # bit/s/Hz, or that share of a lower capacity
 _TIE = 1e-9
 _DEEP = 0.1  # of the axis SNR
+_SIDE_LOBES = 1 / 9  # likewise: no array's are higher
 _DRAFT_ERROR = 0.01  # bit/s/Hz; a draft that is further off has left out side lobes that matter
+_OTHER_RATIOS = (0.0, 0.25, 0.6)  # to try then, as shares of their range
+_BELOW_AXIS = 0.25  # a limit up to this keeps every target below the axis SNR
 _FIXED, _FREE_RATIO, _CLIMB, _GRID = range(4)
 
 
@@ -115,35 +129,54 @@ def _drafted(problem: Problem, sensing: Sensing, method: int, iterations: int, h
 def _settled(problem: Problem, solution: Solution, free_ratio: bool) -> Decision:
     """Settle both targets with every lobe counted. Where that changes much, try other ratios too."""
     link, draft = problem.link, solution.best
-    best = refusal(NO_OUTAGE_VALUE)
-    point, station, ratio = draft.sensing
     first = final_stage(problem, stage_spot(link, draft.sensing, problem.prior, 0), draft.prediction.bias)
-    bias = first.bias
-    for attempt in range(4):
-        view = estimation_view(link, Sensing(point, station, ratio), problem.prior)
-        # Among the side lobes a draft is no guide, but the stage before is.
-        deep = rim_share(link, view, problem.limit.one_sided, problem.limit.two_sided) < _DEEP
-        second = final_stage(problem, view, bias if deep else draft.estimation.bias)
-        bias = second.bias if deep else bias
-        found = decision_at(link, Sensing(point, station, ratio), first, second, solution)
-        best = found if attempt == 0 or found.capacity > best.capacity else best
+    view = estimation_view(link, draft.sensing, problem.prior)
+    # Among the side lobes a draft is no guide, but the stage before is.
+    deep = (
+        not draft.estimation.value > 0
+        and rim_share(link, view, problem.limit.one_sided, problem.limit.two_sided) < _DEEP
+    )
+    if is_creased(view):  # a plan then takes no credit for the better aim
+        return decision_at(link, draft.sensing, first, first, solution)
+    second = final_stage(problem, view, first.bias if deep else draft.estimation.bias)
+    best = decision_at(link, draft.sensing, first, second, solution)
+    highest = bits(axis_snr(link, view)) if problem.limit.value <= _BELOW_AXIS else math.inf
+    for share in _OTHER_RATIOS:
         if not free_ratio or is_spent(problem) or abs(best.capacity - draft.capacity) < _DRAFT_ERROR:
             break
-        ratio = link.min_ratio + (0.0, 0.25, 0.6, 1.0)[attempt] * (link.max_ratio - link.min_ratio)
+        sensing = replaced(draft.sensing, "ratio", link.min_ratio + share * (link.max_ratio - link.min_ratio))
+        if capacity_of(link, sensing.ratio, bits(first.snr), highest) < best.capacity:
+            continue
+        error, view = view.error, estimation_view(link, sensing, problem.prior)
+        if view.error != error:  # the robust filter may take no more from a stronger echo
+            second = final_stage(problem, view, second.bias)
+        found = decision_at(link, sensing, first, second, solution)
+        best = found if found.capacity > best.capacity else best
     return best
 
 
 @inlined
 def _most_capacity(problem: Problem, station: int) -> float:
-    """A bound from the axis SNR, which a limit under a quarter keeps every target below."""
+    """A bound from the axis SNR."""
     panel, region = panel_of(problem.link, station), problem.region
     offset = seen_from(panel, region.centre)
     nearness = region.reach / larger(norm(offset), 1e-300)
-    if problem.limit.value > 0.25 or nearness > 0.5:
+    if problem.limit.value > _BELOW_AXIS or nearness > 0.5:
         return 1e3 - smaller(norm(offset), 1e6) * 1e-6
     direction, inverse = direction_of(offset)
     field = element_bounds(panel.element, direction, nearness).most * inverse / (1 - nearness)
     return bits(panel.peak_snr * field * field)
+
+
+@inlined
+def _promise(problem: Problem, draft: Point, bound: float) -> float:
+    """The most that a draft may settle at. A stage that it leaves silent can only live on the side lobes."""
+    if smaller(draft.prediction.value, draft.estimation.value) > 0:
+        return draft.capacity
+    faint = bits(_SIDE_LOBES * (2**bound - 1))
+    if not draft.estimation.value > 0:
+        return larger(faint, draft.prediction.value)
+    return larger(faint, capacity_of(problem.link, draft.ratio, faint, draft.estimation.value))
 
 
 @inlined
@@ -162,14 +195,13 @@ def _best_served(problem: Problem, point: Vector, ratio: float, method: int, his
         if attempt and (bounds[station] < best.capacity - _TIE or is_spent(problem)):
             best = replaced(best, "converged", best.converged and bounds[station] < best.capacity + 1e-3)
             break
-        bounds[station] = -1.0
+        bound, bounds[station] = bounds[station], -1.0
         solution = _drafted(problem, Sensing(point, station, ratio), method, iterations, history)
         iterations, draft = solution.iterations, solution.best
-        # A station whose draft is clearly beaten, with neither stage silent, need not be settled.
         if (
             attempt
-            and smaller(draft.prediction.value, draft.estimation.value) > 0
-            and draft.capacity < best.capacity - 10 * _DRAFT_ERROR
+            and draft.capacity >= 0
+            and _promise(problem, draft, bound) < best.capacity - 10 * _DRAFT_ERROR
         ):
             continue
         found = _settled(problem, solution, method != _FIXED)
@@ -198,7 +230,7 @@ def _plan(
     region = reachable(link, estimate)
     if not region.in_reach:
         return refusal(OUT_OF_REACH)
-    problem = pose(link, region, covariance, limit, math.inf if method == _GRID else BUDGET, scratch(1))
+    problem = pose(link, region, covariance, limit, math.inf if method == _GRID else _BUDGET, scratch(1))
     return _best_served(problem, nearest(link, region, region.centre), allowed(link, ratio), method, history)
 
 
@@ -221,6 +253,6 @@ def plan_in_place(
     link: NetworkLink, place: Vector, ratio: float, free_ratio: bool, covariance: Array, limit: float
 ) -> Decision:
     """Choose the server and the targets at a place, and if the ratio is free, that too."""
-    problem = pose(link, Ball(place, 0.0, place, True), covariance, limit, BUDGET, scratch(1))
+    problem = pose(link, Ball(place, 0.0, place, True), covariance, limit, _BUDGET, scratch(1))
     ratio, method = (allowed(link, ratio), _FREE_RATIO) if free_ratio else (ratio, _FIXED)
     return _best_served(problem, place, ratio, method, scratch(1))

@@ -9,7 +9,6 @@ from fastop.kernels.outage.plane import averaged, stages
 from fastop.kernels.outage.value import DRAFT
 from fastop.kernels.planning.decision import (
     BAD_INPUT,
-    BUDGET,
     NO_OUTAGE_VALUE,
     OUT_OF_REACH,
     Decision,
@@ -29,6 +28,7 @@ from fastop.kernels.radio.plane.places import at_height
 from fastop.kernels.radio.plane.spot import spot_at
 from fastop.kernels.radio.sensing import Sensing
 
+_BUDGET = 15_000.0  # of work, for the default solver
 _DRAFT_ERROR = 2e-3  # bit/s/Hz
 
 
@@ -110,7 +110,7 @@ def _finish_in_place(problem: Problem, solution: Solution, history: Array) -> De
 def plan_direct(
     link: Link, estimate: Array, covariance: Array, limit: float, guess: Guess, history: Array
 ) -> Decision:
-    code, problem, start = _pose(link, estimate, covariance, limit, guess, BUDGET, scratch(1))
+    code, problem, start = _pose(link, estimate, covariance, limit, guess, _BUDGET, scratch(1))
     if code:
         return refusal(code)
     solution = direct.solve(problem, start, history)
@@ -158,7 +158,7 @@ def plan_in_place(
 ) -> Decision:
     """Plan the targets at a place, and if the ratio is free, that too, starting from the one given."""
     x, y, z = place
-    problem = pose(at_height(link, z), Region(x, y, 0.0, link.min_y), covariance, limit, BUDGET, scratch(1))
+    problem = pose(at_height(link, z), Region(x, y, 0.0, link.min_y), covariance, limit, _BUDGET, scratch(1))
     point = cold_point(x, y, ratio)
     if free_ratio:
         point = best_ratio(problem, x, y, point)

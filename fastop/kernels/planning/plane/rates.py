@@ -10,7 +10,7 @@ from fastop.kernels.outage.inverse import Target, invert
 from fastop.kernels.outage.plane import exact, stages
 from fastop.kernels.outage.plane.model import scatter_share
 from fastop.kernels.outage.plane.stages import Slope
-from fastop.kernels.outage.value import DRAFT
+from fastop.kernels.outage.value import DRAFT, FLOOR_SHARE
 from fastop.kernels.planning.plane.region import rim
 from fastop.kernels.planning.rates import (
     Problem,
@@ -91,7 +91,7 @@ def extrapolated(predicted: Spot, estimated: Spot, first: Target) -> Target:
 @inlined
 def _log_estimation_outage(problem: Problem, x: float, y: float, ratio: float, snr: float) -> float:
     spot = stages.estimation_spot(problem.link, spot_at(x, y, problem.prior), ratio, True)
-    found = models.outage(problem.link, spot, snr, 0.03 * problem.limit.value, DRAFT, False)
+    found = models.outage(problem.link, spot, snr, FLOOR_SHARE * problem.limit.value, DRAFT, False)
     spend(problem, found.work)
     return math.log(found.value)
 
