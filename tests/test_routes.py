@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -165,7 +166,7 @@ def test_an_end_that_takes_every_slot():
 
 
 def test_one_that_stops_early_says_so(monkeypatch):
-    monkeypatch.setattr(search, "_HEATS", ((9, 2),))
+    monkeypatch.setattr(search, "race", partial(search.race, most_steps=2))
     plan = plan_flight(System(), [-30, 0, 25, 0], COVARIANCE, slots=400, mission=TOUR)
     assert not plan.converged
     assert tuple(plan.position[-1]) == TOUR.end

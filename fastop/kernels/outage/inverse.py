@@ -10,8 +10,8 @@ from fastop.kernels.outage.value import DRAFT, FLOOR_SHARE, FULL, geometry
 from fastop.kernels.radio.traits import is_faded, without_filter
 
 LOWEST_SHARE = 1e-12  # of the SNR on the beam's axis; a lower target counts as 0
-# How far log OP may miss before a last Newton step: in a draft, in an average, and where an OP is dear.
-_DRAFT_MISS, _AVERAGED_MISS, _DEAR_MISS = 4e-3, 0.03, 0.05
+# How far log OP may miss before a last Newton step: in a draft, and where an OP is dear.
+_DRAFT_MISS, _DEAR_MISS = 4e-3, 0.05
 _DEAR_EXCESS = (
     0.25  # or be over, where it is steep: there it bends down, so that the step errs on the safe side
 )
@@ -88,7 +88,7 @@ def _newton(link: Any, spot: Any, limit: Limit, bias: float, care: int) -> Targe
         miss = math.log(found.value) - aim
         step = -miss * found.value / found.d_log_snr
         # Where an OP is dear, a planner takes the last step on trust.
-        trusted = _DEAR_MISS if found.work > _DEAR else _AVERAGED_MISS * geometry(link, "is_averaged")(spot)
+        trusted = _DEAR_MISS if found.work > _DEAR else geometry(link, "trusted_miss")(spot)
         if found.work > _DEAR and miss > 0 and found.d_log_snr > _STEEP * found.value:
             trusted = _DEAR_EXCESS
         if abs(miss) < (margin if care == FULL else larger(margin, trusted)):

@@ -51,7 +51,7 @@ class Samples(NamedTuple):
     nearest: np.ndarray  # the row that stands for each slot of a lap
 
 
-class Slot(NamedTuple):
+class Known(NamedTuple):
     """What the backward pass knows of one."""
 
     covariances: Array  # before it, and after it
@@ -114,7 +114,7 @@ def back_propagate(link: Any, route: Route, samples: Samples, gradient: Array) -
                 _geometry(link, "tabulate")(
                     link, _sensing(route, tabulated), route.covariance[tabulated], table
                 )
-            known = Slot(route.covariance[slot:], (earlier == 0) / lap, samples.derivatives[i], table)
+            known = Known(route.covariance[slot:], (earlier == 0) / lap, samples.derivatives[i], table)
             _geometry(link, "back_through_slot")(link, _sensing(route, slot), known, adjoint, gradient[slot])
             motion.back_through_motion(link, adjoint)
 

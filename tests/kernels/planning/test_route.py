@@ -52,7 +52,7 @@ def test_the_gradient_matches_finite_differences(model, name, centre, noise, lap
         laps=laps,
     )
     route = np.column_stack([centre + 0.3 * rng.normal(size=(slots, 2)), rng.uniform(0.3, 0.9, slots)])
-    assert_gradient_matches(Objective(task, 2), route, rng)
+    assert_gradient_matches(Objective(task, 1), route, rng)
 
 
 @pytest.mark.slow
@@ -78,7 +78,7 @@ def test_a_networks_gradient_matches_finite_differences(name, centres, deviation
     covariance = (root @ root.T).ravel()
     task = Task(network.link(), 1e-2, slots, np.zeros(3), np.zeros(3), covariance, Mission(), laps=laps)
     position = np.repeat(centres, slots // len(centres), axis=0) + 0.3 * rng.normal(size=(slots, 3))
-    objective = Objective(task, 2)
+    objective = Objective(task, 1)
     assert_gradient_matches(objective, np.column_stack([position, rng.uniform(0.3, 0.9, slots)]), rng)
     assert set(objective.route.station) == servers
 

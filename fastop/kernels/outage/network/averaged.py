@@ -147,7 +147,9 @@ def _over_scatter(link: NetworkLink, view: View, snr: float, level: float, care:
     # Turn the two columns across the beam, so that only the first moves the axis SNR at first order.
     a, b = inner(first, as_range), inner(second, as_range)
     drift = math.hypot(a, b)
-    cos, sin = (a / drift, b / drift) if drift > 0 else (1.0, 0.0)
+    cos, sin = (
+        (a / drift, b / drift) if drift > 1e-9 * norm(first) else (1.0, 0.0)
+    )  # or rounding would choose
     first, second = plus(times(cos, first), sin, second), plus(times(cos, second), -sin, first)
     reach = cutoff((1e-3 if care == FULL else 3e-3) * level)
     blur2 = inner(along, along) + quadratic(view.error, as_range)

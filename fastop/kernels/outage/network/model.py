@@ -24,16 +24,24 @@ from fastop.kernels.outage.network.averaged import held_still as held_still
 from fastop.kernels.outage.network.averaged import is_creased as is_creased
 from fastop.kernels.outage.network.averaged import outage as outage
 from fastop.kernels.outage.network.edges import with_slopes
-from fastop.kernels.outage.network.view import NetworkOutage, View, element_within, root_of, view_of
+from fastop.kernels.outage.network.view import (
+    NetworkOutage,
+    View,
+    element_within,
+    is_averaged,
+    root_of,
+    view_of,
+)
 from fastop.kernels.outage.network.view import axis_snr as axis_snr
 from fastop.kernels.outage.network.view import flat_outage as flat_outage
-from fastop.kernels.outage.network.view import is_averaged as is_averaged
 from fastop.kernels.outage.network.view import rim_share as rim_share
 from fastop.kernels.outage.value import Nodes
 from fastop.kernels.radio.link import NetworkLink
 from fastop.kernels.radio.network.element import element
 from fastop.kernels.radio.network.panel import AT_STATION, direction_of, field_at, panel_of, rough_axis
 from fastop.kernels.radio.network.places import is_placed
+
+_AVERAGED_MISS = 0.03  # a step leaves about a tenth of its square
 
 
 @routine
@@ -47,6 +55,11 @@ def spot_of(link: NetworkLink, p: Array, c: Array, beam: Array) -> tuple[View, b
 @inlined
 def tolerance(_: NetworkLink, view: View) -> float:
     return averaged.TOLERANCE if is_averaged(view) else fixed.TOLERANCE
+
+
+@inlined
+def trusted_miss(view: View) -> float:
+    return _AVERAGED_MISS * is_averaged(view)
 
 
 @inlined

@@ -195,9 +195,13 @@ def _scatter_axes(spot: Spot) -> tuple[float, float]:
 @inlined
 def _tilt(link: Link, spot: Spot, rule: _Rule) -> float:
     """A bound on how far ln OP moves for each deviation of the estimate across the beam."""
-    if _side_lobes_reach(link, rule.snr):
-        return math.inf
     (a, _, c, det) = spot.error
+    # The pattern turns back at the array's axis, which puts a step in the OP.
+    meets_axis = (spot.range * spot.sin) ** 2 < cutoff(rule.tolerance * rule.level) ** 2 * (
+        c + spot.scatter.c
+    )
+    if meets_axis or _side_lobes_reach(link, rule.snr):
+        return math.inf
     drift, unit = _scatter_axes(spot)
     depth, turn = cutoff(rule.level), sqrt(spot.scatter.c) / spot.range
     # The beam narrows as it leaves the axis, and the error turns in its frame.

@@ -12,6 +12,8 @@ from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.plane.places import is_placed
 from fastop.kernels.radio.plane.spot import OVERHEAD, Miss, Spot, no_scatter, spot_at
 
+_AVERAGED_MISS = 2e-3  # near the array's axis, the OP has steps not much wider
+
 
 class _Model(NamedTuple):
     aimed_spot: Any
@@ -69,6 +71,12 @@ def is_creased(_: Spot) -> bool:
 @inlined
 def is_averaged(spot: Spot) -> bool:
     return spot.scatter.c != 0
+
+
+@inlined
+def trusted_miss(spot: Spot) -> float:
+    """How far log OP may miss a planner's limit, for one more Newton step to be as good as the OP itself."""
+    return _AVERAGED_MISS * is_averaged(spot)
 
 
 @inlined

@@ -47,10 +47,11 @@ from fastop.kernels.radio.sensing import Sensing
 _BUDGET = 6000.0  # of work, for the default solver
 _STEPS = 30
 _LEAST_GAIN = 2e-7  # bit/s/Hz, or that share of a lower capacity
-_TIE = 1e-9
+_TIE, _NEAR_TIE = 1e-9, 1e-3  # bit/s/Hz: no gain, and none worth a doubt
 _DEEP = 0.1  # of the axis SNR
 _SIDE_LOBES = 1 / 9  # likewise: no array's are higher
 _DRAFT_ERROR = 0.01  # bit/s/Hz; a draft that is further off has left out side lobes that matter
+_SLACK = 10 * _DRAFT_ERROR  # by which a station may settle above its draft
 _OTHER_RATIOS = (0.0, 0.25, 0.6)  # to try then, as shares of their range
 _BELOW_AXIS = 0.25  # a limit up to this keeps every target below the axis SNR
 _FIXED, _FREE_RATIO, _CLIMB, _GRID = range(4)
@@ -180,37 +181,50 @@ def _promise(problem: Problem, draft: Point, bound: float) -> float:
 
 
 @inlined
-def _best_served(problem: Problem, point: Vector, ratio: float, method: int, history: Array) -> Decision:
-    """Stations are tried in the order of their bounds, until no other can win. A tie goes to the first."""
-    count = len(problem.link.stations)
-    bounds = scratch(MAX_STATIONS)
-    best = refusal(NO_OUTAGE_VALUE)
-    iterations = 0
+def _next_station(bounds: Array, hopes: Array, count: int, capacity: float) -> int:
+    """The most hopeful of those that may reach this capacity, or −1."""
+    best = -1
     for station in range(count):
-        bounds[station] = _most_capacity(problem, station)
-    for attempt in range(count):
-        station = 0
-        for other in range(count):
-            station = other if bounds[other] > bounds[station] else station
-        if attempt and (bounds[station] < best.capacity - _TIE or is_spent(problem)):
-            best = replaced(best, "converged", best.converged and bounds[station] < best.capacity + 1e-3)
+        if bounds[station] >= capacity and (best < 0 or hopes[station] > hopes[best]):
+            best = station
+    return best
+
+
+@inlined
+def _best_served(problem: Problem, point: Vector, ratio: float, method: int, history: Array) -> Decision:
+    """Branch and bound: the most hopeful station is drafted or, if it has been, settled.
+
+    That goes on until no other can win. A tie goes to the first.
+    """
+    count = len(problem.link.stations)
+    bounds, hopes, is_drafted = scratch(MAX_STATIONS), scratch(MAX_STATIONS), scratch(MAX_STATIONS)
+    for station in range(count):
+        bounds[station] = hopes[station] = _most_capacity(problem, station)
+        is_drafted[station] = method == _FIXED
+    best = replaced(refusal(NO_OUTAGE_VALUE), "capacity", -1.0)
+    solution = Solution(cold_point(Sensing(point, -1, ratio)), 0, True)
+    while True:
+        station = _next_station(bounds, hopes, count, best.capacity - _TIE)
+        if station < 0 or (best.capacity >= 0 and is_spent(problem)):
             break
-        bound, bounds[station] = bounds[station], -1.0
-        solution = _drafted(problem, Sensing(point, station, ratio), method, iterations, history)
-        iterations, draft = solution.iterations, solution.best
-        if (
-            attempt
-            and draft.capacity >= 0
-            and _promise(problem, draft, bound) < best.capacity - 10 * _DRAFT_ERROR
-        ):
+        if solution.best.sensing.station != station:
+            solution = _drafted(problem, Sensing(point, station, ratio), method, solution.iterations, history)
+        if not is_drafted[station]:
+            bounds[station] = smaller(
+                bounds[station], _promise(problem, solution.best, bounds[station]) + _SLACK
+            )
+            hopes[station], is_drafted[station] = solution.best.capacity + _SLACK, True
             continue
-        found = _settled(problem, solution, method != _FIXED)
-        tied = abs(found.capacity - best.capacity) <= _TIE
-        if attempt == 0 or (
-            found.station < best.station if tied and found.capacity > 0 else found.capacity > best.capacity
-        ):
-            best = found
-    best = replaced(best, "iterations", iterations)
+        found, bounds[station] = _settled(problem, solution, method != _FIXED), -math.inf
+        tied = abs(found.capacity - best.capacity) <= _TIE and found.capacity > 0
+        is_better = found.station < best.station if tied else found.capacity > best.capacity
+        best = found if is_better else best
+    is_unbeaten = _next_station(bounds, hopes, count, best.capacity + _NEAR_TIE) < 0
+    best = replaced(
+        replaced(best, "converged", best.converged and is_unbeaten), "iterations", solution.iterations
+    )
+    if best.capacity < 0:
+        return refusal(NO_OUTAGE_VALUE)
     close_history(history, best)
     return best
 

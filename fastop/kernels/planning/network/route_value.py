@@ -1,6 +1,5 @@
 """A network's side of `planning/route_value.py`."""
 
-from fastop._montecarlo.simulator import Slot
 from fastop.kernels.compiler.intrinsics import Array, larger, scratch
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vectors import (
@@ -30,6 +29,7 @@ from fastop.kernels.outage.network.view import axis_snr, rim_share, view_of
 from fastop.kernels.planning.network.rates import blended, estimation_rate, prediction_rate
 from fastop.kernels.planning.network.region import Ball
 from fastop.kernels.planning.rates import Problem, capacity_of, prediction_share
+from fastop.kernels.planning.route_value import Known
 from fastop.kernels.radio.link import NetworkLink
 from fastop.kernels.radio.network.panel import panel_of
 from fastop.kernels.radio.sensing import Sensing
@@ -115,8 +115,8 @@ def tabulate(link: NetworkLink, sensing: Sensing, covariance: Array, table: Arra
 
 
 @inlined
-def back_through_slot(link: NetworkLink, _: Sensing, slot: Slot, adjoint: Array, out: Array) -> None:
-    predicted, (covariances, weight, own, table) = scratch(36), slot
+def back_through_slot(link: NetworkLink, _: Sensing, known: Known, adjoint: Array, out: Array) -> None:
+    predicted, (covariances, weight, own, table) = scratch(36), known
     predict(link, covariances[0], predicted)
     _add_to_position(adjoint, weight, matrix_at(own, PER_UPDATED))
     sensed = slopes.slope_of(table, _through_update(predicted, block_of(covariances[1], 0, 0), adjoint))

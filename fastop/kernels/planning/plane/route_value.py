@@ -12,7 +12,7 @@ from fastop.kernels.outage.plane.model import scatter_share
 from fastop.kernels.outage.value import DRAFT
 from fastop.kernels.planning.plane.rates import extrapolated, is_slight
 from fastop.kernels.planning.rates import bits, capacity_of, capped_rate, prediction_share
-from fastop.kernels.planning.route_value import Slot
+from fastop.kernels.planning.route_value import Known
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.plane.places import at_height
 from fastop.kernels.radio.plane.spot import Spot
@@ -136,9 +136,9 @@ def tabulate(link: Link, sensing: Sensing, covariance: Array, table: Array) -> N
 
 
 @inlined
-def back_through_slot(link: Link, sensing: Sensing, slot: Slot, adjoint: Array, out: Array) -> None:
+def back_through_slot(link: Link, sensing: Sensing, known: Known, adjoint: Array, out: Array) -> None:
     """Turn ∂/∂M into ∂/∂Mp, and write the slot's derivatives."""
-    (covariances, weight, own, table) = slot
+    (covariances, weight, own, table) = known
     (x, y, z) = sensing.point
     ratio = sensing.ratio
     link = at_height(link, z)
