@@ -14,7 +14,7 @@ from fastop._planning.routes.task import Task, length, steps_of, total_variance
 
 _MEMORY = 6  # a step may fall below the last value, but not below this many
 _PATIENCE, _LEAST_GAIN = 6, 1e-4  # steps, and the bit/s/Hz that they must add
-_LATELY, _HOPE = 3, 8.0  # a climb may yet add this many times what it has in so many steps; fitted
+_LATELY, _HOPE = 2, 6.0  # a climb may yet add this many times what it has in so many steps; fitted
 _MOST_FLATTERY = 5e-4  # bit/s/Hz
 _LEAST_PACE = 1e-4
 _LAG_DEVIATIONS = 5.0

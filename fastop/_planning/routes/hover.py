@@ -51,9 +51,9 @@ def survey(task: Task) -> list[Hover]:
     return own + [Hover(each.position * mirror, each.capacity, each.covariance * signs) for each in own]
 
 
-def refined(task: Task, hover: Hover) -> Hover:
+def refined(task: Task, hover: Hover, zooms: int = _ZOOMS) -> Hover:
     """The best nearby, on ever finer grids."""
-    for zoom in range(_ZOOMS):
+    for zoom in range(zooms):
         steps = task.geometry.neighbourhood(task.link, hover.position)
         points = task.clipped(hover.position + 0.25 * 0.6**zoom * steps)
         hover = max([hover, *hovers_at(task, points)], key=lambda each: each.capacity)

@@ -10,7 +10,7 @@ Report = Callable[[float], None]  # the share of the work that is done
 
 _MOST_STEPS = (700, 58, 28, 28, 8)  # by rank, whatever a climb promises; the last is for all the others
 _USUAL_ROUNDS = 15  # after which half of the work is reported
-_WORTH = 1e-3  # bit/s/Hz by which a climb must promise to beat the leader
+_WORTH = 2e-3  # bit/s/Hz by which a climb must promise to beat the leader
 _TRUST_BONUS = 2e-3  # bit/s/Hz that a route may give up to be trusted throughout
 
 

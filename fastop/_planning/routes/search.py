@@ -18,7 +18,7 @@ from fastop._planning.routes.rollout import one_slot_policy, settled
 from fastop._planning.routes.task import Task, length, on_the_ground
 
 _RESCHEDULINGS, _TRIAL_STEPS = 8, 3
-_LOOP_STEPS = 60
+_LOOP_STEPS = 20  # the route's own climb finishes each lap
 _FIRST_SLIDE = 1 / 16  # of the flight
 _WORTH_RESCHEDULING = 2e-3  # bit/s/Hz
 _STAYS = 3
@@ -62,7 +62,7 @@ def _rescheduled(winner: Ascent, report: Report) -> Ascent:
 
 def _best_loop(task: Task, stay: seeds.Stay, spare: int, report: Report) -> Candidate | None:
     winner, _ = race([Ascent(*each) for each in seeds.loops(task, stay.hover, spare)], report, _LOOP_STEPS)
-    if winner is None or winner.best is None or winner.value < stay.hover.capacity + 1e-3:
+    if winner is None or winner.best is None or winner.value < stay.hover.capacity:
         return None
     return winner.best._replace(corners=tuple(winner.curve.breaks.tolist()))
 

@@ -15,9 +15,11 @@ from fastop._planning.routes.hover import Hover
 from fastop._planning.routes.paths import Leg, Map, flown, legs_along
 from fastop._planning.routes.task import Task, length, metres_from
 
+_ZOOMS = 3  # on a place to stay; the route's climb does the rest
 _PERIODS = (0.3, 0.6, 1.2)  # of the filter's time constant
 _WARM_UP = 1.5  # of it, flown before the lap that counts
 _LONGEST_LOOP, _SHORTEST_LOOP = 1500, 30  # slots
+_ROOM = 0.8  # of the spare time, that a lap may take; detours and reserves need the rest
 
 
 class Stay(NamedTuple):
@@ -78,7 +80,7 @@ def stays(task: Task, stops: Floats, most: int) -> list[Stay]:
             if allowed.max() > -np.inf:
                 scored.append((allowed.max(), after, places[int(allowed.argmax())]))
     scored.sort(key=lambda each: -each[0])
-    return [Stay(hover.refined(task, place), after) for _, after, place in scored[:most]]
+    return [Stay(hover.refined(task, place, _ZOOMS), after) for _, after, place in scored[:most]]
 
 
 def _braking(task: Task) -> Floats:
@@ -145,13 +147,18 @@ def itinerary(
         corners += [done + each for each in turns]
         visits += [max(done + count - 1, 0)] * (kind == "waypoint")
         if kind == "stay":
-            laps = 0 if loop is None else spare // len(loop.ratio)
-            if loop is not None and laps:
-                pieces.append(np.tile(loop.position, (laps, 1)))
-                ratios[done + count :][: len(pieces[-1])] = np.tile(loop.ratio, laps)
-                starts = done + count + len(loop.ratio) * np.arange(laps)
+            rest = spare
+            if loop is not None and spare >= (period := len(loop.ratio)):
+                # The way there, and any way on, see as much as a lap does.
+                laps = max(round(spare / period - (1 if task.mission.end else 0.5)), 1)
+                rest = spare - laps * period
+                wait = rest // 2 if task.mission.end else min(rest, period // 2)
+                pieces += [np.tile(point, (wait, 1)), np.tile(loop.position, (laps, 1))]
+                starts = done + count + wait + period * np.arange(laps)
+                ratios[starts[0] :][: laps * period] = np.tile(loop.ratio, laps)
                 corners += (starts[:, None] + loop.corners).ravel().tolist()
-            pieces.append(np.tile(point, (spare - (0 if loop is None else laps * len(loop.ratio)), 1)))
+                rest -= wait
+            pieces.append(np.tile(point, (rest, 1)))
             corners.append(done + count + spare)
     position = np.vstack([*pieces, np.tile(points[-1], (task.slots, 1))])[: task.slots]
     return Candidate(task.clipped(position), ratios, tuple(corners), tuple(visits))
@@ -164,8 +171,10 @@ def _dart(task: Task, start: Floats, stop: Floats) -> Leg:
 def loops(task: Task, place: Hover, spare: int) -> Iterator[tuple[Task, Candidate]]:
     """Laps that rest at a place, and dart away to see what cannot be seen from there."""
     memory = place.memory(task.link.slot_duration)
-    periods = {10 * round(min(max(share * memory, _SHORTEST_LOOP), _LONGEST_LOOP) / 10) for share in _PERIODS}
-    for period in sorted(each for each in periods if each <= spare):
+    longest = min(_ROOM * spare, _LONGEST_LOOP)
+    periods = {10 * round(min(max(share * memory, _SHORTEST_LOOP), longest) / 10) for share in _PERIODS}
+    darts = task.geometry.darts(task.link, place.position)
+    for rank, period in enumerate(sorted(each for each in periods if each >= _SHORTEST_LOOP)):
         mission = replace(task.mission, end=tuple(place.position), waypoints=())
         laps = 1 + math.ceil(min(_WARM_UP * memory, _LONGEST_LOOP, spare) / period)
         lap = replace(
@@ -177,7 +186,8 @@ def loops(task: Task, place: Hover, spare: int) -> Iterator[tuple[Task, Candidat
             mission=mission,
             laps=laps,
         )
-        for dart in task.geometry.darts(task.link, place.position):
+        # Darts mostly climb to the same loop, so only the shortest lap, which is cheapest, tries them all.
+        for dart in darts[-1:] if rank else darts:
             way = np.array(dart)
             while 2 * (time := _dart(task, 0 * way, way).times[-1]) > 0.7 * period:
                 way *= 0.8

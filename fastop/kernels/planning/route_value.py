@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastop.kernels.compiler.intrinsics import Array, Pair, replaced, scratch
+from fastop.kernels.compiler.intrinsics import Array, larger, replaced, scratch
 from fastop.kernels.compiler.jit import entry, inlined, routine
 from fastop.kernels.numerics.vectors import vector_at
 from fastop.kernels.outage.inverse import limit_of
 from fastop.kernels.radio.sensing import Sensing
-from fastop.kernels.radio.traits import axes, by_geometry, state_size
+from fastop.kernels.radio.traits import by_geometry, state_size
 from fastop.kernels.tracking import kalman, motion
 
 DERIVATIVES = 22  # of one sample, at most
@@ -24,9 +24,9 @@ _TABLE = 99  # slopes of one slot's information, at most
 _SAMPLES_MISS = 0.03
 
 _LONGEST_HOVER = 3000  # slots
-_SETTLED = 1e-4  # the change in a hover's variance in a slot, as a share of it
+_SETTLED = 1e-4  # the change in each of a hover's variances in a slot, as a share of it
 _FIRST_VARIANCE = 1e-3
-_TERM = 8  # slots for which a guessed server stays. At a hand-over, two are about as good.
+_TERM = 4  # slots for which a guessed server stays. At a hand-over, two are about as good.
 
 _geometry = by_geometry("planning.{}.route_value")
 
@@ -119,29 +119,23 @@ def back_propagate(link: Any, route: Route, samples: Samples, gradient: Array) -
             motion.back_through_motion(link, adjoint)
 
 
-@inlined
-def _variances(link: Any, covariance: Array) -> Pair:
-    """The traces of the position's and the velocity's."""
-    position = velocity = 0.0
-    for axis in range(axes(link)):
-        position += covariance[2 * axis * (state_size(link) + 1)]
-        velocity += covariance[(2 * axis + 1) * (state_size(link) + 1)]
-    return position, velocity
-
-
 @entry
 def settle(link: Any, hovers: Route, slots: int) -> None:
     """Take each row as a hover of its own, and write the covariance that it settles to within these slots."""
+    after = scratch(36)
     for row in range(len(hovers.ratio)):
         m = hovers.covariance[row]
         for j in range(len(m)):
             m[j] = _FIRST_VARIANCE * (j % (state_size(link) + 1) == 0)
         for slot in range(min(slots, _LONGEST_HOVER)):
-            before = _variances(link, m)
             hovers.station[row] = hovers.station[row] if slot % _TERM else -1
-            _carry(link, hovers, row, m, m)
-            position, velocity = _variances(link, m)
-            if abs(position / before[0] - 1) + abs(velocity / before[1] - 1) < _SETTLED:
+            _carry(link, hovers, row, m, after)
+            change = 0.0
+            for j in range(0, len(m), state_size(link) + 1):
+                change = larger(abs(after[j] / m[j] - 1), change)
+            for j in range(len(m)):
+                m[j] = after[j]
+            if change < _SETTLED:
                 break
         hovers.station[row] = -1
-        _carry(link, hovers, row, m, scratch(36))  # for the next slot's server
+        _carry(link, hovers, row, m, after)  # for the next slot's server

@@ -19,6 +19,7 @@ from fastop.kernels.planning.rates import HISTORY, Problem, Solution, is_spent, 
 _PER_TURN = 10
 _SEEDS = _PER_TURN + 5
 _CLIMBS = 3
+_SAME_PEAK = 0.75  # of the ring's spacing: a point any farther has a nearer one beside it
 _STEPS = 60
 _ROUGH_GAIN = 1e-4
 _RESTART_GAIN = 2e-6
@@ -71,7 +72,12 @@ def _climb_from_ring(
     xs[ring], ys[ring] = project(problem.region, start.x, start.y)
     spacing = math.tau * problem.region.reach / _PER_TURN
     here = top = cold_point(start.x, start.y, ratio)
-    for i in range(ring + 1):
+    for turn in range(ring + 1):
+        # The start and every other point come first. One between two that promise too little is left out.
+        i = ring if turn == 0 else 2 * turn - 2 if 2 * turn - 2 < ring else 2 * (turn - (ring + 1) // 2) - 1
+        if i < ring and i % 2 and larger(bounds[i - 1], bounds[(i + 1) % ring]) < top.capacity:
+            values[i] = bounds[i] = -1.0
+            continue
         here = glimpse(problem, xs[i], ys[i], ratio, here)
         # Roughly the most that a climb from here could add.
         promise = math.hypot(here.slope.x, here.slope.y) * spacing + abs(here.slope.ratio) * 0.5
@@ -94,6 +100,9 @@ def _climb_from_ring(
         bounds[pick] = -1.0
         here = evaluate(problem, xs[pick], ys[pick], ratio, replaced(top, "capacity", -1.0))
         solution = _climb(problem, here, solution, history)
+        for i in range(ring * (solution.best.capacity > 0)):  # these would end at the same peak
+            if (xs[i] - solution.best.x) ** 2 + (ys[i] - solution.best.y) ** 2 < (_SAME_PEAK * spacing) ** 2:
+                bounds[i] = -1.0
     return solution
 
 
