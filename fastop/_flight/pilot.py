@@ -15,6 +15,7 @@ from fastop._geometry import geometry_of
 from fastop._geometry.trust import BLIND_SLOTS, warn_if_blind, warn_if_faint
 from fastop._planning.slot import NO_OUTAGE_VALUE
 from fastop._results.flights import Flight
+from fastop.kernels.compiler.jit import repeated
 from fastop.kernels.planning import decision as codes
 from fastop.kernels.planning.decision import Decision
 from fastop.kernels.simulation.block import Log
@@ -40,7 +41,7 @@ class Pilot:
         self.log.true_state[0] = settings["start"]
         self.log.covariance[0] = settings["start_covariance"].ravel()
         take_off(link, settings["seed"], self.log)
-        self._plan_in_place = geometry_of(link).plan_in_place
+        self._plan_in_place, self._advance = repeated(geometry_of(link).plan_in_place), repeated(advance)
         self._decisions = np.empty(slots, [(name, float) for name in Decision._fields])
         self.approaching, self.seconds = np.zeros(slots, dtype=bool), np.empty(slots)
         self._asked = np.full((slots, 2), np.nan)  # a policy function's targets
@@ -74,7 +75,7 @@ class Pilot:
         self.refuse_failed(slot, plan)
         self._decisions[slot], self.ratio = plan, plan.ratio
         command = plan.x, plan.y, plan.z, plan.ratio, plan.prediction_snr, plan.estimation_snr
-        tracking = advance(self.link, self.settings["seed"], slot + 1, command, plan.station, self.log)
+        tracking = self._advance(self.link, self.settings["seed"], slot + 1, command, plan.station, self.log)
         # A recorded path goes on without the filter, but a planned one starts from its estimate.
         if not (tracking or self.settings["policy"] == "follow"):
             raise ArithmeticError(f"in slot {slot + 1}, {_DIVERGED}")

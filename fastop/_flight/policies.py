@@ -13,6 +13,7 @@ from fastop._geometry import geometry_of
 from fastop._model.network import AnySystem
 from fastop._planning.slot import allowed_ratio, solver_of
 from fastop._results.plans import Plan
+from fastop.kernels.compiler.jit import repeated
 from fastop.kernels.numerics.vectors import Vector
 from fastop.kernels.planning import baselines
 from fastop.kernels.planning import decision as codes
@@ -43,7 +44,7 @@ def _approach(link: Any, estimate: Floats, ratio: float) -> Move | None:
 
 
 def _capacity(link: Any, solver: str, limit: float) -> Controller:
-    solve, history = solver_of(link, solver), np.empty(HISTORY)
+    solve, history = repeated(solver_of(link, solver)), np.empty(HISTORY)
     step = 0.0, 0.0  # the last one, as a warm start
 
     def decide(_: int, link: Any, estimate: Floats, covariance: Floats, ratio: float) -> Decision | Move:

@@ -103,6 +103,11 @@ def compile_for(kernel: Entry, arguments: tuple[Any, ...]) -> None:
     kernel.dispatcher.compile(_types(arguments))
 
 
+def overload(kernel: Entry, arguments: tuple[Any, ...]) -> Any:
+    """The code for such arguments, which checks no types."""
+    return kernel.dispatcher.compile(_types(arguments))
+
+
 @intrinsic
 def _call_part(_: Any, function: Any, arguments: Any, part: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:

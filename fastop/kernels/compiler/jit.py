@@ -105,6 +105,19 @@ def patiently(kernel: Function) -> Function:
     return cast(Function, cast(Entry, kernel).patiently)
 
 
+def repeated(kernel: Function) -> Function:
+    """An entry as a loop calls it, with the same types every time. Numba then looks at them only once."""
+
+    def first(*arguments: Any) -> Any:
+        nonlocal call
+        result = kernel(*arguments)
+        call = kernel if interpreter.IS_FORCED else _backend().overload(kernel, arguments)
+        return result
+
+    call: Callable[..., Any] = first
+    return cast(Function, lambda *arguments: call(*arguments))
+
+
 def routine(function: Function) -> Function:
     """A kernel that other kernels call. Called from Python, it runs as Python."""
     return cast(Function, Routine(function))

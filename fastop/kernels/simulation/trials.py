@@ -17,6 +17,7 @@ from fastop.kernels.compiler.intrinsics import (
     from_bits,
     in_parts,
     index_scratch,
+    larger,
     lowest_bit,
     scratch,
     select,
@@ -25,13 +26,12 @@ from fastop.kernels.compiler.intrinsics import (
     word_scratch,
 )
 from fastop.kernels.compiler.jit import entry, inlined, routine
-from fastop.kernels.numerics.normals import BLOCK, FOUR_BLOCKS, fill_normals_of
+from fastop.kernels.numerics.normals import BLOCK
 from fastop.kernels.numerics.philox import COMPONENT_STREAM, PILOT_STREAM, SLOT_STREAM, philox
 from fastop.kernels.numerics.vecmath import exp
 from fastop.kernels.radio import MAX_STATIONS
-from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.sensing import Sensing
-from fastop.kernels.radio.traits import axes, is_faded, state_size
+from fastop.kernels.radio.traits import axes, by_geometry, is_faded, state_size
 from fastop.kernels.simulation.block import (
     BLOCK_VALUES,
     MOST_DEVIATES,
@@ -45,8 +45,6 @@ from fastop.kernels.simulation.block import (
     fade_snrs,
     geometry,
 )
-from fastop.kernels.simulation.plane import slots
-from fastop.kernels.simulation.plane.screen import Screen, flag_doubtful, is_worthwhile, screen_for
 
 # A mixture's component is its centre, its standard deviation, and that of the fade's two deviates.
 DEVIATION, FADE_DEVIATION, COMPONENT = range(MOST_DEVIATES, MOST_DEVIATES + 3)
@@ -54,6 +52,8 @@ OUTAGES, WEIGHTS, SQUARED_WEIGHTS, TALLY = range(4)  # the sums for each target
 _TWO_BLOCKS = 2 * BLOCK
 _SETUP_VALUES = 24 * MAX_STATIONS
 _FEW_TARGETS = 16
+
+_screens = by_geometry("simulation.{}.screen")
 
 
 @inlined
@@ -164,16 +164,16 @@ def _part_of(run: _Run, part: int) -> tuple[int, int, Array]:
 
 
 @routine
-def _count_doubtful(part: int, link: Link, setup: Any, proof: Screen, run: _Run) -> int:
+def _count_doubtful(part: int, link: Any, setup: Any, screen: Any, run: _Run) -> int:
     """Queue the trials that the screen does not clear, and simulate them a block at a time."""
     targets, seed = run.targets, run.seed
     start, stop, tally = _part_of(run, part)
     flags, queue, waiting = word_scratch(BLOCK), index_scratch(_TWO_BLOCKS), 0
-    z, block = single_scratch(FOUR_BLOCKS), scratch(BLOCK_VALUES)
+    block = scratch(BLOCK_VALUES)
     for i in range(_TWO_BLOCKS):
         queue[i] = 0
     for first in range(start, stop, BLOCK):
-        flag_doubtful(proof, seed, first, flags)
+        _screens(link, "flag_doubtful")(screen, seed, first, flags)
         for i in range(min(stop - first, BLOCK), BLOCK):
             flags[i] = 0
         for offset in range(0, BLOCK, 64):
@@ -182,8 +182,7 @@ def _count_doubtful(part: int, link: Link, setup: Any, proof: Screen, run: _Run)
                 queue[np.uint64(waiting)] = first + offset + lowest_bit(mask)
                 mask, waiting = mask & (mask - np.uint64(1)), waiting + 1
         while waiting >= (BLOCK if first + BLOCK < stop else 1):
-            fill_normals_of(seed, queue, 0, SLOT_STREAM, z)
-            slots.observe(link, setup, z, block)
+            geometry(link, "listed_snrs")(link, setup, seed, queue, block)
             _score(block, waiting, targets, False, tally)
             waiting -= BLOCK
             for i in range(BLOCK):
@@ -192,12 +191,15 @@ def _count_doubtful(part: int, link: Link, setup: Any, proof: Screen, run: _Run)
 
 
 @inlined
-def _screened(link: Link, setup: Any, run: _Run, driver: int) -> bool:
-    """`count_parts` for plain trials, or False if too few of them can be proved safe."""
-    proof = screen_for(link, setup.aim, setup.spread, setup.correction, run.targets)
-    if is_worthwhile(proof):
-        in_parts(_count_doubtful, (link, setup, proof, run), run.edges.size - 1, driver)
-    return is_worthwhile(proof)
+def _screened(link: Any, setup: Any, run: _Run, driver: int) -> bool:
+    """`count_parts` for plain trials, or False if too few of them can be cleared."""
+    first = second = 0.0
+    for j in range(0, run.targets.size, 2):
+        first, second = larger(first, run.targets[j]), larger(second, run.targets[j + 1])
+    screen = _screens(link, "screen_for")(link, setup, (first, second))
+    if screen.is_worthwhile:
+        in_parts(_count_doubtful, (link, setup, screen, run), run.edges.size - 1, driver)
+    return screen.is_worthwhile
 
 
 @inlined
@@ -205,9 +207,7 @@ def _unscreened(link: Any, setup: Any, run: _Run, driver: int) -> bool:
     return False
 
 
-_screening = by_class(
-    lambda kind, _: _screened if kind.geometry == "plane" and not kind.faded else _unscreened
-)
+_screening = by_class(lambda kind, _: _unscreened if kind.faded else _screened)
 
 
 @routine

@@ -31,6 +31,7 @@ from fastop.kernels.radio.network.panel import (
     direction_of,
     element_at,
     seen_from,
+    stiffness,
     strength,
 )
 
@@ -97,23 +98,18 @@ def root_of(direction: Vector, covariance: Matrix) -> Matrix:
     return matrix_product(transposed(frame), factor(sandwich(frame, covariance)))
 
 
-@inlined
-def _stiffness(panel: Panel, axis: int) -> float:
-    return math.pi * panel.spacing[axis] * sqrt((panel.antennas[axis] ** 2 - 1) / 3)
-
-
 @routine
 def shape_of(view: View) -> Shape:
     panel = view.panel
     (direction, inverse) = direction_of(view.offset)
-    root, stiffness = root_of(direction, view.error), (_stiffness(panel, 0), _stiffness(panel, 1))
+    root, stiff = root_of(direction, view.error), (stiffness(panel, 0), stiffness(panel, 1))
     slope = times(inverse, minus(element_at(panel, direction)[1], direction))
     pointing = (
-        apply_transposed(root, times(stiffness[0], cosine_gradient(0, direction, inverse))),
-        apply_transposed(root, times(stiffness[1], cosine_gradient(1, direction, inverse))),
+        apply_transposed(root, times(stiff[0], cosine_gradient(0, direction, inverse))),
+        apply_transposed(root, times(stiff[1], cosine_gradient(1, direction, inverse))),
     )
     across = larger(trace(view.error) - quadratic(view.error, direction), 0.0) * inverse * inverse
-    sag = 0.5 * across * stiffness[0] * abs(direction[0]), 0.5 * across * stiffness[1] * abs(direction[1])
+    sag = 0.5 * across * stiff[0] * abs(direction[0]), 0.5 * across * stiff[1] * abs(direction[1])
     return Shape(root, apply_transposed(root, slope), pointing, sag, sqrt(trace(view.error)) * inverse)
 
 

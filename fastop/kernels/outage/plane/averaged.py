@@ -31,7 +31,8 @@ _GAUSS = tuple(
     (x, float(share * SQRT_TAU * math.exp(0.5 * x * x)))
     for x, share in ((-(3**0.5), 1 / 6), (0.0, 2 / 3), (3**0.5, 1 / 6))
 )
-_GENTLE = 0.5
+_GENTLE = 0.5  # the most tilt for them
+_BEYOND_AXIS = 0.02  # of the OP; then under a tenth as much lies past the array's axis
 # Near the station, nulls sweep across the UAV's bearing and the integrand has sharp peaks. Sums then start
 # finer, so as not to agree by chance, and what the finest spacing still changed is added, to be safe.
 _LARGEST_CHANGE = 0.25  # a last change too large for that
@@ -197,9 +198,7 @@ def _tilt(link: Link, spot: Spot, rule: _Rule) -> float:
     """A bound on how far ln OP moves for each deviation of the estimate across the beam."""
     (a, _, c, det) = spot.error
     # The pattern turns back at the array's axis, which puts a step in the OP.
-    meets_axis = (spot.range * spot.sin) ** 2 < cutoff(rule.tolerance * rule.level) ** 2 * (
-        c + spot.scatter.c
-    )
+    meets_axis = (spot.range * spot.sin) ** 2 < cutoff(_BEYOND_AXIS * rule.level) ** 2 * (c + spot.scatter.c)
     if meets_axis or _side_lobes_reach(link, rule.snr):
         return math.inf
     drift, unit = _scatter_axes(spot)

@@ -96,6 +96,12 @@ def strength(panel: Panel, offset: Vector) -> float:
 
 
 @inlined
+def stiffness(panel: Panel, axis: int) -> float:
+    """The k for which D ≈ 1 − ½ (k · offset)²."""
+    return math.pi * panel.spacing[axis] * sqrt((panel.antennas[axis] ** 2 - 1) / 3)
+
+
+@inlined
 def main_lobe_axis(panel: Panel, axis: int, series: tuple[float, ...], offset: float) -> Pair:
     """D and its slope at an offset in u or v; 0 beyond the first null. `series` is `main_lobe_series`."""
     scale = select(panel.antennas[axis] > 1, math.pi * panel.antennas[axis] * panel.spacing[axis], 0.0)

@@ -5,10 +5,18 @@ A mixture moves only three directions of the stations' noise: those that reach t
 
 from typing import NamedTuple
 
+import numpy as np
+
 from fastop.kernels.compiler.intrinsics import Array, Pair, Singles, scratch, single_scratch, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
-from fastop.kernels.numerics.normals import BLOCK, FOUR_BLOCKS, fill_normals, four_normals
-from fastop.kernels.numerics.philox import ECHO_STREAM, FADE_STREAM, FLIGHT_STREAM, STATION_STRIDE
+from fastop.kernels.numerics.normals import BLOCK, FOUR_BLOCKS, fill_normals, fill_normals_of, four_normals
+from fastop.kernels.numerics.philox import (
+    ECHO_STREAM,
+    FADE_STREAM,
+    FLIGHT_STREAM,
+    SLOT_STREAM,
+    STATION_STRIDE,
+)
 from fastop.kernels.numerics.vectors import (
     Matrix,
     apply,
@@ -43,7 +51,7 @@ from fastop.kernels.tracking.network.kalman import Correction, Innovation
 _THREE_BLOCKS = 3 * BLOCK
 
 
-class _Setup(NamedTuple):
+class Setup(NamedTuple):
     spread: Matrix  # the Cholesky factor of Λp
     correction: Correction
     reaching: Array  # three orthonormal directions in the stations' noise, `MEASUREMENTS` apart
@@ -75,7 +83,7 @@ def _orthonormalise(directions: Array, count: int) -> None:
 
 
 @routine
-def prepare(link: NetworkLink, sensing: Sensing, covariance: Array, work: Array) -> _Setup:
+def prepare(link: NetworkLink, sensing: Sensing, covariance: Array, work: Array) -> Setup:
     by = _correction(link, sensing, covariance, scratch(36), work)
     whitening = lower_inverse(factor(by.gains.updated))
     reaching = work[EVIDENCE:]
@@ -84,22 +92,28 @@ def prepare(link: NetworkLink, sensing: Sensing, covariance: Array, work: Array)
         gain = kalman.gain_of(by.gains, work[ROW * j :])
         store(reaching, j, MEASUREMENTS, times(noise, apply(whitening, gain)))
     _orthonormalise(reaching, 3 * len(link.stations))
-    return _Setup(factor(by.gains.look.prior), by, reaching)
+    return Setup(factor(by.gains.look.prior), by, reaching)
+
+
+@inlined
+def _keep_echo(z: Singles, station: int, echoes: Array) -> None:
+    rows = echoes[_THREE_BLOCKS * station :]
+    for i in range(_THREE_BLOCKS):
+        rows[i] = z[i]
 
 
 @routine
-def _draw_echoes(link: NetworkLink, draws: Draws, echoes: Array) -> None:
+def draw_echoes(link: NetworkLink, draws: Draws, echoes: Array) -> None:
     z = single_scratch(FOUR_BLOCKS)
     for station in range(len(link.stations)):
-        stream = draws.stream + ECHO_STREAM + STATION_STRIDE * station
-        fill_normals(draws.seed, draws.first, draws.step, stream, 2, z)
-        rows = echoes[_THREE_BLOCKS * station :]
-        for i in range(_THREE_BLOCKS):
-            rows[i] = z[i]
+        fill_normals(
+            draws.seed, draws.first, draws.step, draws.stream + ECHO_STREAM + STATION_STRIDE * station, 2, z
+        )
+        _keep_echo(z, station, echoes)
 
 
 @routine
-def _steer_echoes(link: NetworkLink, setup: _Setup, z: Singles, echoes: Array) -> None:
+def _steer_echoes(link: NetworkLink, setup: Setup, z: Singles, echoes: Array) -> None:
     """Replace the part of the noise that reaches the estimate by three rows of deviates."""
     change = scratch(_THREE_BLOCKS)
     for i in range(_THREE_BLOCKS):
@@ -115,7 +129,7 @@ def _steer_echoes(link: NetworkLink, setup: _Setup, z: Singles, echoes: Array) -
 
 
 @routine
-def _sense(link: NetworkLink, by: Correction, echoes: Array, count: int, sights: Array, block: Array) -> None:
+def sense(link: NetworkLink, by: Correction, echoes: Array, count: int, sights: Array, block: Array) -> None:
     """From each trial's offset and its echoes' deviates, write the estimate's shift and both SNRs."""
     sensing = by.gains.look.sensing
     hear(link, sensing, sights, count, echoes)
@@ -132,15 +146,28 @@ def draw(draws: Draws, weighted: bool, z: Singles) -> None:
 
 @routine
 def slot_snrs(
-    link: NetworkLink, setup: _Setup, draws: Draws, weighted: bool, z: Singles, block: Array
+    link: NetworkLink, setup: Setup, draws: Draws, weighted: bool, z: Singles, block: Array
 ) -> None:
     echoes, sights = scratch(ECHO_VALUES), scratch(SIGHTS)
     for i in range(BLOCK):
         store(sights, OFFSET + i, BLOCK, apply(setup.spread, vector_at(z, i, BLOCK)))
-    _draw_echoes(link, draws, echoes)
+    draw_echoes(link, draws, echoes)
     if weighted:
         _steer_echoes(link, setup, z[_THREE_BLOCKS:], echoes)
-    _sense(link, setup.correction, echoes, BLOCK, sights, block)
+    sense(link, setup.correction, echoes, BLOCK, sights, block)
+
+
+@routine
+def listed_snrs(link: NetworkLink, setup: Setup, seed: int, trials: np.ndarray, block: Array) -> None:
+    """`slot_snrs` for a block of plain trials that are listed by number."""
+    echoes, sights, z = scratch(ECHO_VALUES), scratch(SIGHTS), single_scratch(FOUR_BLOCKS)
+    fill_normals_of(seed, trials, 0, SLOT_STREAM, z)
+    for i in range(BLOCK):
+        store(sights, OFFSET + i, BLOCK, apply(setup.spread, vector_at(z, i, BLOCK)))
+    for station in range(len(link.stations)):
+        fill_normals_of(seed, trials, 0, SLOT_STREAM + ECHO_STREAM + STATION_STRIDE * station, z)
+        _keep_echo(z, station, echoes)
+    sense(link, setup.correction, echoes, BLOCK, sights, block)
 
 
 @inlined
@@ -186,8 +213,8 @@ def _carry(
         offset = sights[OFFSET + BLOCK * axis :]
         for i in range(count):
             offset[i], error[BLOCK + i] = drift_on(link, axis, error[i], error[BLOCK + i], z[i], z[BLOCK + i])
-    _draw_echoes(link, draws, echoes)
-    _sense(link, by, echoes, count, sights, b)
+    draw_echoes(link, draws, echoes)
+    sense(link, by, echoes, count, sights, b)
     for i in range(count):
         shift = vector_at(sights, SHIFT + i, BLOCK)
         speed = minus(vector_at(b, OWN + BLOCK + i, 2 * BLOCK), apply(by.velocity, shift))

@@ -17,7 +17,6 @@ from numpy import float32
 
 from fastop.kernels.compiler import math
 from fastop.kernels.compiler.intrinsics import (
-    Array,
     Pair,
     accumulate,
     fused,
@@ -43,6 +42,7 @@ from fastop.kernels.numerics.philox import SLOT_STREAM
 from fastop.kernels.radio import beam
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.plane.echo import Aim, Innovation
+from fastop.kernels.simulation.plane.slots import Setup
 from fastop.kernels.tracking.plane import kalman
 from fastop.kernels.tracking.plane.kalman import Correction
 
@@ -62,11 +62,7 @@ class Screen(NamedTuple):
     stages: tuple[_Stage, _Stage]
     radius: float  # within which the stages hold
     ball: float  # the radius within which every trial is safe
-
-
-@inlined
-def is_worthwhile(screen: Screen) -> bool:
-    return screen.ball > _LEAST_BALL
+    is_worthwhile: bool
 
 
 @inlined
@@ -198,19 +194,18 @@ def _screen_within(
     estimate = angle_of_offset(along, across, radius)
     first = _stage(link, aim, growth, _kappa(aim, uav, remainder(0.0, 0.0), radius), targets[0])
     second = _stage(link, aim, growth, _kappa(aim, uav, estimate, radius), targets[1])
-    return Screen((first, second), radius, smaller(_ball_within(first, radius), _ball_within(second, radius)))
+    ball = smaller(_ball_within(first, radius), _ball_within(second, radius))
+    return Screen((first, second), radius, ball, ball > _LEAST_BALL)
 
 
 @routine
-def screen_for(link: Link, aim: Aim, spread: Lower, by: Correction, targets: Array) -> Screen:
-    """The screen for the highest target of each stage. `spread` is Λp's Cholesky factor."""
-    first = second = 0.0
-    for j in range(0, targets.size, 2):
-        first, second = larger(first, targets[j]), larger(second, targets[j + 1])
+def screen_for(link: Link, setup: Setup, targets: Pair) -> Screen:
+    """For the highest target of each stage."""
+    (aim, spread, by) = setup
     # Remainders grow with the radius, so it is raised only while it is what limits the ball.
-    best = _screen_within(link, aim, spread, by, (first, second), 3.6)
+    best = _screen_within(link, aim, spread, by, targets, 3.6)
     while 0.98 * best.radius < best.ball < 5:
-        wider = _screen_within(link, aim, spread, by, (first, second), best.radius + 0.8)
+        wider = _screen_within(link, aim, spread, by, targets, best.radius + 0.8)
         if not wider.ball > best.ball:
             break
         best = wider

@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
-from fastop.kernels.compiler.intrinsics import Array, Pair, Singles, scratch
+import numpy as np
+
+from fastop.kernels.compiler.intrinsics import Array, Pair, Singles, scratch, single_scratch
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import Lower, lower_of
-from fastop.kernels.numerics.normals import BLOCK, fill_normals, four_normals
-from fastop.kernels.numerics.philox import FLIGHT_STREAM
+from fastop.kernels.numerics.normals import BLOCK, FOUR_BLOCKS, fill_normals, fill_normals_of, four_normals
+from fastop.kernels.numerics.philox import FLIGHT_STREAM, SLOT_STREAM
 from fastop.kernels.radio.beam import received_snr
 from fastop.kernels.radio.link import Link
 from fastop.kernels.radio.plane.echo import (
@@ -34,19 +36,19 @@ _OFF_X, _OFF_Y, _HALF_COS, _ALONG, _ACROSS, _NOISE, _AZIMUTH, _DISTANCE, _WORK =
 _SHIFT_X, _SHIFT_Y = _AZIMUTH, _DISTANCE
 
 
-class _Setup(NamedTuple):
+class Setup(NamedTuple):
     aim: Aim
     spread: Lower  # of Λp
     correction: Correction
 
 
 @routine
-def prepare(link: Link, sensing: Sensing, covariance: Array, _: Array) -> _Setup:
+def prepare(link: Link, sensing: Sensing, covariance: Array, _: Array) -> Setup:
     predicted = scratch(16)
     prior = predict(link, covariance, predicted)
     spot = spot_at(sensing.point[0], sensing.point[1], prior)
     correction = kalman.correction(link, spot, sensing.ratio, predicted)
-    return _Setup(aim_at(link, spot, sensing.ratio), lower_of(prior), correction)
+    return Setup(aim_at(link, spot, sensing.ratio), lower_of(prior), correction)
 
 
 @routine
@@ -66,7 +68,7 @@ def _sense(link: Link, aim: Aim, by: Correction, noise: Singles, w: Array, block
 
 
 @routine
-def observe(link: Link, setup: _Setup, z: Singles, block: Array) -> None:
+def observe(link: Link, setup: Setup, z: Singles, block: Array) -> None:
     """Write the squared distance and both SNRs of a block of trials, given their deviates."""
     w = scratch(_WORK)
     l11, l21, l22 = setup.spread
@@ -81,7 +83,15 @@ def draw(draws: Draws, _: bool, z: Singles) -> None:
 
 
 @inlined
-def slot_snrs(link: Link, setup: _Setup, _: Draws, __: bool, z: Singles, block: Array) -> None:
+def slot_snrs(link: Link, setup: Setup, _: Draws, __: bool, z: Singles, block: Array) -> None:
+    observe(link, setup, z, block)
+
+
+@inlined
+def listed_snrs(link: Link, setup: Setup, seed: int, trials: np.ndarray, block: Array) -> None:
+    """`slot_snrs` for a block of plain trials that are listed by number."""
+    z = single_scratch(FOUR_BLOCKS)
+    fill_normals_of(seed, trials, 0, SLOT_STREAM, z)
     observe(link, setup, z, block)
 
 
