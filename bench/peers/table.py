@@ -72,6 +72,7 @@ SECTIONS = [
                 for slots in NETWORK_TRIALS
                 for peer in ("NumPy", "C")
             ),
+            ("network, unscreened", "C, 2 st."),
         ],
     ),
     Section(

@@ -9,7 +9,7 @@ from bench.peers.c_library import BuildError
 from bench.peers.numpy_sensing import Sensing
 from bench.peers.openmp_network import OpenMPNetwork
 from bench.peers.table import NETWORK_TRIALS
-from bench.suite.cases import load, main_lobe_outages, three_station_slots, worst_relative_error
+from bench.suite.cases import Case, load, main_lobe_outages, three_station_slots, worst_relative_error
 from bench.suite.workloads import batches, each_case, network_plans, network_slot, outages, served_trials
 
 TRIALS = 1 << 20
@@ -114,3 +114,14 @@ def test_simulation(measure, request, side, rounds, slots):
         return float(deviations(rates, TRIALS, counts, trials).max())
 
     assert measure(f"{side}, {slots}", workload, worst_deviation, rounds) < TOLERANCE
+
+
+def test_simulation_with_no_trial_skipped(measure):
+    """The peers simulate every trial, and no screen can clear one from a target above the peak."""
+    (case,) = counted_slots(2)
+    hopeless = Case(**vars(case) | {"target_snr": 2 * case.target_snr})
+
+    def missed(found):
+        return float(1 - found[0].probability.min())
+
+    assert measure("network, unscreened", served_trials([hopeless], TRIALS), missed, 5) == 0

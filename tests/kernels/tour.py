@@ -105,9 +105,14 @@ def _hard_places():
 
 
 def _screened():
-    return [
-        fastop.simulate_slot(System(), [3, 7], 1e-4, 0.5, target, trials=512).outages for target in (120, 156)
-    ]
+    slots = [(System(), [3, 7], 1e-4, 0.5, target) for target in (120, 156)]
+    slots.append((Network(), [3, 7, 50], 1e-3, 0.5, 157.9))
+    return [fastop.simulate_slot(*slot, trials=512).outages for slot in slots]
+
+
+def _many_stations():
+    network = Network(stations=fastop.hexagonal_grid(), transmit_power=20)
+    return [fastop.plan_rates(network, [210, 140, 100], 1e-2, 1e-2).capacity]
 
 
 def _route():
@@ -130,7 +135,7 @@ PARTS = {
     for part in ((_flights,) if "ukf" in name else (_points, _plans, _flights, _counts))
 } | {
     each.__name__[1:]: (each,)
-    for each in (_papers_solvers, _hard_places, _screened, _route, _fleet, _certified)
+    for each in (_papers_solvers, _hard_places, _screened, _many_stations, _route, _fleet, _certified)
 }
 PARTS |= {f"conditions: {name}": (_conditions, name) for name in ("ekf", "robust")}
 

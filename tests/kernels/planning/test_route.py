@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 from fastop import Mission, Network, Station, System
 from fastop._planning.routes.curve import Curve, discs, half_planes, project
-from fastop._planning.routes.objective import Objective
+from fastop._planning.routes.objective import Objective, strides_along
 from fastop._planning.routes.task import Task, zones_of
 from fastop.kernels.numerics.matrices import covariance_of
 from fastop.kernels.planning import projection, zones
@@ -81,6 +81,19 @@ def test_a_networks_gradient_matches_finite_differences(name, centres, deviation
     objective = Objective(task, 1)
     assert_gradient_matches(objective, np.column_stack([position, rng.uniform(0.3, 0.9, slots)]), rng)
     assert set(objective.route.station) == servers
+
+
+@pytest.mark.parametrize("name", ["ekf", "robust"])
+def test_a_few_samples_give_nearly_the_value_and_gradient_of_every_slot(name):
+    slots, system = 400, System(filter=name)
+    turn = np.linspace(0.1, 1.4, slots)
+    position = np.linspace(120, 15, slots)[:, None] * np.column_stack([np.cos(turn), np.sin(turn)])
+    task = Task(system.link(), 1e-2, slots, position[0], np.zeros(2), 1e-3 * np.eye(4).ravel(), Mission())
+    few, every = Objective(task, strides_along(task, position)), Objective(task, 1)
+    assert len(few.samples.slot) < slots / 4
+    assert few(position, np.full(slots, 0.7)) == pytest.approx(every(position, np.full(slots, 0.7)), abs=5e-4)
+    by_knot, exact = (each.gradient().reshape(-1, 20, 3).sum(axis=1) for each in (few, every))
+    assert (np.linalg.norm(by_knot - exact, axis=0) < 0.02 * np.linalg.norm(exact, axis=0)).all()
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -6,7 +6,7 @@ from fastop import System, simulate_slot, slot_outage
 from fastop.kernels.compiler.jit import entry
 from fastop.kernels.radio.sensing import Sensing
 from fastop.kernels.simulation.plane import slots
-from fastop.kernels.simulation.plane.screen import is_worthwhile, screen_for
+from fastop.kernels.simulation.plane.screen import screen_for
 from tests.cases import load, rotated, slot_of
 
 pytestmark = pytest.mark.compiled
@@ -18,13 +18,18 @@ HOPELESS = [1e30, 1e30]  # with these targets among the rest, no trial can be cl
 @entry
 def ball_of(link, command, covariance, targets):
     setup = slots.prepare(link, command, covariance, covariance)
-    proof = screen_for(link, setup.aim, setup.spread, setup.correction, targets)
-    return proof.ball if is_worthwhile(proof) else 0.0
+    proof = screen_for(link, setup, targets)
+    return proof.ball if proof.is_worthwhile else 0.0
 
 
 def ball(system, position, covariance, ratio, targets):
     command = Sensing((*map(float, position), system.altitude), 0, float(ratio))
-    return ball_of(system.link(), command, covariance.ravel(), np.ravel(targets).astype(float))
+    return ball_of(
+        system.link(),
+        command,
+        covariance.ravel(),
+        tuple(np.reshape(targets, (-1, 2)).max(axis=0).astype(float)),
+    )
 
 
 def assert_screen_changes_nothing(slot, targets, count, seed=0):

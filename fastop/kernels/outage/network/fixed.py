@@ -25,6 +25,7 @@ _LATTICE_TOLERANCE, _PLANNERS_TOLERANCE = 1e-4, 1e-2
 _ALLOWANCE, _PLANNERS_ALLOWANCE = 3e6, 2500.0  # of work
 _MOST_LINES, _MOST_DRAFT_LINES = 1500, 250  # beyond which rays are quicker
 _DRAFT_TOLERANCE = 2e-3
+_SURE = 4.0  # deviations from coverage, beyond which an OP's last digits are of no use
 _LARGEST_CHANGE = 0.02  # between the finest lattices, in an OP that has converged
 
 
@@ -51,10 +52,16 @@ def _every_lobe(fan: Fan, tolerance: float, floor: float, care: int, sums: Array
 
 
 @inlined
-def _by_lines(
+def by_lines(
     fan: Fan, shape: Shape, lobe: Lobe, tolerance: float, floor: float, care: int, sums: Array
 ) -> bool:
-    nearest = main_lobe.nearest_edge(shape, lobe)
+    """False if lines will not do."""
+    # With the mean in outage, it is the mass in coverage that is summed.
+    nearest = (
+        main_lobe.nearest_edge(shape, lobe)
+        if lobe.margin > 0
+        else smaller(-lobe.margin / norm(lobe.slope), _SURE)
+    )
     expected = larger(larger(0.3 * scalar_tail(nearest), floor), SMALLEST_OUTAGE)
     while expected:
         fan = replaced(fan, "reach", reach_for(tolerance * expected))
@@ -80,7 +87,7 @@ def outage(
     tolerance = _DRAFT_TOLERANCE if care == DRAFT else tolerance
     settled = 0.03 * sqrt(tolerance) if slopes and care == FULL else smaller(sqrt(tolerance), 0.02)
     fan = Fan(view, shape.root, ORIGIN, level, 0.0, settled)
-    if lobe.margin > -math.inf and _by_lines(fan, shape, lobe, tolerance, floor, care, sums):
+    if lobe.margin > -math.inf and by_lines(fan, shape, lobe, tolerance, floor, care, sums):
         return result_of(fan, sums, slopes)
     lobe = main_lobe.centred(view, shape, level, lobe)
     fan = replaced(fan, "centre", lobe.centre)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from fastop.kernels.compiler import math
-from fastop.kernels.compiler.intrinsics import Array, Pair, larger, replaced, scratch, select, sqrt
+from fastop.kernels.compiler.intrinsics import Array, Pair, larger, replaced, scratch, select, smaller, sqrt
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.vecmath import SQRT_TAU, clipped, exp
 from fastop.kernels.numerics.vectors import (
@@ -58,6 +58,7 @@ _NODES, _WEIGHTS = np.hstack([hermegauss(order) for order in range(1, _HIGHEST_O
 ]
 _MOST_NODES = 256  # on one axis
 _RULE = 2 * _MOST_NODES  # the nodes, and then their weights
+_LEAST_PULL = 2.5  # a bent sheet near the mean still has its step farther out; fitted
 _DEEPEST = 0.6  # the loss of ln D at the edge, up to which the pattern is near enough its parabola
 
 
@@ -117,7 +118,8 @@ def _one_sheet(bowl: _Bowl, lobe: Lobe, reach: float) -> _Sheets:
     fall = -slope[2] - reach * (norm(curvature[2]) + hidden)
     leans = abs(slope[0]) + reach * abs(curvature[2][0]), abs(slope[1]) + reach * abs(curvature[2][1])
     bends = curvature[0][0] + hidden, curvature[1][1] + hidden
-    return _Sheets(1, frame, fall, larger(lobe.margin, 0.0) / fall, leans, bends)
+    nearest = larger(lobe.margin / fall, smaller(-lobe.margin / fall, reach))
+    return _Sheets(1, frame, fall, nearest, leans, bends)
 
 
 @inlined
@@ -148,7 +150,7 @@ def _rule(lean: float, bend: float, nearest: float, digits: float, reach: float,
             at = order * (order - 1) // 2 + i
             out[i], out[_MOST_NODES + i] = _NODES[at], _WEIGHTS[at]
         return order
-    spacing = math.tau / sqrt(2 * digits * (1 + lean * lean + 2 * bend * (nearest + 1)))
+    spacing = math.tau / sqrt(2 * digits * (1 + lean * lean + 2 * bend * larger(pull, _LEAST_PULL)))
     if not 2 * reach < spacing * (_MOST_NODES - 1):
         return 0
     count = math.ceil(2 * reach / spacing)

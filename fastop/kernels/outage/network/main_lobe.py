@@ -123,7 +123,7 @@ def nearest_edge(shape: Shape, lobe: Lobe) -> float:
     for way in (times(-1.0, lobe.slope), first, second):
         w = unit(way)
         bend = inner(first, w) ** 2 + inner(second, w) ** 2
-        nearest = smaller(nearest, _crossing(larger(lobe.margin, 0.0), -abs(inner(lobe.slope, w)), bend))
+        nearest = smaller(nearest, _crossing(lobe.margin, -abs(inner(lobe.slope, w)), bend))
     return nearest
 
 
