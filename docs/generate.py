@@ -106,7 +106,7 @@ def _paragraph(text: str) -> str:
     if ENTRY.match(text):
         text = ENTRY.sub(lambda entry: f"- `{entry[1].replace(', ', '`, `')}`: ", text)
         text = text.replace("\n    ", "\n  ")
-    return re.sub(r"docs/([\w-]+\.md)", r"[\1](\1)", text)
+    return text
 
 
 def _markdown(value: Any) -> str:

@@ -1,5 +1,4 @@
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
@@ -7,7 +6,7 @@ from matplotlib.path import Path
 
 from fastop import Mission, System, fly, follow, plan_flight, slot_outage
 from fastop._planning.lookahead import hovering_capacity, task_of
-from fastop._planning.routes import search
+from fastop._planning.routes import race
 from tests import reference
 from tests.cases import SIGMAS, assert_outage_below, far_cell, load
 from tests.limits import faults, missed_goals
@@ -166,7 +165,7 @@ def test_an_end_that_takes_every_slot():
 
 
 def test_one_that_stops_early_says_so(monkeypatch):
-    monkeypatch.setattr(search, "race", partial(search.race, most_steps=2))
+    monkeypatch.setattr(race, "_MOST_STEPS", (2,))
     plan = plan_flight(System(), [-30, 0, 25, 0], COVARIANCE, slots=400, mission=TOUR)
     assert not plan.converged
     assert tuple(plan.position[-1]) == TOUR.end

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WINDOWS = 10
+_REPEATED_TRIALS, _DEVIATIONS = 1 << 24, 6.0  # to check a checkpoint's counts
 _DIVERGED_NEES = 1e6  # echo noise grows with range, so an error this large can only keep growing
 
 
@@ -37,8 +38,20 @@ class SlotCheck:
             for model in geometry_of(scenario.system).MODELS
         }
 
+    def _fits(self, done: int, sums: Floats) -> bool:
+        """Whether a checkpoint's outages are those of these targets, as far as its first trials can tell."""
+        repeated = min(done, _REPEATED_TRIALS)
+        own = self.simulate(trials=repeated).outages.ravel()
+        stored = sums.reshape(own.size, -1)[:, 0] * repeated / done
+        deviation = np.sqrt(np.maximum(own, stored) * (1 - repeated / done))
+        return bool((abs(own - stored) <= _DEVIATIONS * deviation + 1).all())
+
     def simulate(self, **run: Any) -> OutageEstimate:
         case = self.scenario
+        if (
+            run.get("checkpoint") and case.target_snr is None
+        ):  # each release and processor rounds the curve its own way
+            run["checkpoint"]._fits_targets = self._fits
         slot = case.system, case.position, case.state_covariance, case.sensing_ratio
         return simulation.simulate_slot(
             *slot, self.targets, method=case.method, seed=case.seed, station=case.serving_station, **run

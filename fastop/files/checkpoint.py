@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -53,6 +54,8 @@ class Checkpoint:
         self.resumed = 0
         self._next_save = -math.inf
         self._begun_by: dict[str, Any] = {}
+        # For targets that were computed, and may differ by rounding: whether (done, sums) are theirs.
+        self._fits_targets: Callable[[int, Floats], bool] | None = None
 
     def load(self, settings: dict[str, Any], width: int) -> tuple[int, Floats] | None:
         """The trials done and their `width` sums, or None if there is no file yet."""
@@ -64,11 +67,16 @@ class Checkpoint:
         stored, done, sums = (content.get(key) for key in ("settings", "done", "sums"))
         if not (isinstance(stored, dict) and type(done) is int and isinstance(sums, list)):
             raise self._refusal("is damaged: a part is missing")
-        if differences := _differences(stored, settings):
-            raise self._refusal(f"is from other settings, which differ in {'; '.join(differences)}")
-        if not (
+        differences = _differences(stored, settings)
+        is_whole = (
             0 <= done <= settings.get("points", settings["trials"]) and [*map(type, sums)] == [float] * width
-        ):
+        )
+        may_be_rounding = differences == [_DIGESTS["targets"]] and is_whole and done > 0
+        if may_be_rounding and self._fits_targets and self._fits_targets(done, np.array(sums)):
+            differences = []
+        if differences:
+            raise self._refusal(f"is from other settings, which differ in {'; '.join(differences)}")
+        if not is_whole:
             raise self._refusal("is damaged: its counts do not fit its settings")
         self.resumed = done
         if done and stored.get(_RELEASE) != settings.get(_RELEASE):

@@ -158,6 +158,17 @@ def test_a_checkpoint_can_live_in_the_output_folder(cli, refused):
     assert "seed (0 there, 1 here)" in refused(f"{line} --seed 1")
 
 
+@pytest.mark.parametrize("repeated", [1 << 24, 1 << 14])
+def test_a_checkpoint_resumes_if_its_own_targets_differ_only_by_rounding(cli, refused, monkeypatch, repeated):
+    line, curve = "validate --trials 1e5 --checkpoint counts.json", checks.formulas.curve_of_targets
+    cli(line)
+    monkeypatch.setattr(checks, "_REPEATED_TRIALS", repeated)
+    monkeypatch.setattr(checks.formulas, "curve_of_targets", lambda *given: curve(*given) * 0.98)
+    assert "the target SNRs" in refused(line)
+    monkeypatch.setattr(checks.formulas, "curve_of_targets", lambda *given: curve(*given) * (1 + 1e-12))
+    assert "100,000 of the trials came from" in cli(line).err
+
+
 @posix_only
 def test_ctrl_c_reports_what_was_counted(cli, started):
     process = started("validate --trials 1e14 --target-snr 30,30 --out run")

@@ -40,13 +40,14 @@ def leads(followers: Sequence[RouteFollower], separation: float) -> list[int]:
         met = np.sum(length(routes - route).min(axis=1) < near) - 1
         detours = 2 + (2 * met if each.task.mission.waypoints else 3 * math.sqrt(met))
         slots = detours * detour / task.link.reach
+        by_a_station = any(length(route - site).min() < radius + separation for site in sites)
         if acceleration := each.task.acceleration:
             slots = max(slots, 2 * math.sqrt(detours * separation / acceleration))
             # Pushed to the wrong side of a zone or a station, it has to stop and come back.
-            if each.task.mission.no_fly or any(
-                length(route - site).min() < radius + separation for site in sites
-            ):
+            if each.task.mission.no_fly or by_a_station:
                 slots += 2 * length(np.diff(each.route.position, axis=0)).max(initial=0) / acceleration
+        elif by_a_station:  # or to go round it
+            slots += math.pi * radius / task.link.reach
         ahead.append(math.ceil(slots) if met and each.task.has_goals else 0)
     return ahead
 

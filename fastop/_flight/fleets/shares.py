@@ -1,4 +1,4 @@
-"""Share one slot among the UAVs. UAV k's rate τ C(τ) rises with its share τ, and at least in proportion."""
+"""Share one slot among the UAVs. UAV k's rate η C(η) rises with its share η, and at least in proportion."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple

@@ -13,8 +13,9 @@ from fastop._planning.routes.objective import Objective, strides_along
 from fastop._planning.routes.task import Task, length, steps_of, total_variance
 
 _MEMORY = 6  # a step may fall below the last value, but not below this many
-_PATIENCE, _LEAST_GAIN = 6, 1e-4  # steps, and the bit/s/Hz that they must add
-_LATELY, _HOPE = 2, 6.0  # a climb may yet add this many times what it has in so many steps; fitted
+_PATIENCE, _LEAST_GAIN = 15, 1e-4  # steps, and the bit/s/Hz that they must add
+_CALM = 1e-3  # bit/s/Hz; if the last values lie within this, there is no need to wait for more steps
+_LATELY = 2  # steps, at least
 _MOST_FLATTERY = 5e-4  # bit/s/Hz
 _LEAST_PACE = 1e-4
 _LAG_DEVIATIONS = 5.0
@@ -26,9 +27,14 @@ class Candidate(NamedTuple):
     corners: tuple[int, ...] = ()  # slots, from 1, that need a knot
     visits: tuple[int, ...] = ()  # the row at which it passes each waypoint
     caution: float = 1.0  # the share of the zones' spare margin, for corrections in flight, that it keeps
+    slack: float = 0.0  # m of reach that some other route leaves unused, and so this one could
 
 
-def _speed_reserve(objective: Objective, position: Floats) -> Floats:
+def slack_of(task: Task, route: Candidate) -> float:
+    return float(task.slots * task.link.reach - length(steps_of(task.start, route.position)).sum())
+
+
+def _speed_reserve(objective: Objective, route: Candidate) -> Floats:
     """The m by which each step of the route last propagated stays short of the reach.
 
     Corrections to the estimate make a flight lag its route. So the last steps to a goal are shorter, by
@@ -39,7 +45,7 @@ def _speed_reserve(objective: Objective, position: Floats) -> Floats:
     reach = np.full(task.slots, task.link.reach)
     if not task.has_goals or task.laps > 1 or task.acceleration:
         return 0 * reach
-    steps = steps_of(task.start, position)
+    steps = steps_of(task.start, route.position)
     pace = steps / task.link.reach
     scatter = objective.scatter()
     total = total_variance(scatter)
@@ -48,8 +54,7 @@ def _speed_reserve(objective: Objective, position: Floats) -> Floats:
     reserve = _LAG_DEVIATIONS * np.sqrt(np.cumsum(variance[::-1]) + max(total[-1], 0))
     reserve += np.cumsum(exposed[::-1]) / (2 * task.link.reach)
     reserve += 0.5 * task.link.reach * np.minimum(np.arange(task.slots) / 2, len(task.mission.waypoints))
-    slack = max(reach.sum() - length(steps).sum(), 0.0)
-    reserve = np.minimum(reserve, 0.5 * slack)
+    reserve = np.minimum(reserve, 0.5 * max(slack_of(task, route), route.slack, 0.0))
     # What one slot cannot give up, the ones before it do.
     most = 0.9 * np.cumsum(reach)
     reserve = most + np.minimum(np.minimum.accumulate(reserve - most), 0)
@@ -75,13 +80,13 @@ class Ascent:
         self.converged = self.stopped = False
         self.steps = 0
         self._pace = 1.0
-        self._gains: deque[float] = deque([-math.inf], _PATIENCE + 1)
+        self._gains = [-math.inf]
         self._recent: deque[float] = deque(maxlen=_MEMORY)
         # Until it has been projected, a route has no reserve for reaching its end. It is a last resort.
         self._handicap = 1.0 if task.has_goals else 0.0
         self._record(self.objective(seed.position, seed.ratio), seed)
         if task.track is None:
-            self._reserve = _speed_reserve(self.objective, seed.position)
+            self._reserve = _speed_reserve(self.objective, seed)
             self._kinematics = self.limits.kinematics(self._reserve)
         self._here = self._evaluate(self.knots, self.ratio)
         self._gradient = self.gradient()
@@ -92,11 +97,12 @@ class Ascent:
         return self.best is not None and not self._handicap
 
     @property
-    def promise(self) -> float:
-        """About the most that its value can become."""
-        if len(self._gains) <= _LATELY or self._gains[-1 - _LATELY] == -math.inf:
+    def gaining(self) -> float:
+        """In bit/s/Hz a step, over the last third of the climb. It is infinite until that is known."""
+        lately = max(len(self._gains) // 3, _LATELY)
+        if len(self._gains) <= lately or self._gains[-1 - lately] == -math.inf:
             return math.inf
-        return self.value + _HOPE * (self.value - self._gains[-1 - _LATELY])
+        return (self.value - self._gains[-1 - lately]) / lately
 
     def _route(self, knots: Floats, ratio: Floats) -> Candidate:
         ratios = (self._ratios.basis @ ratio).clip(self.task.link.min_ratio, self.task.link.max_ratio)
@@ -158,8 +164,8 @@ class Ascent:
         self.objective, self._stride = every, 1
         self.value = -math.inf
         self.converged = self.stopped = False
-        for history in self._gains, self._recent:
-            history.clear()
+        self._gains.clear()
+        self._recent.clear()
         for route in [best] if self.task.has_goals else [best, self._seed]:
             self._record(every(route.position, route.ratio), route)
         self._here = self._evaluate(self.knots, self.ratio)
@@ -218,6 +224,7 @@ class Ascent:
         size = float((metric[0] * move**2).sum() + metric[1] @ change**2)
         bend = float(((per_knot - self._gradient[0]) * move).sum() + (per_ratio - self._gradient[1]) @ change)
         self._pace = min(max(size / bend if bend > 0 else math.inf, _LEAST_PACE), 10 * self._pace, 1e3)
-        if len(self._gains) > _PATIENCE and not self._gains[-1] - self._gains[0] > _LEAST_GAIN:
+        patience = _MEMORY if max(self._recent) - min(self._recent) < _CALM else _PATIENCE
+        if len(self._gains) > patience and not self._gains[-1] - self._gains[-1 - patience] > _LEAST_GAIN:
             self.converged = self.best is not None
             self.stopped = True

@@ -10,6 +10,8 @@ Report = Callable[[float], None]  # the share of the work that is done
 
 _MOST_STEPS = (700, 58, 28, 28, 8)  # by rank, whatever a climb promises; the last is for all the others
 _USUAL_ROUNDS = 15  # after which half of the work is reported
+_HORIZON = 12  # steps for which a climb is expected to keep its pace; fitted
+_RUGGED = 40  # steps; where the leader needs more, a pace says little
 _WORTH = 2e-3  # bit/s/Hz by which a climb must promise to beat the leader
 _TRUST_BONUS = 2e-3  # bit/s/Hz that a route may give up to be trusted throughout
 
@@ -27,6 +29,12 @@ def merit(ascent: Ascent) -> float:
     return ascent.value - _TRUST_BONUS * (~trusted).mean()
 
 
+def _may_win(ascent: Ascent, leader: Ascent) -> bool:
+    if ascent is leader or ascent.best is None or leader.steps > _RUGGED:
+        return True
+    return ascent.value + _HORIZON * ascent.gaining > leader.value + _WORTH
+
+
 def race(
     ascents: list[Ascent], report: Report, most_steps: int = _MOST_STEPS[0]
 ) -> tuple[Ascent | None, list[float]]:
@@ -38,9 +46,7 @@ def race(
         climbing = [
             each
             for each, limit in zip(ascents, limits, strict=False)
-            if not each.stopped
-            and each.steps < min(limit, most_steps)
-            and (each is leader or each.promise > leader.value + _WORTH)
+            if not each.stopped and each.steps < min(limit, most_steps) and _may_win(each, leader)
         ]
         for each in climbing:
             each.step()

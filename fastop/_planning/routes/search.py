@@ -10,7 +10,7 @@ import numpy as np
 from fastop._checks.arrays import Floats
 from fastop._model.mission import Mission
 from fastop._planning.routes import mending, seeds
-from fastop._planning.routes.ascent import Ascent, Candidate
+from fastop._planning.routes.ascent import Ascent, Candidate, slack_of
 from fastop._planning.routes.objective import Objective
 from fastop._planning.routes.paths import Map
 from fastop._planning.routes.race import Report, merit, race
@@ -137,7 +137,8 @@ def best_route(task: Task, report: Report) -> Found | None:
         candidates = list(_itineraries(task, stays, stops, _part(report, 0, 0.1)))
     free = replace(task.mission, no_fly=(), waypoint_radius=1.0) == Mission()
     greedy = _greedy(task, stays[0] if stays else None, _part(report, 0.1, 0.25)) if free else None
-    guesses = [each for each in candidates if each]
+    slack = max((slack_of(task, each) for each in candidates if each), default=0.0)
+    guesses = [each._replace(slack=slack) for each in candidates if each]
     entrants = mending.flyable(task, guesses) if task.acceleration else guesses
     ascents = [Ascent(task, each) for each in [*entrants, greedy and greedy[0]] if each]
     greedy_is_feasible = greedy and ascents[-1].best is not None

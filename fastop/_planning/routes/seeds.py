@@ -149,10 +149,10 @@ def itinerary(
         if kind == "stay":
             rest = spare
             if loop is not None and spare >= (period := len(loop.ratio)):
-                # The way there, and any way on, see as much as a lap does.
-                laps = max(round(spare / period - (1 if task.mission.end else 0.5)), 1)
+                # The ways there and on to an end see as much as a lap does, so the laps keep away from them.
+                laps = max(round(spare / period - 1), 1) if task.mission.end else spare // period
                 rest = spare - laps * period
-                wait = rest // 2 if task.mission.end else min(rest, period // 2)
+                wait = rest // 2 if task.mission.end else 0
                 pieces += [np.tile(point, (wait, 1)), np.tile(loop.position, (laps, 1))]
                 starts = done + count + wait + period * np.arange(laps)
                 ratios[starts[0] :][: laps * period] = np.tile(loop.ratio, laps)

@@ -146,7 +146,7 @@ def score(link: NetworkLink, world: World, draws: Draws, count: int, b: Array, o
 
 @inlined
 def shared(link: NetworkLink, world: World, angle: float, distance: float) -> tuple[NetworkLink, World]:
-    """In a fleet, a share τ costs the range τ² more under FDMA, and Doppler under TDMA."""
+    """In a fleet, a share η costs the range η² more under FDMA, and Doppler under TDMA."""
     rate_precision = world.rate_precision * angle**3 / distance
     return sharpened(link, angle, distance), replaced(world, "rate_precision", rate_precision)
 
