@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 import fastop
 from bench.suite.cases import Case
 from fastop._planning.lookahead import task_of
-from fastop._planning.routes import seeds
+from fastop._planning.routes import hover, seeds
 from fastop._planning.routes.ascent import Candidate
 from fastop._planning.routes.curve import Curve
 from fastop._planning.routes.limits import SPACING
@@ -24,7 +24,8 @@ def mean_capacity(case: Case, covariance: np.ndarray, method: str = "SLSQP") -> 
     link, slots = case.system.link(), case.slots
     task = task_of(link, case.start.astype(float), covariance, slots, case.outage, fastop.Mission(case.end))
     stops, curve = seeds.stops_of(task), Curve(np.r_[np.arange(0, slots, SPACING), slots], 1)
-    seed = seeds.itinerary(task, Map(task, 0.0), stops, seeds.stays(task, stops, 1)[0])
+    stay = seeds.stays(task, stops, 1)[0]
+    seed = seeds.itinerary(task, Map(task, 0.0), stops, stay._replace(hover=hover.refined(task, stay.hover)))
     objective = Objective(task, strides_along(task, seed.position))
     count, reach = curve.size, link.reach * np.diff(curve.breaks)
     free = 2 * (count - 2)

@@ -48,9 +48,8 @@ class SlotCheck:
 
     def simulate(self, **run: Any) -> OutageEstimate:
         case = self.scenario
-        if (
-            run.get("checkpoint") and case.target_snr is None
-        ):  # each release and processor rounds the curve its own way
+        # Each release and processor rounds the curve in its own way.
+        if run.get("checkpoint") and case.target_snr is None:
             run["checkpoint"]._fits_targets = self._fits
         slot = case.system, case.position, case.state_covariance, case.sensing_ratio
         return simulation.simulate_slot(

@@ -68,9 +68,8 @@ class Checkpoint:
         if not (isinstance(stored, dict) and type(done) is int and isinstance(sums, list)):
             raise self._refusal("is damaged: a part is missing")
         differences = _differences(stored, settings)
-        is_whole = (
-            0 <= done <= settings.get("points", settings["trials"]) and [*map(type, sums)] == [float] * width
-        )
+        total = settings.get("points", settings["trials"])
+        is_whole = 0 <= done <= total and [*map(type, sums)] == [float] * width
         may_be_rounding = differences == [_DIGESTS["targets"]] and is_whole and done > 0
         if may_be_rounding and self._fits_targets and self._fits_targets(done, np.array(sums)):
             differences = []

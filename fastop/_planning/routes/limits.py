@@ -142,8 +142,7 @@ class Limits:
         metric = np.where(self.fixed[:, None], np.inf, metric)
         if self.task.is_level:
             metric[:, -1] = np.inf
-        kinematics, *others = rows
-        every = (
-            np.vstack([kinematics, self.movable(np.vstack(others))]) if any(map(len, others)) else kinematics
-        )
+        every, *others = rows
+        if any(map(len, others)):
+            every = np.vstack([every, self.movable(np.vstack(others))])
         return project(knots, gradient, metric, every, self.task.link.reach, tolerance)

@@ -108,13 +108,15 @@ def patiently(kernel: Function) -> Function:
 def repeated(kernel: Function) -> Function:
     """An entry as a loop calls it, with the same types every time. Numba then looks at them only once."""
 
+    call: Callable[..., Any]
+
     def first(*arguments: Any) -> Any:
         nonlocal call
         result = kernel(*arguments)
         call = kernel if interpreter.IS_FORCED else _backend().overload(kernel, arguments)
         return result
 
-    call: Callable[..., Any] = first
+    call = first
     return cast(Function, lambda *arguments: call(*arguments))
 
 

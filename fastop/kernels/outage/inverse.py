@@ -12,10 +12,8 @@ from fastop.kernels.radio.traits import is_faded, without_filter
 LOWEST_SHARE = 1e-12  # of the SNR on the beam's axis; a lower target counts as 0
 # How far log OP may miss before a last Newton step: in a draft, and where an OP is dear.
 _DRAFT_MISS, _DEAR_MISS = 4e-3, 0.05
-_DEAR_EXCESS = (
-    0.25  # or be over, where it is steep: there it bends down, so that the step errs on the safe side
-)
-_STEEP = 2.0  # its slope in log SNR
+# A dear OP may be further over if it rises this steeply with log SNR. It then bends down, which is safe.
+_DEAR_EXCESS, _STEEP = 0.25, 2.0
 _DEAR, _ALLOWANCE = 400.0, 25_000.0  # work: of one OP, and of a planner's whole inversion
 
 
@@ -27,6 +25,7 @@ class Limit(NamedTuple):
     one_sided: float
     two_sided: float
     draft_miss: float
+    start_miss: float  # how far a dear log OP may miss, if the target is only a start for another inversion
 
 
 class Target(NamedTuple):
@@ -46,7 +45,7 @@ def _rough_quantile(log_tail: float) -> float:
 @routine
 def limit_of(value: float) -> Limit:
     log = math.log(value)
-    return Limit(value, log, _rough_quantile(log), _rough_quantile(log - math.log(2)), _DRAFT_MISS)
+    return Limit(value, log, _rough_quantile(log), _rough_quantile(log - math.log(2)), _DRAFT_MISS, 0.0)
 
 
 @inlined
@@ -87,6 +86,8 @@ def _newton(link: Any, spot: Any, limit: Limit, bias: float, care: int) -> Targe
             break
         miss = math.log(found.value) - aim
         step = -miss * found.value / found.d_log_snr
+        if found.work > _DEAR and abs(miss) < limit.start_miss and abs(step) < abs(x):
+            return Target(axis * math.exp(x + step), _scaled(found, math.exp(-miss)), 1.0, work, False)
         # Where an OP is dear, a planner takes the last step on trust.
         trusted = _DEAR_MISS if found.work > _DEAR else geometry(link, "trusted_miss")(spot)
         if found.work > _DEAR and miss > 0 and found.d_log_snr > _STEEP * found.value:

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from fastop.kernels.compiler import math
-from fastop.kernels.compiler.intrinsics import Array, by_class, smaller
+from fastop.kernels.compiler.intrinsics import Array, by_class, replaced, smaller
 from fastop.kernels.compiler.jit import inlined, routine
 from fastop.kernels.numerics.matrices import is_large_covariance
 from fastop.kernels.outage import models
@@ -19,6 +19,7 @@ BAD_INPUT, OUT_OF_REACH, NO_OUTAGE_VALUE = -1, -2, -3
 Guess = tuple[float, float, float]  # a warm start: the step from the estimate in x and y, and the ratio
 NO_GUESS = (0.0, 0.0, 0.5)
 _MOSTLY = 0.6  # of the limit
+_START_MISS = 0.8  # in log OP; a step from there lands within a few per cent
 
 
 class Decision(NamedTuple):
@@ -60,15 +61,15 @@ def _start_without_fade(problem: Problem, spot: Any, bias: float) -> float:
     if not models.outage(steady, still, snr, floor, DRAFT, False).value > _MOSTLY * limit.value:
         return bias
     own_guess = models.first_guess(steady, spot, limit.value, limit.one_sided, limit.two_sided)
-    target = invert(steady, spot, limit, bias * guess / own_guess, BOUNDED)
+    target = invert(
+        steady, spot, replaced(limit, "start_miss", _START_MISS), bias * guess / own_guess, BOUNDED
+    )
     spend(problem, target.work)
     if math.isnan(target.snr):  # the faded OP is made of these
         return math.nan
     # For an OP that goes as the power s of the target, the fade costs (s + 1) / 2 of its variance.
-    power, variance = (
-        target.outage.d_log_snr / limit.value,
-        (2 * link.rician_k + 1) / (link.rician_k + 1) ** 2,
-    )
+    power = target.outage.d_log_snr / limit.value
+    variance = (2 * link.rician_k + 1) / (link.rician_k + 1) ** 2
     return (math.log(target.snr / axis) - 0.5 * (power + 1) * variance) / guess if target.snr > 0 else bias
 
 

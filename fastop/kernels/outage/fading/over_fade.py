@@ -84,10 +84,9 @@ def outage(link: Any, spot: Any, snr: float, tolerance: float, floor: float, car
     still = geometry(link, "held_still")(spot)[0]
     while count < 40:
         knot = table[_at(count) :]
-        is_rare = (
-            care != FULL and deeper < _RARE and deeper * unfaded < _RARE * least and work > _DEAR * count
-        )
-        work += _evaluate(link, still if is_rare else spot, y, inner_tolerance, floor, care, knot)
+        is_rare = deeper < _RARE and deeper * unfaded < _RARE * least
+        is_spared = is_rare and care != FULL and work > _DEAR * count
+        work += _evaluate(link, still if is_spared else spot, y, inner_tolerance, floor, care, knot)
         if math.isnan(knot[_LOG]):
             return geometry(link, "flat_outage")(math.nan)
         if count:

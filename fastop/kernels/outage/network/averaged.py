@@ -41,7 +41,7 @@ from fastop.kernels.outage.network.view import (
     is_averaged,
     root_of,
 )
-from fastop.kernels.outage.value import DRAFT, FULL
+from fastop.kernels.outage.value import DRAFT, FLOOR_SHARE, FULL
 from fastop.kernels.radio.link import NetworkLink
 from fastop.kernels.radio.network.panel import direction_of, element_at, strength
 
@@ -69,9 +69,8 @@ def is_creased(view: View) -> bool:
     if not view.panel.element:
         return False
     direction, inverse = direction_of(view.offset)
-    (a, b, _), (_, c, _), (_, _, radial) = sandwich(
-        frame_about(direction), matrix_sum(view.error, 1.0, view.scatter)
-    )
+    whole = matrix_sum(view.error, 1.0, view.scatter)
+    (a, b, _), (_, c, _), (_, _, radial) = sandwich(frame_about(direction), whole)
     across = _CREASE_REACH * inverse * sqrt(largest_variance(covariance_of(a, b, c)))
     # The sine of the widest angle to an ellipsoid with these half-axes.
     nearness = across / sqrt(larger(1 + across * across - (_CREASE_REACH * inverse) ** 2 * radial, 1e-300))
@@ -147,9 +146,8 @@ def _over_scatter(link: NetworkLink, view: View, snr: float, level: float, care:
     # Turn the two columns across the beam, so that only the first moves the axis SNR at first order.
     a, b = inner(first, as_range), inner(second, as_range)
     drift = math.hypot(a, b)
-    cos, sin = (
-        (a / drift, b / drift) if drift > 1e-9 * norm(first) else (1.0, 0.0)
-    )  # or rounding would choose
+    drifts = drift > 1e-9 * norm(first)  # or rounding would choose the turn
+    cos, sin = (a / drift, b / drift) if drifts else (1.0, 0.0)
     first, second = plus(times(cos, first), sin, second), plus(times(cos, second), -sin, first)
     reach = cutoff((1e-3 if care == FULL else 3e-3) * level)
     blur2 = inner(along, along) + quadratic(view.error, as_range)
@@ -186,7 +184,7 @@ def _over_scatter(link: NetworkLink, view: View, snr: float, level: float, care:
             if care == FULL:
                 here = fixed.outage(link, node, snr, 1e-3, 0.1 * level / weight, False, FULL)
             else:
-                here = fixed.outage(link, node, snr, 1e-3, 0.03 * level, False, DRAFT)
+                here = fixed.outage(link, node, snr, 1e-3, FLOOR_SHARE * level, False, DRAFT)
             value, slope = value + weight * here.value, slope + weight * here.d_log_snr
             work += here.work
             highest = larger(here.value, highest)
@@ -214,7 +212,7 @@ def outage(
         return found
     # The same draft of the beam held still shows what drafts leave out. In the gaps between lobes that is
     # nearly all, and there the scatter matters little.
-    draft, least = fixed.outage(link, still, snr, 1e-3, 0.03 * level, False, DRAFT), 1e-3 * level
+    draft, least = fixed.outage(link, still, snr, 1e-3, FLOOR_SHARE * level, False, DRAFT), 1e-3 * level
     if draft.value > 3 * (found.value + least):
         return found
     mean = _over_scatter(link, view, snr, level, care)

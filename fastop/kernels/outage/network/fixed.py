@@ -56,12 +56,10 @@ def by_lines(
     fan: Fan, shape: Shape, lobe: Lobe, tolerance: float, floor: float, care: int, sums: Array
 ) -> bool:
     """False if lines will not do."""
-    # With the mean in outage, it is the mass in coverage that is summed.
-    nearest = (
-        main_lobe.nearest_edge(shape, lobe)
-        if lobe.margin > 0
-        else smaller(-lobe.margin / norm(lobe.slope), _SURE)
-    )
+    if lobe.margin > 0:
+        nearest = main_lobe.nearest_edge(shape, lobe)
+    else:  # then it is the mass in coverage that is summed
+        nearest = smaller(-lobe.margin / norm(lobe.slope), _SURE)
     expected = larger(larger(0.3 * scalar_tail(nearest), floor), SMALLEST_OUTAGE)
     while expected:
         fan = replaced(fan, "reach", reach_for(tolerance * expected))

@@ -74,7 +74,7 @@ class _Bowl(NamedTuple):
 
 
 class _Sheets(NamedTuple):
-    count: int  # a second is on the other side
+    number: int  # a second is on the other side
     frame: Matrix  # rows for x, y and the lines
     fall: float  # of ln A along the lines at the edge: the least within reach
     nearest: float
@@ -202,22 +202,18 @@ def summed(
     xs, ys, digits = scratch(_RULE), scratch(_RULE), 1 - math.log(tolerance)
     columns = _rule(leans[0] / fall, bends[0] / fall, nearest, digits, reach, xs)
     rows = _rule(leans[1] / fall, bends[1] / fall, nearest, digits, reach, ys)
-    if not 0 < sheets.count * columns * rows <= most:
+    if not 0 < sheets.number * columns * rows <= most:
         return False
 
     # Newton's error is the square of its last step, times a line's own bend.
-    own_bend = (
-        bowl.most * inner(bowl.stiff, frame[2]) ** 2
-        + bowl.least
-        + bowl.hidden
-        + inner(lobe.slope, lobe.slope)
-    )
+    own_bend = bowl.most * inner(bowl.stiff, frame[2]) ** 2 + bowl.least + bowl.hidden
+    own_bend += inner(lobe.slope, lobe.slope)
     fan = replaced(fan, "settled", fan.settled * sqrt(larger(fall / (reach * own_bend), 1.0)))
-    low = 0.0 if sheets.count == 2 else -reach
+    low = 0.0 if sheets.number == 2 else -reach
     clear(sums)
     sums[OUTAGE] = lobe.margin < 0
     b, count = scratch(BATCH), 0
-    for _ in range(sheets.count):
+    for _ in range(sheets.number):
         for row in range(rows):
             for column in range(columns):
                 x, y = xs[column], ys[row]

@@ -259,13 +259,10 @@ def add_outage(integrand: Integrand, amplitude: float, distance2: float, blurred
             own = at[node * _ROW :]
             for i in range(padded):
                 cos, sin = own[_COS + i], own[_SIN + i] * (1 - 2 * mirror)
-                own[_X + i], own[_Y + i] = x, y = (
-                    spot.cos * cos + spot.sin * sin,
-                    spot.cos * sin - spot.sin * cos,
-                )
-                own[_DENSITY + i], own[_MEAN + i], own[_SQUARE + i], own[_PASSING + i] = _along_ray(
-                    spot, at_station, x, y
-                )
+                x, y = spot.cos * cos + spot.sin * sin, spot.cos * sin - spot.sin * cos
+                ray = _along_ray(spot, at_station, x, y)
+                own[_X + i], own[_Y + i] = x, y
+                own[_DENSITY + i], own[_MEAN + i], own[_SQUARE + i], own[_PASSING + i] = ray
                 own[_TURN + i] = spot.sin / math.copysign(larger(abs(sin), 1e-3), sin) - 1
             for i in range(padded):
                 x, y = own[_X + i], own[_Y + i]

@@ -133,10 +133,8 @@ def _settled(problem: Problem, solution: Solution, free_ratio: bool) -> Decision
     first = final_stage(problem, stage_spot(link, draft.sensing, problem.prior, 0), draft.prediction.bias)
     view = estimation_view(link, draft.sensing, problem.prior)
     # Among the side lobes a draft is no guide, but the stage before is.
-    deep = (
-        not draft.estimation.value > 0
-        and rim_share(link, view, problem.limit.one_sided, problem.limit.two_sided) < _DEEP
-    )
+    rim = rim_share(link, view, problem.limit.one_sided, problem.limit.two_sided)
+    deep = rim < _DEEP and not draft.estimation.value > 0
     if is_creased(view):  # a plan then takes no credit for the better aim
         return decision_at(link, draft.sensing, first, first, solution)
     second = final_stage(problem, view, first.bias if deep else draft.estimation.bias)

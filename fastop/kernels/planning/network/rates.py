@@ -104,9 +104,8 @@ def estimation_rate(problem: Problem, sensing: Sensing, updated: Matrix, bias: f
         position = plus(position, (_scattered(moved, own) - here) / step, view.panel.frame[axis])
     as_range = apply(back, as_range_of(view))
     per_scatter = plus_outer(ZEROS, quadratic(own, view.beam), as_range, as_range)
-    return replaced(rate, "slope", Slope(position, 0.0, per_scatter)), matrix_sum(
-        per_error, -1.0, per_scatter
-    )
+    per_updated = matrix_sum(per_error, -1.0, per_scatter)
+    return replaced(rate, "slope", Slope(position, 0.0, per_scatter)), per_updated
 
 
 @inlined

@@ -61,10 +61,8 @@ def sample(
     link: NetworkLink, sensing: Sensing, covariance: Array, limit: Limit, bias: Array, out: Array
 ) -> float:
     here, prior = Ball(sensing.point, 0.0, sensing.point, True), prior_of(link, covariance)
-    problem, share = (
-        Problem(link, prior, limit, here, False, scratch(1)),
-        prediction_share(link, sensing.ratio),
-    )
+    problem = Problem(link, prior, limit, here, False, scratch(1))
+    share = prediction_share(link, sensing.ratio)
     first = prediction_rate(problem, sensing, bias[0])
     updated = kalman.posterior(prior, kalman.information(link, sensing, prior))
     second, per_updated = estimation_rate(problem, sensing, updated, bias[1])

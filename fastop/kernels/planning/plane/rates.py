@@ -80,11 +80,8 @@ def is_slight(predicted: Spot, estimated: Spot, first: Target) -> bool:
 def extrapolated(predicted: Spot, estimated: Spot, first: Target) -> Target:
     """The estimation stage's target from the prediction stage's."""
     prior, updated, slopes = predicted.error, estimated.error, first.outage
-    change = (
-        slopes.d_a * (updated.a - prior.a)
-        + slopes.d_b * (updated.b - prior.b)
-        + slopes.d_c * (updated.c - prior.c)
-    )
+    change = slopes.d_a * (updated.a - prior.a) + slopes.d_b * (updated.b - prior.b)
+    change += slopes.d_c * (updated.c - prior.c)
     return replaced(first, "snr", first.snr * math.exp(-change / slopes.d_log_snr))
 
 

@@ -159,19 +159,15 @@ def flag_doubtful(screen: Screen, seed: int, first: int, flags: np.ndarray) -> N
 @inlined
 def _is_smooth(link: NetworkLink, setup: Setup) -> bool:
     """Whether the trials stay well clear of every station, and of any crease in its pattern."""
-    reach, point = (
-        _RADIUS * sqrt(entrywise(setup.spread, setup.spread)),
-        setup.correction.gains.look.sensing.point,
-    )
+    point, server, _ = setup.correction.gains.look.sensing
+    reach = _RADIUS * sqrt(entrywise(setup.spread, setup.spread))
     for station in range(len(link.stations)):
         panel = panel_of(link, station)
         direction, inverse = direction_of(seen_from(panel, point))
         if not reach * inverse < _NEAREST:
             return False
         least, most, bend = element_bounds(panel.element, direction, reach * inverse)
-        if bend == math.inf and (
-            station == setup.correction.gains.look.sensing.station or most > _UNEVEN * least
-        ):
+        if bend == math.inf and (station == server or most > _UNEVEN * least):
             return False
     return True
 
