@@ -1,1 +1,1 @@
-"""Benchmarks: the asv suite, its dashboard, and the peers. See docs/benchmarks.md."""
+"""Benchmarks: the asv suite, its dashboard, and the peers. See docs/performance.md."""

@@ -47,14 +47,6 @@ def wide_prior() -> Rows:
         yield [f"`{name}`", f"{found.probability[1] / 1e-4:.3g}"]
 
 
-def antennas() -> Rows:
-    counts = 16, 32, 64, 128, 256, 512
-    yield ["`tx_antennas`", *counts]
-    for variance in 1e-4, 1e-2:
-        plans = [
-            fastop.plan_rates(fastop.System(tx_antennas=each), [3, 7], variance, 1e-2) for each in counts
-        ]
-        yield [f"`state_covariance={variance:g}`", *(f"{each.capacity:.2f}" for each in plans)]
 
 
 def solvers() -> Rows:
@@ -122,7 +114,7 @@ def fleets() -> Rows:
 
 TABLES: dict[str, Callable[[], Rows]] = {
     each.__name__: each
-    for each in (models, wide_prior, antennas, solvers, filters, routes, networks, fading, fleets)
+    for each in (models, wide_prior, solvers, filters, routes, networks, fading, fleets)
 }
 
 if __name__ == "__main__":
