@@ -47,8 +47,6 @@ def wide_prior() -> Rows:
         yield [f"`{name}`", f"{found.probability[1] / 1e-4:.3g}"]
 
 
-
-
 def solvers() -> Rows:
     for solver in "direct", "ao", "search", "grid":
         gaps = [
@@ -113,8 +111,7 @@ def fleets() -> Rows:
 
 
 TABLES: dict[str, Callable[[], Rows]] = {
-    each.__name__: each
-    for each in (models, wide_prior, solvers, filters, routes, networks, fading, fleets)
+    each.__name__: each for each in (models, wide_prior, solvers, filters, routes, networks, fading, fleets)
 }
 
 if __name__ == "__main__":

@@ -1,14 +1,12 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
 
 from fastop import Network, Station, simulate_slot
 from fastop.kernels.compiler.jit import entry
 from fastop.kernels.radio.sensing import Sensing
 from fastop.kernels.simulation.network import screen, slots
+from tests.kernels.simulation.test_screen import assert_screen_changes_nothing
 from tests.networks import reference
-
-HOPELESS = [1e30, 1e30]  # with these targets among the rest, no trial can be cleared
 
 
 @entry
@@ -40,9 +38,7 @@ def screened_share(name, seeds, trials):
         targets = targets_at(slot, 10 ** rng.uniform(-4, -1))
         # With one stage silent, the screen is as tight as it can be on the other.
         for pair in targets, targets * [1, 0], targets * [0, 1]:
-            screened = simulate_slot(*slot, pair, trials=trials, seed=seed)
-            in_full = simulate_slot(*slot, [pair, HOPELESS], trials=trials, seed=seed)
-            assert_array_equal(screened.outages, in_full.outages[0], err_msg=f"seed {seed}")
+            assert_screen_changes_nothing(slot, pair, trials, seed)
             sensing = Sensing(tuple(position), 0, ratio)
             used += is_screened(network.link(), sensing, covariance.ravel(), tuple(pair), np.empty(2048))
     return used / (3 * len(seeds))
