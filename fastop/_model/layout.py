@@ -29,8 +29,8 @@ class Layout:
     rings: int = _layout(
         1, scalars.whole_within(0, _MOST_RINGS), "Round the middle site: 0, 1 or 2, for 1, 7 or 19 sites"
     )
-    site_distance: float = _layout(500.0, scalars.positive, "Between neighbouring sites, m", unit="m")
-    site_height: float = _layout(25.0, scalars.non_negative, "Of every array, m", unit="m")
+    site_distance: float = _layout(500.0, scalars.positive, "Between neighbouring sites", unit="m")
+    site_height: float = _layout(25.0, scalars.non_negative, "Of every array", unit="m")
 
     def __post_init__(self) -> None:
         check_settings(self)
