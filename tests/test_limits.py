@@ -27,8 +27,6 @@ MANY = [
 
 # Long cases that still miss a promise, and warn of it.
 UNMET = {
-    "test_random_missions[2-0.02-seeds5-False]": "one flight ends 7 mm short",
-    "test_random_missions[3-0.5-seeds6-False]": "one flight ends 4 m short",
     "test_random_crossings[2-0.02-seeds5-True]": "one UAV falls behind its route along a wall",
     "test_meetings[a swap through a door-0.02-10]": "the pair comes 1 cm too close in the doorway",
 }

@@ -87,9 +87,9 @@ def test_a_fixed_beam_against_sampling(seed):
 @pytest.mark.parametrize(
     ("seed", "rician_k"),
     [
-        *((seed, np.inf) for seed in (2, 3, 26)),
+        *((seed, np.inf) for seed in (2, 3, 26, 37)),
         *(pytest.param(seed, 300.0, marks=pytest.mark.slow) for seed in (2, 7)),
-        *(pytest.param(seed, k, marks=pytest.mark.long) for seed in range(30, 60) for k in (np.inf, 300.0)),
+        *(pytest.param(seed, k, marks=pytest.mark.long) for seed in range(38, 68) for k in (np.inf, 300.0)),
     ],
 )
 def test_both_stages_of_a_plan_against_monte_carlo(seed, rician_k):

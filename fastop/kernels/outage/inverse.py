@@ -93,7 +93,10 @@ def _newton(link: Any, spot: Any, limit: Limit, bias: float, care: int) -> Targe
         if found.work > _DEAR and miss > 0 and found.d_log_snr > _STEEP * found.value:
             trusted = _DEAR_EXCESS
         if abs(miss) < (margin if care == FULL else larger(margin, trusted)):
-            if (not final or abs(miss) >= margin) and abs(step) < 0.1 * abs(x):
+            # A crease puts steps in the OP, which its slope does not foresee.
+            stride_share = 0.01 if final and geometry(link, "is_creased")(spot) else 0.1
+            is_short = abs(step) < stride_share * abs(x) and low < x + step < high
+            if (not final or abs(miss) >= margin) and is_short:
                 x += step
                 return Target(axis * math.exp(x), _scaled(found, math.exp(-miss)), x / guess, work, True)
             if not final or abs(miss) < margin:
