@@ -68,7 +68,7 @@ class Checkpoint:
         if not (isinstance(stored, dict) and type(done) is int and isinstance(sums, list)):
             raise self._refusal("is damaged: a part is missing")
         differences = _differences(stored, settings)
-        total = settings.get("points", settings["trials"])
+        total = settings.get("points", settings.get("trials", 0))
         is_whole = 0 <= done <= total and [*map(type, sums)] == [float] * width
         may_be_rounding = differences == [_DIGESTS["targets"]] and is_whole and done > 0
         if may_be_rounding and self._fits_targets and self._fits_targets(done, np.array(sums)):
