@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from fastop import Network, Station, simulate_slot
+from fastop import Network, Station
 from fastop.kernels.compiler.jit import entry
 from fastop.kernels.radio.sensing import Sensing
 from fastop.kernels.simulation.network import screen, slots
-from tests.kernels.simulation.test_screen import assert_screen_changes_nothing
+from tests.kernels.simulation.test_screen import assert_screen_changes_nothing, targets_below
 from tests.networks import reference
 
 
@@ -24,10 +24,9 @@ def random_slot(rng, name):
 
 
 def targets_at(slot, rate):
-    """Each stage's highest target, on a fine grid, at which a pilot run has at most this rate."""
-    grid = reference.snr(slot[0], slot[1], slot[1][None]) / (1 + np.geomspace(1e3, 1e-9, 500))
-    rates = simulate_slot(*slot, np.c_[grid, grid], trials=1 << 14, seed=99).probability
-    return grid[np.maximum((rates <= rate).sum(axis=0) - 1, 0)]
+    network, position = slot[:2]
+    peak = reference.snr(network, position, position[None])
+    return targets_below(peak, slot, rate, trials=1 << 14)
 
 
 def screened_share(name, seeds, trials):

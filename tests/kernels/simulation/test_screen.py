@@ -58,13 +58,17 @@ def random_slot(rng, name):
     return system, distance * np.array([np.cos(angle), np.sin(angle)]), covariance, rng.uniform(0.1, 1)
 
 
-def targets_at(slot, rate):
+def targets_below(peak, slot, rate, trials):
     """Each stage's highest target, on a fine grid, at which a pilot run has at most this rate."""
+    grid = peak / (1 + np.geomspace(1e3, 1e-9, 500))
+    rates = simulate_slot(*slot, np.c_[grid, grid], trials=trials, seed=99).probability
+    return grid[np.maximum((rates <= rate).sum(axis=0) - 1, 0)]
+
+
+def targets_at(slot, rate):
     system, position = slot[:2]
     peak = system.link().peak_snr / (position @ position + system.altitude**2)
-    grid = peak / (1 + np.geomspace(1e3, 1e-9, 500))
-    rates = simulate_slot(*slot, np.c_[grid, grid], trials=1 << 15, seed=99).probability
-    return grid[np.maximum((rates <= rate).sum(axis=0) - 1, 0)]
+    return targets_below(peak, slot, rate, trials=1 << 15)
 
 
 def screened_share(name, seeds, count):
